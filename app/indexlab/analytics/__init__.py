@@ -1,0 +1,1 @@
+"""What a track record says: metrics, significance, attribution, data quality, orders."""

@@ -1,0 +1,174 @@
+"""The metrics of a track record, on net returns. An undefined one is NaN."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from indexlab.arrays import Dates, Vector, as_days
+from indexlab.optimization.tails import cvar, quantile
+
+HEADLINE = (
+    "annual_return", "cagr", "excess_return", "volatility", "tracking_error", "information_ratio", "sharpe",
+    "max_drawdown", "beta", "turnover", "holdings", "infeasible_share",
+)  # fmt: skip
+_NO_SPREAD = 1e-14  # a deviation this small is rounding, and no ratio over it means anything
+_PORTFOLIO_COLUMNS = ("turnover", "holdings", "hhi", "gross_exposure", "active_share", "eligible", "off_index")
+
+
+@dataclass(frozen=True)
+class Track:
+    """A record's returns and its rebalance log, as arrays."""
+
+    dates: Dates
+    net: Vector
+    benchmark: Vector
+    risk_free: Vector
+    periods_per_year: int
+    rebalance_dates: Dates
+    rebalances: dict[str, Vector]
+
+    @classmethod
+    def of(cls, returns: pd.DataFrame, rebalances: pd.DataFrame, risk_free: Vector, periods_per_year: int) -> Self:
+        log = {name: rebalances[name].to_numpy(dtype=float, na_value=np.nan) for name in _PORTFOLIO_COLUMNS}
+        log["turnover"] = np.where(rebalances["first_purchase"].to_numpy(dtype=bool), np.nan, log["turnover"])
+        log["infeasible"] = (rebalances["status"].to_numpy() == "infeasible").astype(float)
+        series = (returns[name].to_numpy(dtype=float) for name in ("net_return", "benchmark_return"))
+        net, benchmark = series
+        return cls(
+            as_days(returns["date"]), net, benchmark, risk_free, periods_per_year, as_days(rebalances["date"]), log
+        )
+
+    def between(self, first: np.datetime64, last: np.datetime64) -> Self:
+        """The returns dated `first` to `last`, with the rebalances from the close before them on."""
+        begin, end = np.searchsorted(self.dates, first), np.searchsorted(self.dates, last, side="right")
+        rows, logged = slice(begin, end), np.ones(len(self.rebalance_dates), dtype=bool)
+        if begin:
+            logged &= self.rebalance_dates >= self.dates[begin - 1]
+        if end < len(self.dates):
+            logged &= self.rebalance_dates < self.dates[max(end - 1, 0)]
+        series = self.dates[rows], self.net[rows], self.benchmark[rows], self.risk_free[rows]
+        log = {name: values[logged] for name, values in self.rebalances.items()}
+        return type(self)(*series, self.periods_per_year, self.rebalance_dates[logged], log)
+
+
+def _ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if abs(denominator) > _NO_SPREAD else np.nan
+
+
+def _mean(values: Vector) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else np.nan
+
+
+def drawdown(returns: Vector) -> Vector:
+    """The loss from the highest wealth so far, the starting wealth included."""
+    wealth = np.cumprod(1 + returns)
+    return 1 - wealth / np.maximum(np.maximum.accumulate(wealth), 1)
+
+
+def return_metrics(net: Vector, benchmark: Vector, risk_free: Vector, periods_per_year: int) -> dict[str, float]:
+    count, root = len(net), np.sqrt(periods_per_year)
+    active, premium, market = net - benchmark, net - risk_free, benchmark - risk_free
+
+    def covariance(left: Vector, right: Vector) -> float:
+        return float(((left - left.mean()) * (right - right.mean())).sum()) / (count - 1) if count > 1 else np.nan
+
+    def deviation(values: Vector) -> float:
+        return float(np.sqrt(covariance(values, values)))
+
+    def downside(values: Vector) -> float:
+        return float(np.sqrt(np.square(np.minimum(values, 0)).sum() / (count - 1))) if count > 1 else np.nan
+
+    def correlation(values: Vector) -> float:
+        return _ratio(_ratio(covariance(values, benchmark), deviation(values)), deviation(benchmark))
+
+    growth, centred = float(np.prod(1 + net)), net - net.mean()
+    spread, tail = float(np.sqrt(np.square(centred).mean())), cvar(-net, 0.95)
+    standard = centred / spread if spread > _NO_SPREAD else np.full(count, np.nan)
+    beta = _ratio(_ratio(covariance(premium, market), deviation(market)), deviation(market))
+    with np.errstate(over="ignore"):
+        cagr = np.float64(growth) ** (periods_per_year / count) - 1
+    return {
+        "annual_return": net.mean() * periods_per_year,
+        "cagr": cagr,
+        "cumulative_return": growth - 1,
+        "excess_return": active.mean() * periods_per_year,
+        "tracking_ratio": _ratio(float(np.prod(1 + benchmark)), growth),
+        "volatility": deviation(net) * root,
+        "semideviation": downside(centred) * root,
+        "var_95": quantile(-net, 0.95),
+        "cvar_95": tail,
+        "max_drawdown": drawdown(net).max(),
+        "skewness": (standard * standard * standard).mean(),
+        "kurtosis": np.square(standard * standard).mean(),
+        "tracking_error": deviation(active) * root,
+        "tracking_error_mad": np.median(np.abs(active - np.median(active))) / 0.6745 * root if count > 1 else np.nan,
+        "mean_absolute_error": np.abs(active).mean(),
+        "active_cvar_95": cvar(-active, 0.95),
+        "correlation": correlation(net),
+        "active_correlation": correlation(active),
+        "sharpe": _ratio(premium.mean(), deviation(premium)) * root,
+        "sortino": _ratio(net.mean(), downside(net)) * root,
+        "information_ratio": _ratio(active.mean(), deviation(active)) * root,
+        "treynor": _ratio(premium.mean() * periods_per_year, beta),
+        "mean_to_cvar": _ratio(net.mean(), tail),
+        "beta": beta,
+        "jensen_alpha": (premium.mean() - beta * market.mean()) * periods_per_year,
+    }
+
+
+def portfolio_metrics(log: dict[str, Vector]) -> dict[str, float]:
+    invested = np.isfinite(log["hhi"])
+    with np.errstate(all="ignore"):
+        per_rebalance = {
+            "turnover": log["turnover"],
+            "holdings": log["holdings"][invested],
+            "hhi": log["hhi"],
+            "hhi_normalized": (log["hhi"] - 1 / log["eligible"]) / (1 - 1 / log["eligible"]),
+            "gross_exposure": log["gross_exposure"],
+            "density": (log["holdings"] / log["eligible"])[invested],
+            "excess_density": log["off_index"] / log["eligible"],
+            "active_share": log["active_share"],
+            "infeasible_share": log["infeasible"],
+        }
+    return {name: _mean(values) for name, values in per_rebalance.items()}
+
+
+def metrics(track: Track) -> dict[str, float]:
+    if len(track.net):
+        found = return_metrics(track.net, track.benchmark, track.risk_free, track.periods_per_year)
+    else:
+        found = dict.fromkeys(return_metrics(*np.zeros((3, 1)), 1), np.nan)
+    found |= portfolio_metrics(track.rebalances)
+    return {name: float(value) if np.isfinite(value) else np.nan for name, value in found.items()}
+
+
+def period_metrics(track: Track, from_year: int = 0) -> pd.DataFrame:
+    """period, metric, value: for `all`, for `1y` and `3y` once the record is that long, and for each calendar year."""
+    periods = {"all": track}
+    for years in (1, 3):
+        if len(track.dates) >= (count := years * track.periods_per_year):
+            periods[f"{years}y"] = track.between(track.dates[-count], track.dates[-1])
+    for year in np.unique(track.dates.astype("datetime64[Y]")):
+        if int(str(year)) >= from_year:
+            periods[str(year)] = track.between(as_days(year)[()], as_days(year + 1)[()] - 1)
+    rows = [(period, name, value) for period, part in periods.items() for name, value in metrics(part).items()]
+    return pd.DataFrame(rows, columns=["period", "metric", "value"])
+
+
+def standings(tracks: dict[str, Track], first: np.datetime64 | None, last: np.datetime64 | None) -> pd.DataFrame:
+    """The headline metrics of one index's models over the dates that they share, within `first` and `last`."""
+    running = [track.dates for track in tracks.values() if len(track.dates)]
+    never = np.datetime64("9999-01-01")
+    begin = max([dates[0] for dates in running] + ([] if first is None else [first]), default=never)
+    end = min([dates[-1] for dates in running] + ([] if last is None else [last]), default=never)
+    rows = []
+    for model, track in tracks.items():
+        shared = track.between(begin, end)
+        found = metrics(shared) if len(shared.dates) else {}
+        span = (shared.dates[0], shared.dates[-1]) if len(shared.dates) else (None, None)
+        rows.append((model, *span, *(found.get(name, np.nan) for name in HEADLINE)))
+    table = pd.DataFrame(rows, columns=["model", "first_date", "last_date", *HEADLINE])
+    return table.astype({"first_date": "datetime64[s]", "last_date": "datetime64[s]"})

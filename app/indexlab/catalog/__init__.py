@@ -1,0 +1,1 @@
+"""The model spec: reading it, presets, grids."""

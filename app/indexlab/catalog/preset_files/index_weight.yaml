@@ -1,0 +1,2 @@
+description: The index's own weights over the eligible assets
+objective: {kind: index_weight}

@@ -1,0 +1,2 @@
+description: Weights in proportion to one over volatility
+objective: {kind: inverse_volatility}

@@ -1,0 +1,4 @@
+description: me with a tuned elastic-net penalty on active weights
+preset: me_lasso
+penalties:
+  active_weights: {l1_ratio: 0.5}

@@ -1,0 +1,2 @@
+description: The plug-in tangency portfolio
+objective: {kind: mean_variance}

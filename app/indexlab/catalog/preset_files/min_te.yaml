@@ -1,0 +1,2 @@
+description: Least tracking variance, long-only
+objective: {kind: tracking_variance}

@@ -1,0 +1,224 @@
+"""A model, fully resolved."""
+
+import re
+from datetime import date
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+
+from indexlab.errors import suggest
+from indexlab.market.market import RISK_FREE
+from indexlab.optimization.constraints import Constraints
+from indexlab.optimization.constraints.dominance import FIRST_ORDER_MOST_SCENARIOS
+from indexlab.optimization.objectives import objective_class
+from indexlab.optimization.parameters import Parameters, key_error
+from indexlab.optimization.parts import Objective
+from indexlab.optimization.penalties import Penalties
+from indexlab.optimization.risk import RiskModel
+
+NAMED_SCHEDULES = {"monthly": tuple(range(1, 13)), "quarterly": (3, 6, 9, 12), "annual": (12,), "never": ()}
+SCENARIOS_PER_YEAR = {"weekly": 52, "monthly": 12}
+
+
+def _iso_date(given: Any) -> Any:
+    """Left to pydantic, 20120103 would be a count of seconds since 1970."""
+    if given is None or isinstance(given, date):
+        return given
+    try:
+        return date.fromisoformat(str(given))
+    except ValueError:
+        raise ValueError(f"'{given}' is not a date; write it as 2012-01-31.") from None
+
+
+Day = Annotated[date | None, BeforeValidator(_iso_date)]
+
+
+class MonthEnds(Parameters):
+    month_ends: tuple[Annotated[int, Field(ge=1, le=12)], ...] = Field(min_length=1)
+
+
+class Preselect(Parameters):
+    by: Literal["sharpe", "information_ratio", "mean_to_cvar", "index_weight"] = "sharpe"
+    top: int = Field(ge=1)
+
+
+class Costs(Parameters):
+    trade_bps: float = Field(0.0, ge=0, le=2000, description="On each unit bought or sold.")
+    borrow_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on short positions.")
+    fee_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on the whole portfolio.")
+
+
+class Tune(Parameters):
+    parameter: str
+    values: tuple[float, ...] = Field(min_length=2, max_length=50)
+    lookback: int = Field(10, ge=1, description="Finished holding periods to judge by.")
+    volatility_weight: float = Field(1.0, ge=0)
+    tracking_error_weight: float = Field(1.0, ge=0)
+
+    @field_validator("values")
+    @classmethod
+    def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if len(set(values)) < len(values):
+            raise ValueError("lists a value twice.")
+        return tuple(sorted(values))
+
+
+class Spec(Parameters):
+    name: str = Field(min_length=1, max_length=200)
+    preset: str | None = None
+    index: str = Field(min_length=1)
+    universe: str | tuple[str, ...] | None = None
+    window: int = Field(250, ge=2)
+    rebalance: int | str | MonthEnds = "monthly"
+    start: Day = None
+    end: Day = None
+    lag: int = Field(0, ge=0, le=250)
+    holding: Literal["drift", "constant"] = "drift"
+    initial: Literal["cash", "benchmark"] = "cash"
+    scenarios: Literal["simple", "log", "drift_adjusted"] = "simple"
+    frequency: Literal["weekly", "monthly"] | None = None
+    preselect: Preselect | None = None
+    objective: SerializeAsAny[Objective]
+    penalties: Penalties = Field(default_factory=Penalties)
+    constraints: Constraints = Field(default_factory=Constraints)
+    risk_model: RiskModel = Field(default_factory=RiskModel)
+    costs: Costs = Field(default_factory=Costs)
+    cash_rate: str | None = None
+    tune: Tune | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _one_line(cls, name: str) -> str:
+        if not name.isprintable() or name != name.strip():
+            raise ValueError("must be one line of text, with no space at either end.")
+        return name
+
+    @field_validator("universe", mode="plain")
+    @classmethod
+    def _universe(cls, given: Any) -> str | tuple[str, ...] | None:
+        if isinstance(given, list | tuple) and given and all(type(ticker) in (str, int) for ticker in given):
+            return tuple(sorted({str(ticker) for ticker in given}))
+        if given is None or (isinstance(given, str) and given):
+            return given
+        raise ValueError("must be an index's name, a list of tickers, or all.")
+
+    @field_validator("rebalance", mode="plain")
+    @classmethod
+    def _schedule(cls, given: Any) -> int | str | MonthEnds:
+        if isinstance(given, dict | MonthEnds):
+            return MonthEnds.model_validate(given)
+        if re.fullmatch(r"[1-9]\d{0,8}", str(given)):
+            return int(given)
+        if isinstance(given, str) and given in NAMED_SCHEDULES:
+            return given
+        raise ValueError(
+            f"'{given}' is neither a count of index dates nor a schedule. {suggest(given, NAMED_SCHEDULES)}"
+        )
+
+    @field_validator("objective", mode="before")
+    @classmethod
+    def _objective(cls, given: Any) -> Objective:
+        if isinstance(given, Objective):
+            return given
+        if not isinstance(given, dict) or "kind" not in given:
+            raise ValueError("needs a kind, such as {kind: tracking_variance}.")
+        try:
+            kind = objective_class(str(given["kind"]))
+        except ValueError as error:
+            raise key_error("kind", str(error)) from None
+        return kind.model_validate(given)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        limits = self.constraints
+        if self.start and self.end and self.end < self.start:
+            raise key_error("end", f"{self.end} is before start {self.start}.")
+        if limits.dominance == "first_order" and not self.frequency and self.window > FIRST_ORDER_MOST_SCENARIOS:
+            raise key_error("constraints.dominance", first_order_refusal(self.window))
+        if not self.objective.takes_integers:
+            if limits.dominance == "first_order":
+                raise key_error("constraints.dominance", "SCIP cannot solve this objective; use second_order.")
+            if limits.holdings and limits.holdings.exact:
+                raise key_error(
+                    "constraints.holdings.exact", "SCIP cannot solve this objective; leave it out to search."
+                )
+        if self.preselect and limits.min_weight and limits.min_weight > 0:
+            raise key_error("constraints.min_weight", "above 0 it requires every eligible asset; drop it or preselect.")
+        if self.preselect and limits.holdings and (limits.holdings.exactly or 0) > self.preselect.top:
+            raise key_error(
+                "constraints.holdings.exactly", f"is more than the {self.preselect.top} preselected assets."
+            )
+        if self.tune and self.rebalance in (1, "never"):
+            raise key_error("tune", "needs holding periods of two dates or more to compare; change `rebalance`.")
+        return self
+
+    def plain(self) -> dict[str, Any]:
+        """Every key with its value, as JSON or YAML would hold them."""
+        return self.model_dump(mode="json", warnings=False)
+
+    def with_value(self, path: str, value: float) -> Self:
+        """The same model, untuned, with one numeric key changed."""
+        changed = assign({**self.plain(), "tune": None}, path, int(value) if value.is_integer() else value)
+        if not path.startswith("objective."):
+            changed["objective"] = self.objective
+        else:
+            changed["objective"] = type(self.objective).model_validate(changed["objective"])
+        return self.model_validate(changed)
+
+    @cached_property
+    def candidates(self) -> tuple[Self, ...]:
+        """One untuned spec for each value of `tune`, or else just this one."""
+        return (
+            tuple(self.with_value(self.tune.parameter, value) for value in self.tune.values) if self.tune else (self,)
+        )
+
+    @property
+    def longest_window(self) -> int:
+        return max(each.window for each in self.candidates)
+
+    @property
+    def rates(self) -> tuple[str, ...]:
+        """The interest series that weights or returns depend on."""
+        ranks_by_premium = self.objective.kind == "mean_variance" or (self.preselect and self.preselect.by == "sharpe")
+        return (*([RISK_FREE] if ranks_by_premium else []), *([self.cash_rate] if self.cash_rate else []))
+
+    @property
+    def needs_index_weights(self) -> str | None:
+        """The key that cannot do without the index's weights, if any."""
+        for spec in self.candidates:
+            limits = spec.constraints
+            needs = {
+                "objective": spec.objective.needs_index_weights,
+                "initial": spec.initial == "benchmark",
+                "preselect.by": spec.preselect and spec.preselect.by == "index_weight",
+                "penalties.active_weights": spec.penalties.active_weights and spec.penalties.active_weights.strength,
+                "constraints.max_active_weight": limits.max_active_weight,
+                "constraints.sectors": limits.sectors and limits.sectors.is_active,
+                "constraints.max_tracking_error": limits.max_tracking_error and spec.risk_model.against == "weights",
+            }
+            if key := next((key for key, needed in needs.items() if needed), None):
+                return key
+        return None
+
+
+def first_order_refusal(scenarios: int) -> str:
+    return (
+        f"first_order takes at most {FIRST_ORDER_MOST_SCENARIOS} scenarios, not {scenarios}; "
+        "shorten the window, set a frequency, or use second_order."
+    )
+
+
+def assign(keys: dict[str, Any], path: str, value: Any) -> dict[str, Any]:
+    """A copy of nested keys with the dotted `path` set."""
+    head, _, rest = path.partition(".")
+    inner = keys.get(head)
+    return keys | {head: assign(inner if isinstance(inner, dict) else {}, rest, value) if rest else value}
+
+
+def flatten(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested keys as dotted paths."""
+    flat = {}
+    for key, value in keys.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {f"{prefix}{key}": value}
+    return flat

@@ -1,0 +1,33 @@
+from dataclasses import dataclass
+
+import numpy as np
+
+from indexlab.arrays import Vector
+from indexlab.optimization.lazy import Condition, Expression
+from indexlab.optimization.parts import Constraint, rounded
+from indexlab.optimization.portfolio import Portfolio
+from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.window import Window
+
+
+@dataclass(frozen=True)
+class MaxTurnover(Constraint):
+    """½(‖w − w₀‖₁ − |f|) ≤ θ over the eligible assets, where f is what must be reinvested anyway."""
+
+    limit: float
+
+    def _allowance(self, window: Window) -> float:
+        forced = window.forced_sales if window.budget is None else window.budget - float(window.holdings.sum())
+        return 2 * self.limit + abs(forced)
+
+    def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
+        return [portfolio.distance(portfolio.window.holdings) <= self._allowance(portfolio.window) + 2 * slack]
+
+    def violation(self, weights: Vector, window: Window) -> float:
+        return (float(np.abs(weights - window.holdings).sum()) - self._allowance(window)) / 2
+
+    def structure(self, program: Program) -> None:
+        program.at_most_zero(program.distance(program.window.holdings) - self._allowance(program.window))
+
+    def describe(self, window: Window, slack: float = 0.0) -> str:
+        return f"max_turnover {rounded(self.limit, slack)}"

@@ -1,0 +1,31 @@
+from dataclasses import dataclass
+
+from indexlab.arrays import Vector
+from indexlab.optimization.lazy import Condition, Expression
+from indexlab.optimization.parts import RETURN_TOLERANCE, Constraint, rounded
+from indexlab.optimization.portfolio import Portfolio
+from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.window import Window
+
+
+@dataclass(frozen=True)
+class MinExcessReturn(Constraint):
+    """The mean simple return per index date exceeds the index's by at least K."""
+
+    limit: float
+    tolerance = RETURN_TOLERANCE
+    unit = 1e-4
+
+    def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
+        window = portfolio.window
+        return [portfolio.times(100 * window.mean_returns) >= 100 * (window.mean_benchmark + self.limit - slack)]
+
+    def violation(self, weights: Vector, window: Window) -> float:
+        return window.mean_benchmark + self.limit - float(window.mean_returns @ weights)
+
+    def structure(self, program: Program) -> None:
+        window = program.window
+        program.at_most_zero(program.linear(-100 * window.mean_returns) + 100 * (window.mean_benchmark + self.limit))
+
+    def describe(self, window: Window, slack: float = 0.0) -> str:
+        return f"min_excess_return {rounded(self.limit, -slack)}"

@@ -1,0 +1,33 @@
+from typing import Literal
+
+import numpy as np
+
+from indexlab.arrays import Vector
+from indexlab.optimization.lazy import Expression, cp
+from indexlab.optimization.parts import Objective
+from indexlab.optimization.portfolio import Portfolio
+from indexlab.optimization.solvers.program import Program, Unstructured
+from indexlab.optimization.window import Window
+
+
+class MinimumVariance(Objective):
+    """Variance of the portfolio's own return under the spec's risk model."""
+
+    kind: Literal["minimum_variance"] = "minimum_variance"
+
+    @property
+    def scale(self) -> float:
+        return 1e4
+
+    def formulate(self, portfolio: Portfolio) -> Expression:
+        window = portfolio.window
+        return cp.square(window.risk.percent_deviation(portfolio, np.zeros(window.size))) / 1e4
+
+    def evaluate(self, weights: Vector, window: Window) -> float:
+        return window.risk.deviation(weights, np.zeros(window.size)) ** 2
+
+    def structure(self, program: Program) -> None:
+        risk = program.window.risk
+        if risk.root_margin is not None:
+            raise Unstructured
+        program.minimise_quadratic(risk.covariance, np.zeros(program.window.size))

@@ -1,0 +1,142 @@
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from indexlab.arrays import Matrix, Vector
+from indexlab.optimization.lazy import Expression, cp
+from indexlab.optimization.mixture import Regimes, fit_regimes, worst_weights
+from indexlab.optimization.parts import Objective
+from indexlab.optimization.portfolio import Portfolio
+from indexlab.optimization.window import Window
+
+_TANGENTS = np.sinh(np.linspace(-2.7, 2.7, 61))  # values of z, densest near zero, up to ±7.4
+
+
+def _normal(z: Vector) -> tuple[Vector, Vector]:
+    from scipy.special import ndtr
+
+    return ndtr(z), np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+
+
+def partial_moment(mean: Vector, deviation: Vector, order: int) -> Vector:
+    """E X₊^order for a normal X."""
+    below, density = _normal(mean / deviation)
+    if order == 1:
+        return mean * below + deviation * density
+    return (deviation**2 + mean**2) * below + deviation * mean * density
+
+
+class MixtureShortfall(Objective):
+    """Σ λ_k E_k(κ + e)₊^order over Gaussian regimes, for the worst λ near the fitted one.
+
+    In a regime the moment (its root, for order 2) is convex and homogeneous in the mean and deviation of
+    κ + e, so cvxpy gets it as an envelope of tangents. A cut holds the regimes' worst λ, then their z.
+    """
+
+    kind: Literal["mixture_shortfall"] = "mixture_shortfall"
+    order: int = Field(1, ge=1, le=2)
+    target: float = Field(0.0, description="κ: the excess return aimed at, per index date.")
+    components: int = Field(3, ge=1, le=10)
+    radius: float = Field(0.0, ge=0, description="The Kullback–Leibler distance that λ may move.")
+    shrinkage: float = Field(0.01, gt=0, le=1, description="Of each covariance, toward the window's diagonal.")
+    seed: int = Field(0, ge=0, lt=2**32)
+
+    @property
+    def scale(self) -> float:
+        return 100.0**self.order
+
+    def regimes(self, window: Window) -> Regimes:
+        settings = self.components, self.shrinkage, self.seed
+        return window.estimate((self.kind, settings), lambda: fit_regimes(window.returns, window.benchmark, *settings))
+
+    def _moments(self, weights: Vector, window: Window) -> tuple[Vector, Vector]:
+        """Each regime's mean and deviation of κ + e, where −e = (R − y)w + (Σw − 1)y."""
+        regimes, position = self.regimes(window), np.r_[weights, weights.sum() - 1]
+        ridge = np.square(regimes.ridge * position).sum()
+        deviations = np.sqrt([np.square(root @ position).sum() + ridge + 1e-30 for root in regimes.roots])
+        return self.target * window.dates_per_scenario - regimes.means @ position, deviations
+
+    def _worst(self, weights: Vector, window: Window) -> tuple[Vector, Vector, float]:
+        risks = partial_moment(*self._moments(weights, window), self.order)
+        return risks, *worst_weights(self.regimes(window).weights, risks, self.radius)
+
+    def evaluate(self, weights: Vector, window: Window) -> float:
+        risks, worst, _ = self._worst(weights, window)
+        return float(worst @ risks)
+
+    def details(self, weights: Vector, window: Window) -> dict[str, float]:
+        kinds = {"fitted": self.regimes(window).weights, "worst": self._worst(weights, window)[1]}
+        return {f"regime_{k}_{kind}": float(w) for kind, shares in kinds.items() for k, w in enumerate(shares, 1)}
+
+    def _slopes(self, z: Vector) -> tuple[Vector, Vector]:
+        """The tangent at z = mean / deviation, as coefficients of those two."""
+        below, density = _normal(z)
+        if self.order == 1:
+            return below, density
+        root = np.sqrt(np.maximum(partial_moment(z, np.ones_like(z), 2), 1e-300))
+        return (z * below + density) / root, below / root
+
+    def _envelope(self, regimes: Regimes, cuts: list[Vector]) -> tuple[Matrix, list[tuple[Vector, Vector]]]:
+        """The mixtures λ known so far, and each regime's tangents."""
+        known = np.reshape(cuts, (len(cuts), 2, len(regimes.weights)))
+        return np.vstack([regimes.weights, known[:, 0]]), [self._slopes(np.r_[_TANGENTS, z]) for z in known[:, 1].T]
+
+    def formulate(self, portfolio: Portfolio) -> Expression:
+        window, regimes = portfolio.window, self.regimes(portfolio.window)
+        mixtures, tangents = self._envelope(regimes, portfolio.cuts_of(self))
+        position, columns = cp.hstack([portfolio.variable, cp.sum(portfolio.variable) - 1]), np.r_[portfolio.free, -1]
+        means, deviations, risks = (cp.Variable(len(tangents)) for _ in range(3))
+        ridge = cp.Variable(1)
+        portfolio.require(
+            means == 100 * (self.target * window.dates_per_scenario - regimes.means[:, columns] @ position),
+            ridge >= cp.norm(cp.multiply(100 * regimes.ridge[columns], position)),
+            risks >= 0,
+            risks >= means,
+        )
+        for k, (root, (by_mean, by_deviation)) in enumerate(zip(regimes.roots, tangents, strict=True)):
+            short = (
+                np.linalg.qr(100 * root[:, columns], mode="r") if len(root) > len(columns) else 100 * root[:, columns]
+            )
+            portfolio.require(
+                deviations[k] >= cp.norm(cp.hstack([short @ position, ridge])),
+                risks[k] >= by_mean * means[k] + by_deviation * deviations[k],
+            )
+        return cp.max(mixtures @ (risks if self.order == 1 else cp.square(risks))) / self.scale
+
+    def cuts(self, weights: Vector, window: Window, known: list[Vector]) -> list[Vector]:
+        means, deviations = self._moments(weights, window)
+        mixtures, tangents = self._envelope(self.regimes(window), known)
+        seen = [max((a * m + b * s).max(), m, 0) for (a, b), m, s in zip(tangents, means, deviations, strict=True)]
+        risks, worst, _ = self._worst(weights, window)
+        if (mixtures @ np.power(seen, self.order)).max() >= (worst @ risks) * (1 - 1e-6) - 1e-10 / self.scale:
+            return []
+        return [np.r_[worst, np.clip(means / deviations, -8, 8)]]
+
+    def expand(self, weights: Vector, window: Window) -> tuple[Vector, Matrix]:
+        regimes, position = self.regimes(window), np.r_[weights, weights.sum() - 1]
+        means, deviations = self._moments(weights, window)
+        risks, worst, tilt = self._worst(weights, window)
+        z = means / deviations
+        below, density = _normal(z)
+        if self.order == 1:
+            first, second = (below, density), density / deviations * np.array([[z**0, -z], [-z, z**2]])
+        else:
+            first = 2 * (means * below + deviations * density), 2 * deviations * below
+            second = 2 * np.array([[below, density], [density, below - z * density]])
+
+        gradients, hessian = [], np.zeros((len(position), len(position)))
+        for k, covariance in enumerate(regimes.covariances):
+            slopes = np.array([-regimes.means[k], covariance @ position / deviations[k]])
+            gradients.append(first[0][k] * slopes[0] + first[1][k] * slopes[1])
+            bend = first[1][k] / deviations[k]
+            hessian += worst[k] * bend * covariance
+            hessian += slopes.T @ (worst[k] * (second[:, :, k] - np.diag([0, bend]))) @ slopes
+        gradient = worst @ np.array(gradients)
+        if tilt:
+            # λ follows the weights along the edge of the ball, which adds curvature.
+            apart, riskier = np.array(gradients) - gradient, risks - worst @ risks
+            apart -= np.outer(riskier, (worst * riskier) @ apart / (worst @ riskier**2))
+            hessian += tilt * (apart.T * worst) @ apart
+        hessian = hessian[:-1] + hessian[-1]
+        return gradient[:-1] + gradient[-1], hessian[:, :-1] + hessian[:, -1:]

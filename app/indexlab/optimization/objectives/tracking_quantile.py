@@ -1,0 +1,28 @@
+from typing import Literal
+
+from pydantic import Field
+
+from indexlab.arrays import Vector
+from indexlab.optimization import tails
+from indexlab.optimization.lazy import Expression, cp
+from indexlab.optimization.parts import Objective
+from indexlab.optimization.portfolio import Portfolio
+from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.window import Window
+
+
+class TrackingQuantile(Objective):
+    """Quantile regression of the index on the assets: E[τ(e − ξ)₊ + (1 − τ)(e − ξ)₋]."""
+
+    kind: Literal["tracking_quantile"] = "tracking_quantile"
+    tau: float = Field(0.95, gt=0, lt=1, description="The quantile of the shortfall that is fitted.")
+
+    def formulate(self, portfolio: Portfolio) -> Expression:
+        spread = portfolio.percent_shortfall - cp.Variable()
+        return cp.mean(cp.pos(spread) - (1 - self.tau) * spread) / 100
+
+    def evaluate(self, weights: Vector, window: Window) -> float:
+        return tails.quantile_deviation(window.shortfall(weights), self.tau)
+
+    def structure(self, program: Program) -> None:
+        program.minimise(0.01 * program.mean_pinball(program.percent_shortfall - program.scalar(), self.tau))

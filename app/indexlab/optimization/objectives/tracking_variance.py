@@ -1,0 +1,65 @@
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from indexlab.arrays import Matrix, Vector
+from indexlab.optimization.lazy import Expression, cp
+from indexlab.optimization.parts import Objective
+from indexlab.optimization.portfolio import Portfolio
+from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.window import Window
+
+
+class TrackingVariance(Objective):
+    """Variance of the shortfall, E(e − ξ)², optionally with recent dates weighing more and with shrinkage.
+
+    Shrinkage δ mixes in a one-factor model on the index, whose residuals are independent:
+    (1 − δ)·Var(e) + δ·[(1 − β'w)²·Var(y) + Σ (s_i·a_i·w_i)²], where a_i is 1.
+    """
+
+    kind: Literal["tracking_variance"] = "tracking_variance"
+    half_life: float | None = Field(None, ge=2, description="Index dates over which a date's weight halves.")
+    shrinkage: float = Field(0.0, ge=0, le=1, description="δ.")
+
+    @property
+    def scale(self) -> float:
+        return 1e4
+
+    def _roots(self, window: Window) -> tuple[Matrix, Vector, Vector]:
+        """A, b and d, such that the value is ‖Aw − b‖² + Σ (d·w)²."""
+
+        def estimate() -> tuple[Matrix, Vector, Vector]:
+            age = np.arange(window.length)[::-1] * window.dates_per_scenario
+            shares = 0.5 ** (age / (self.half_life or np.inf))
+            shares /= shares.sum()
+            assets = (window.returns - shares @ window.returns) * np.sqrt(shares)[:, None]
+            index = (window.benchmark - shares @ window.benchmark) * np.sqrt(shares)
+            if not self.shrinkage:
+                return assets, index, np.zeros(window.size)
+            explained = np.outer(index, index @ assets / max(index @ index, 1e-300))
+            residuals = assets - explained
+            specific = np.sqrt(self.shrinkage) * np.linalg.norm(residuals, axis=0)
+            return explained + np.sqrt(1 - self.shrinkage) * residuals, index, specific
+
+        return window.estimate(self, estimate)
+
+    def formulate(self, portfolio: Portfolio) -> Expression:
+        assets, index, specific = self._roots(portfolio.window)
+        total = cp.sum_squares(portfolio.times(100 * assets) - 100 * index)
+        if self.shrinkage:
+            total += cp.sum_squares(cp.multiply(100 * specific[portfolio.free], portfolio.variable))
+        return total / 1e4
+
+    def evaluate(self, weights: Vector, window: Window) -> float:
+        assets, index, specific = self._roots(window)
+        return float(np.square(assets @ weights - index).sum() + np.square(specific * weights).sum())
+
+    def curvature(self, window: Window) -> Matrix:
+        assets, _, specific = self._roots(window)
+        return window.estimate((self, "gram"), lambda: assets.T @ assets + np.diag(specific**2))
+
+    def structure(self, program: Program) -> None:
+        assets, index, _ = self._roots(program.window)
+        program.minimise_quadratic(self.curvature(program.window), np.zeros(program.window.size))
+        program.minimise(program.linear(-2 * index @ assets) + float(index @ index))

@@ -1,0 +1,130 @@
+"""The three kinds of part that make a model.
+
+Each states itself for cvxpy (`formulate`) and in NumPy (`evaluate` or `violation`), so that a solver's
+answer is always checked by other code than produced it. A part that is piecewise linear or quadratic
+can also state its `structure`, which opens the fast path.
+"""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from indexlab.arrays import Matrix, Vector
+from indexlab.optimization.lazy import Condition, Expression
+from indexlab.optimization.parameters import Parameters
+from indexlab.optimization.portfolio import Portfolio
+from indexlab.optimization.solvers.program import Program, Unstructured
+from indexlab.optimization.window import Window
+
+DUST = 1e-6  # a smaller weight is no holding
+WEIGHT_TOLERANCE = 1e-6
+RETURN_TOLERANCE = 2e-8
+
+
+class NoPortfolio(Exception):
+    """The window admits no portfolio of this kind; the message says why."""
+
+
+class Part:
+    def structure(self, program: Program) -> None:
+        """Add this part to a piecewise linear-quadratic program."""
+        raise Unstructured
+
+    def cuts(self, weights: Vector, window: Window, known: list[Vector]) -> list[Vector]:
+        """For a part stated by cutting planes: those to add because of these weights."""
+        return []
+
+
+class Objective(Parameters, Part, ABC):
+    """What a rebalance minimises. A subclass names its `kind` and declares its parameters as fields."""
+
+    kind: str
+    needs_index_weights: ClassVar[bool] = False
+
+    @property
+    def scale(self) -> float:
+        """The factor that turns the value into percent (or its square), where solvers are accurate."""
+        return 100.0
+
+    @property
+    def takes_integers(self) -> bool:
+        """Whether SCIP can solve the cvxpy form."""
+        return True
+
+    @abstractmethod
+    def formulate(self, portfolio: Portfolio) -> Expression:
+        """The value as a convex cvxpy expression, in decimals."""
+
+    @abstractmethod
+    def evaluate(self, weights: Vector, window: Window) -> float:
+        """The value of these weights, in decimals."""
+
+    def expand(self, weights: Vector, window: Window) -> tuple[Vector, Matrix]:
+        """For a smooth objective: its gradient and Hessian, which open Newton's method."""
+        raise Unstructured
+
+    def curvature(self, window: Window) -> Matrix:
+        """Roughly how the value grows away from its optimum; guides the search for few holdings."""
+        return window.risk.covariance
+
+    def details(self, weights: Vector, window: Window) -> dict[str, float]:
+        """Fitted quantities worth keeping with the rebalance."""
+        return {}
+
+
+class Penalty(Part, ABC):
+    @abstractmethod
+    def formulate(self, portfolio: Portfolio) -> Expression: ...
+
+    @abstractmethod
+    def evaluate(self, weights: Vector, window: Window) -> float: ...
+
+
+class Constraint(Part, ABC):
+    """A limit. `slack` loosens it in its own units, which is how a conflict's nearest remedy is found."""
+
+    tolerance: ClassVar[float] = WEIGHT_TOLERANCE
+    unit: ClassVar[float] = 0.1  # a slack of this size is a serious breach
+    adjustable: ClassVar[bool] = True  # whether a loosened limit can be written in a spec
+
+    @abstractmethod
+    def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]: ...
+
+    @abstractmethod
+    def violation(self, weights: Vector, window: Window) -> float:
+        """By how much the weights break the limit; zero or less if they keep it."""
+
+    @abstractmethod
+    def describe(self, window: Window, slack: float = 0.0) -> str:
+        """The spec key with its value, loosened by `slack`."""
+
+    def relax(self, window: Window, lower: Vector, upper: Vector) -> list["Constraint"]:
+        """Convex constraints that this one implies within these bounds: itself, unless it needs integers."""
+        return [self]
+
+
+class Bound(Constraint):
+    """A range for each weight. Assets pinned to zero never reach a solver."""
+
+    @abstractmethod
+    def limits(self, window: Window) -> tuple[Vector | float, Vector | float]: ...
+
+    def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
+        return portfolio.within(*self.limits(portfolio.window), slack)
+
+    def violation(self, weights: Vector, window: Window) -> float:
+        lower, upper = self.limits(window)
+        return float(np.maximum(lower - weights, weights - upper).max())
+
+    def structure(self, program: Program) -> None:
+        """Nothing to add: a program is built on the bounds."""
+
+
+def rounded(limit: float, slack: float) -> str:
+    """A limit moved by `slack`, to three digits, rounded away from the conflict so that it works as printed."""
+    value = limit + slack
+    if slack == 0 or value == 0:
+        return f"{value:.6g}"
+    step = 10.0 ** (np.floor(np.log10(abs(value))) - 2)
+    return f"{(np.floor(value / step + 1e-3) + 1 if slack > 0 else np.ceil(value / step - 1e-3) - 1) * step:.3g}"

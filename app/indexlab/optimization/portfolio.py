@@ -1,0 +1,68 @@
+"""The weights as cvxpy sees them."""
+
+import numpy as np
+
+from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.optimization.lazy import Condition, Expression, cp
+from indexlab.optimization.window import Window
+
+PERCENT = 100.0
+
+
+class Portfolio:
+    """The unknown weights. Only the `free` assets have a variable; the others are zero."""
+
+    def __init__(self, window: Window, free: Positions, cuts: dict[int, list[Vector]]) -> None:
+        self.window = window
+        self.free = free
+        self.pinned = np.setdiff1d(np.arange(window.size), free)
+        self.variable = cp.Variable(len(free))
+        self.conditions: list[Condition] = []
+        self._cuts = cuts
+
+    @property
+    def weights(self) -> Expression:
+        """All of w, in the order of the window's tickers."""
+        return self.times(np.eye(self.window.size)) if len(self.pinned) else self.variable
+
+    @property
+    def percent_returns(self) -> Expression:
+        """100 Rw."""
+        return self.times(PERCENT * self.window.returns)
+
+    @property
+    def percent_shortfall(self) -> Expression:
+        """100 e. Build on percent and divide at the end: solvers lose digits on daily decimals."""
+        return PERCENT * self.window.benchmark - self.percent_returns
+
+    def times(self, coefficients: Vector | Matrix) -> Expression:
+        """`coefficients @ w`."""
+        return coefficients[..., self.free] @ self.variable
+
+    def distance(self, target: Vector, scale: Vector | None = None) -> Expression:
+        """Σ scale·|w − target|."""
+        scale = np.ones(len(target)) if scale is None else scale
+        fixed = scale[self.pinned] @ np.abs(target[self.pinned])
+        return scale[self.free] @ cp.abs(self.variable - target[self.free]) + fixed
+
+    def squared_distance(self, target: Vector) -> Expression:
+        """Σ (w − target)²."""
+        return cp.sum_squares(self.variable - target[self.free]) + np.square(target[self.pinned]).sum()
+
+    def within(self, lower: Vector | float, upper: Vector | float, slack: Expression = 0.0) -> list[Condition]:
+        """Conditions for lower − slack ≤ w ≤ upper + slack, where infinite limits are no limits."""
+        conditions = []
+        for sign, given in ((-1, lower), (1, upper)):
+            limit = sign * np.broadcast_to(given, self.window.size)
+            if len(finite := np.flatnonzero(np.isfinite(limit[self.free]))):
+                conditions.append(sign * self.variable[finite] <= limit[self.free][finite] + slack)
+            if (worst := limit[self.pinned].min(initial=0.0)) < 0:
+                conditions.append(cp.Constant(-worst) <= slack)
+        return conditions
+
+    def require(self, *conditions: Condition) -> None:
+        """Add the conditions that define an objective's own variables."""
+        self.conditions.extend(conditions)
+
+    def cuts_of(self, part: object) -> list[Vector]:
+        return self._cuts.get(id(part), [])

@@ -1,0 +1,86 @@
+"""A rebalance's problem, and the check that every answer must pass."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from indexlab.arrays import Positions, Vector
+from indexlab.optimization.parts import DUST, Bound, Constraint, Objective, Part, Penalty
+from indexlab.optimization.window import Window
+
+Status = Literal["optimal", "feasible", "infeasible", "failed"]
+Cuts = dict[int, list[Vector]]  # by the id of the part that made them
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    status: Status
+    solver: str
+    weights: Vector | None = None
+    objective: float = np.nan
+    gap: float = np.nan
+    reason: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    window: Window
+    objective: Objective
+    penalties: tuple[Penalty, ...]
+    constraints: tuple[Constraint, ...]
+    cuts: Cuts = field(default_factory=dict)  # valid for any bounds, so shared with restricted problems
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (self.objective, *self.penalties, *self.constraints)
+
+    @cached_property
+    def bounds(self) -> tuple[Vector, Vector]:
+        lower, upper = np.full(self.window.size, -np.inf), np.full(self.window.size, np.inf)
+        for constraint in self.constraints:
+            if isinstance(constraint, Bound):
+                least, most = constraint.limits(self.window)
+                lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+        return lower, upper
+
+    @property
+    def free(self) -> Positions:
+        lower, upper = self.bounds
+        return np.flatnonzero((lower != 0) | (upper != 0))
+
+    def under(self, *constraints: Constraint) -> Self:
+        return replace(self, constraints=(*self.constraints, *constraints))
+
+    def value(self, weights: Vector) -> float:
+        return sum(part.evaluate(weights, self.window) for part in (self.objective, *self.penalties))
+
+    def broken(self, weights: Vector) -> list[Constraint]:
+        """The constraints that these weights break. NaN breaks them all."""
+        return [each for each in self.constraints if not each.violation(weights, self.window) <= each.tolerance]
+
+    def add_cuts(self, weights: Vector, parts: tuple[Part, ...]) -> bool:
+        """Whether the weights call for more cutting planes, which are then kept."""
+        added = False
+        for part in parts:
+            if new := part.cuts(weights, self.window, self.cuts.get(id(part), [])):
+                self.cuts.setdefault(id(part), []).extend(new)
+                added = True
+        return added
+
+    def spread(self, free_weights: Vector) -> Vector:
+        """A solver's variables as a weight for every asset."""
+        weights = np.zeros(self.window.size)
+        weights[self.free] = free_weights
+        return weights
+
+    def without_dust(self, raw: Vector) -> Vector:
+        """Clear negligible weights and overshoots, and hand what they held to the assets with room for it."""
+        lower, upper = self.bounds
+        weights = np.clip(np.where(np.abs(raw) < DUST, 0.0, raw), lower, upper)
+        if self.window.budget is not None and abs(missing := self.window.budget - weights.sum()) < 1e3 * DUST:
+            room = np.minimum(np.abs(weights), upper - weights if missing > 0 else weights - lower)
+            if room.sum() > 2 * abs(missing):
+                weights += missing * room / room.sum()
+        return weights

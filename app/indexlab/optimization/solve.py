@@ -1,0 +1,36 @@
+"""The way in: choose a method by the problem's parts, and explain a problem that has no solution."""
+
+from dataclasses import replace
+
+from indexlab.optimization.constraints.dominance import FirstOrder
+from indexlab.optimization.constraints.holdings import Holdings
+from indexlab.optimization.diagnosis import explain_conflict
+from indexlab.optimization.parts import NoPortfolio
+from indexlab.optimization.problem import Problem, Solution
+from indexlab.optimization.solvers.continuous import solve_continuous
+from indexlab.optimization.solvers.integer import solve_integer
+from indexlab.optimization.solvers.search import search_holdings
+
+
+def solve(problem: Problem) -> Solution:
+    """The best weights found. Any that are returned have passed the check against every constraint."""
+    holdings = next((each for each in problem.constraints if isinstance(each, Holdings)), None)
+    first_order = any(isinstance(each, FirstOrder) for each in problem.constraints)
+    try:
+        if holdings and (reason := holdings.impossible(problem.window, *problem.bounds)):
+            return Solution("infeasible", "", reason=reason)
+        convex = problem.window, *problem.bounds
+        relaxation = replace(problem, constraints=tuple(c for each in problem.constraints for c in each.relax(*convex)))
+        relaxed = solve_continuous(relaxation)
+    except NoPortfolio as error:
+        return Solution("infeasible", "", reason=str(error))
+    if relaxed.status == "infeasible":
+        return replace(relaxed, reason=explain_conflict(relaxation))
+    if relaxed.weights is None or not problem.broken(relaxed.weights):
+        return relaxed
+    if holdings and not holdings.exact and not first_order:
+        return search_holdings(problem, relaxation, relaxed, holdings)
+    exact = solve_integer(problem, relaxation, relaxed)
+    if holdings and not first_order and exact.status != "optimal":
+        return search_holdings(problem, relaxation, relaxed, holdings, exact)
+    return exact

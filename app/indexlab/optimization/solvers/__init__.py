@@ -1,0 +1,1 @@
+"""Ways to solve a Problem: cvxpy for any combination, and faster ones chosen by structure."""

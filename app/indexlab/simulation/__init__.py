@@ -1,0 +1,1 @@
+"""Walking a model forward through a market."""
