@@ -80,14 +80,20 @@ def explain(error: ValidationError) -> str:
     return f"{'.'.join(path)}: {cause}"
 
 
+def preset_keys(name: object, place: str = "spec") -> dict[str, Any]:
+    """A preset's keys, with those of the presets that it builds on."""
+    if not isinstance(name, str) or name not in presets():
+        raise InputError(f"{place}: preset: unknown preset '{name}'. {suggest(name, presets())}")
+    keys = _over_preset({key: value for key, value in presets()[name].items() if key != "description"}, place)
+    return {key: value for key, value in keys.items() if key != "preset"}
+
+
 def _over_preset(keys: dict[str, Any], place: str) -> dict[str, Any]:
     if isinstance(keys.get("objective"), str):
         keys["objective"] = {"kind": keys["objective"]}
     if (name := keys.get("preset")) is None:
         return keys
-    if not isinstance(name, str) or name not in presets():
-        raise InputError(f"{place}: preset: unknown preset '{name}'. {suggest(name, presets())}")
-    base = _over_preset({key: value for key, value in presets()[name].items() if key != "description"}, place)
+    base = preset_keys(name, place)
     # A value that the user sets must not be overridden by the preset's own grid or tuning.
     chosen = {*flatten(keys), *(flatten(keys["grid"]) if isinstance(keys.get("grid"), dict) else ())}
     other_objective = "objective.kind" in chosen and keys["objective"].get("kind") != base["objective"]["kind"]

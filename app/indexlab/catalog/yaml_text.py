@@ -81,3 +81,7 @@ def parse_yaml(text: str, place: str) -> list[Any]:
         ) from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{place}: not valid YAML: {str(error).splitlines()[0]}. Save it as plain text.") from None
+
+
+def yaml_of(keys: dict[str, Any]) -> str:
+    return yaml.safe_dump(keys, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)

@@ -11,7 +11,7 @@ from indexlab.errors import InputError
 from indexlab.market.constituents import Constituents, weighted_returns
 from indexlab.market.factors import align_factors
 from indexlab.market.market import STALE_AFTER, UNCLASSIFIED, Market
-from indexlab.market.panel import Panel
+from indexlab.market.panel import Panel, periods_per_year
 
 # A price after a longer silence may be another company's, so it starts a new history.
 NEW_HISTORY_AFTER_DAYS = 120
@@ -65,7 +65,7 @@ def assemble(data: MarketData) -> Market:
             "or import constituents with weights, or prices with market caps."
         )
 
-    factors, rates = align_factors(data.factors, calendar) if data.factors else ({}, {})
+    factors, rates = align_factors(data.factors, calendar, periods_per_year(calendar)) if data.factors else ({}, {})
     return Market(
         index=data.index,
         dates=calendar,

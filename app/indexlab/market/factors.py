@@ -15,19 +15,19 @@ FACTOR_SETS = {
 }
 
 
-def align_factors(panel: Panel, calendar: Dates) -> tuple[dict[str, Vector], dict[str, Vector]]:
+def align_factors(panel: Panel, calendar: Dates, frequency: int) -> tuple[dict[str, Vector], dict[str, Vector]]:
     """Each series as a factor (NaN where missing) and as an interest rate (never missing)."""
     factors, rates = {}, {}
     for name in panel.names:
         series = panel.only(name).dated_like(calendar)
-        coarseness = periods_per_year(calendar) / periods_per_year(series.dates)
+        coarseness = frequency / periods_per_year(series.dates)
         if coarseness > 1:
             factors[name] = np.full(len(calendar), np.nan)
             # The last finished period's rate, since the running one is not known yet.
             finished = np.searchsorted(series.dates, calendar, side="right")
             rates[name] = np.r_[0.0, (1 + series.returns[:, 0]) ** (1 / coarseness) - 1][finished]
         else:
-            laid = series.compound(calendar)
+            laid = series.compound(calendar, frequency)
             factors[name] = np.where(laid.closed[:, 0], laid.returns[:, 0], np.nan)
             rates[name] = pd.Series(factors[name]).ffill().fillna(0.0).to_numpy()
     given = dict(factors)

@@ -65,9 +65,8 @@ class Fingerprints:
             cells = _mix(_bits(market.returns[:, block]))
             for bit, flags in enumerate((market.priced, market.listed, market.tradable)):
                 cells += flags[:, block] * np.uint64(2 << bit)
+            cells = _mix(cells)
             if market.weights is not None:
-                cells = _mix(cells) + _bits(market.weights[:, block])
-            else:
-                cells = _mix(cells)
+                cells += _bits(market.weights[:, block])
             digests += _mix(cells * keys[block]).sum(axis=1)
         return digests

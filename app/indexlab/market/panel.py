@@ -70,12 +70,12 @@ class Panel:
         near = (month_ends(calendar)[at] == month_ends(self.dates)) & (abs(calendar[at] - self.dates) <= _CLOSING_DAYS)
         return replace(self, dates=np.where(near, calendar[at], self.dates))
 
-    def compound(self, calendar: Dates) -> Compounded:
+    def compound(self, calendar: Dates, frequency: int | None = None) -> Compounded:
         """Join by date, compounding the observations that fall between two dates of the calendar."""
         shape = (len(calendar), len(self.names))
         returns = np.zeros(shape)
         observed, closed, opened = (np.zeros(shape, dtype=bool) for _ in range(3))
-        frequency = periods_per_year(calendar)
+        frequency = frequency or periods_per_year(calendar)
         eve = calendar[0] - _PERIOD_DAYS[frequency]
         if frequency == 12:
             eve = as_days(calendar[0].astype("datetime64[M]")) - 1

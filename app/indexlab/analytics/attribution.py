@@ -1,0 +1,116 @@
+"""Why a portfolio earned what it did: factor regressions, and its gap to the index by cause."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indexlab.analytics.metrics import Track
+from indexlab.arrays import Matrix, Vector, as_days
+from indexlab.catalog.spec import Spec
+from indexlab.market.factors import FACTOR_SETS
+from indexlab.market.market import Market
+
+REGRESSIONS = {"capm": ("Mkt-RF",), **FACTOR_SETS}
+_LEAST_SPARE_DATES = 10
+
+
+def regressions(track: Track, factors: Mapping[str, Vector]) -> pd.DataFrame:
+    """Of the return over the risk-free rate and over the index, on each set of factors that there is data for.
+
+    Alpha is yearly. The t-statistics are Newey and West's, with ⌊4(T/100)^(2/9)⌋ lags. With no Mkt-RF, the
+    CAPM takes the index as the market.
+    """
+    columns = ["regression", "of", "term", "estimate", "t_statistic", "p_value", "r_squared", "dates", "lags"]
+    return pd.DataFrame(_regression_rows(track, factors), columns=columns)
+
+
+def _regression_rows(track: Track, factors: Mapping[str, Vector]) -> Iterator[tuple[Any, ...]]:
+    from statsmodels.regression.linear_model import OLS
+
+    for name, terms in REGRESSIONS.items():
+        given = dict(factors)
+        if name == "capm" and not np.isfinite(given.get("Mkt-RF", np.nan)).any():
+            terms, given = ("index",), {"index": track.benchmark - track.risk_free}
+        if not set(terms) <= set(given):
+            continue
+        design = np.column_stack([np.ones(len(track.net)), *(given[term] for term in terms)])
+        known = np.isfinite(design).all(axis=1)
+        count = int(known.sum())
+        lags = int(4 * (count / 100) ** (2 / 9))
+        for of, returns in (("excess", track.net - track.risk_free), ("active", track.net - track.benchmark)):
+            if count >= len(terms) + _LEAST_SPARE_DATES and returns[known].std() > 1e-14:
+                fit = OLS(returns[known], design[known]).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
+                estimates = fit.params * np.r_[track.periods_per_year, np.ones(len(terms))]
+                for row in zip(("alpha", *terms), estimates, fit.tvalues, fit.pvalues, strict=True):
+                    yield name, of, *row, fit.rsquared, count, lags
+
+
+def opening_weights(
+    market: Market, spec: Spec, returns: pd.DataFrame, weights: pd.DataFrame
+) -> Iterator[tuple[int, Vector]]:
+    """Each held date's row, with the weights that it opened on, rebuilt from the stored rebalances."""
+    targets = dict(iter(weights.groupby("date")))
+    held, decided = np.zeros(len(market.tickers)), None
+    rows = np.searchsorted(market.dates, as_days(returns["date"]))
+    for row, day, gross in zip(rows, returns["rebalance_date"], returns["gross_return"], strict=True):
+        if day != decided:
+            held, decided = np.zeros(len(market.tickers)), day
+            if day in targets:
+                held[[market.column_of[ticker] for ticker in targets[day]["ticker"]]] = targets[day]["weight"]
+        held = held * market.tradable[row - 1]
+        yield row, held
+        if spec.holding == "drift" and gross > -1:
+            held = held * (1 + market.returns[row]) / (1 + gross)
+
+
+def return_gap(
+    market: Market, spec: Spec, returns: pd.DataFrame, weights: pd.DataFrame, chosen: np.ndarray
+) -> pd.DataFrame:
+    """part, sector, contribution: they sum to the portfolio's cumulative return less the index's on the `chosen` dates.
+
+    Each date is split after Brinson and Fachler, with interaction inside selection. A date's parts are then scaled by
+    the portfolio's growth before it and the index's after it, which makes them add up over time. What the index earned
+    beyond its known weights is `unexplained`; with no weights, that is all but cash and costs.
+    """
+    sectors, sector_of = np.unique(market.sectors, return_inverse=True)
+    cash_rate = market.rates[spec.cash_rate] if spec.cash_rate else np.zeros(len(market.dates))
+
+    def by_sector(values: Vector) -> Vector:
+        return np.bincount(sector_of, values, len(sectors))
+
+    allocation, selection = np.zeros((2, len(returns), len(sectors)))
+    cash = np.zeros(len(returns))
+    for at, (row, held) in enumerate(opening_weights(market, spec, returns, weights)):
+        reference = market.benchmark[row]
+        if market.weights is not None and (total := market.weights[row - 1].sum()) > 0:
+            index = market.weights[row - 1] / total
+            reference, in_index, in_portfolio = index @ market.returns[row], by_sector(index), by_sector(held)
+            earned = np.divide(
+                by_sector(index * market.returns[row]),
+                in_index,
+                out=np.full(len(sectors), reference),
+                where=in_index > 0,
+            )
+            allocation[at] = (in_portfolio - in_index) * (earned - reference)
+            selection[at] = by_sector(held * market.returns[row]) - in_portfolio * earned
+        cash[at] = (1 - held.sum()) * (cash_rate[row] - reference)
+
+    part = returns[chosen]
+    net, index_returns, grown = (part[name].to_numpy() for name in ("net_return", "benchmark_return", "gross_return"))
+    daily: dict[str, Matrix] = {
+        "allocation": allocation[chosen],
+        "selection": selection[chosen],
+        "cash": cash[chosen, None],
+        "costs": -((part["trading_cost"] + part["borrowing_cost"]).to_numpy() * (1 + grown))[:, None],
+        "fees": -(part["fee"].to_numpy() * (1 + grown))[:, None],
+    }
+    daily["unexplained"] = (net - index_returns - sum(values.sum(axis=1) for values in daily.values()))[:, None]
+    link = np.cumprod(np.r_[1, 1 + net[:-1]]) * np.cumprod(np.r_[1, 1 + index_returns[:0:-1]])[::-1]
+    rows = [
+        (name, sector, value + 0.0)
+        for name, values in daily.items()
+        for sector, value in zip(sectors if name in ("allocation", "selection") else [None], link @ values, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["part", "sector", "contribution"])

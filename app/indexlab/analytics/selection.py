@@ -1,0 +1,48 @@
+"""Allowing for having tried many models."""
+
+import numpy as np
+
+from indexlab.analytics.significance import LEVEL
+from indexlab.arrays import Matrix, Vector
+
+_MOST_FOR_RANGE_TEST = 30  # its memory grows with the square of the number of models
+
+
+def confidence_set_p_values(active: Matrix, draws: int, block: int, seed: int) -> Vector:
+    """Hansen, Lunde and Nason's model confidence set on squared active returns, given as dates by models."""
+    from arch.bootstrap import MCS
+
+    # Models with the same returns cannot be told apart, and would leave the test dividing by zero.
+    twin = [
+        next(k for k in range(at + 1) if np.abs(active[:, at] - active[:, k]).max() < 1e-7)
+        for at in range(active.shape[1])
+    ]
+    distinct, group = np.unique(twin, return_inverse=True)
+    if len(distinct) == 1:
+        return np.ones(len(twin))
+    method = "R" if len(distinct) <= _MOST_FOR_RANGE_TEST else "max"
+    test = MCS(1e4 * active[:, distinct] ** 2, LEVEL, draws, block, method, "circular", seed=seed)
+    test.compute()
+    return test.pvalues["Pvalue"].sort_index().to_numpy(dtype=float)[group]
+
+
+def luck(trial_ratios: Vector) -> float:
+    """The greatest Sharpe ratio to expect from this many trials with no skill. NaN marks a trial with no ratio."""
+    from scipy.special import ndtri
+
+    count, known = len(trial_ratios), trial_ratios[np.isfinite(trial_ratios)]
+    if len(known) < 2:
+        return 0.0
+    quantiles = (1 - np.euler_gamma) * ndtri(1 - 1 / count) + np.euler_gamma * ndtri(1 - 1 / (count * np.e))
+    return float(known.std(ddof=1) * quantiles)
+
+
+def deflated_sharpe(active: Vector, trial_ratios: Vector) -> float:
+    """Bailey and López de Prado's probability that the true ratio exceeds what luck gives. Ratios are per period."""
+    from scipy.special import ndtr
+
+    if active.std() < 1e-14:
+        return np.nan
+    ratio, standard = active.mean() / active.std(ddof=1), (active - active.mean()) / active.std()
+    variance = 1 - (standard**3).mean() * ratio + ((standard**4).mean() - 1) / 4 * ratio**2
+    return float(ndtr((ratio - luck(trial_ratios)) * np.sqrt((len(active) - 1) / variance)))

@@ -1,0 +1,164 @@
+"""Whether two track records really differ: a paired, studentised circular block bootstrap.
+
+Ledoit and Wolf (2008, 2011) do this for the Sharpe ratio and the variance. It carries over to the other
+metrics because each is a smooth function of a few means; for CVaR that holds with the VaR kept at its sample
+value, which changes nothing to first order, since the VaR minimises CVaR's formula.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indexlab.analytics.metrics import Track, return_metrics
+from indexlab.arrays import Matrix, Vector
+from indexlab.optimization.tails import quantile
+
+LEVEL = 0.05
+DRAWS = 5000
+_STEP = 1e-30  # of the complex-step derivative, which has no rounding error to balance
+_SAME = 1e-7  # returns closer than this differ by solver noise
+
+
+def default_block_length(count: int) -> int:
+    return max(1, round(count ** (1 / 3)))
+
+
+def _tail(net: Vector) -> Vector:
+    threshold = quantile(-net, 0.95)
+    return threshold + np.maximum(-net - threshold, 0) / 0.05
+
+
+def _powers(series: Vector) -> list[Vector]:
+    return [series, series**2]
+
+
+def _spread(means: Any) -> Any:
+    return np.sqrt(means[1] - means[0] ** 2)
+
+
+@dataclass(frozen=True)
+class _Statistic:
+    series: Callable[[Track], list[Vector]]  # whose means it is a function of
+    value: Callable[[Any], Any]
+
+
+STATISTICS = {
+    "sharpe": _Statistic(lambda t: _powers(t.net - t.risk_free), lambda m: m[0] / _spread(m)),
+    "variance": _Statistic(lambda t: _powers(t.net), lambda m: 2 * np.log(_spread(m))),
+    "cvar_95": _Statistic(lambda t: [_tail(t.net)], lambda m: m[0]),
+    "mean_to_cvar": _Statistic(lambda t: [t.net, _tail(t.net)], lambda m: m[0] / m[1]),
+    "sortino": _Statistic(lambda t: [t.net, np.minimum(t.net, 0) ** 2], lambda m: m[0] / np.sqrt(m[1])),
+    "information_ratio": _Statistic(lambda t: _powers(t.net - t.benchmark), lambda m: m[0] / _spread(m)),
+    "tracking_error": _Statistic(lambda t: _powers(t.net - t.benchmark), _spread),
+}
+
+
+def _gradient(statistic: _Statistic, means: Matrix) -> Matrix:
+    steps = 1j * _STEP * np.eye(len(means)).reshape(len(means), len(means), *[1] * (means.ndim - 1))
+    return np.array([np.imag(statistic.value(means + step)) for step in steps]) / _STEP
+
+
+@dataclass(frozen=True)
+class _Resampled:
+    value: float
+    influence: Vector  # each date's first-order effect on the value
+    draws: Vector
+    block_influence: Matrix  # each drawn block's, by draw
+
+
+def _resample(statistic: _Statistic, track: Track, starts: np.ndarray, block: int) -> _Resampled:
+    series = np.array(statistic.series(track))
+    means = series.mean(axis=1)
+    running = np.cumsum(np.c_[np.zeros(len(series)), series, series[:, : block - 1]], axis=1)
+    blocks = ((running[:, block:] - running[:, :-block]) / block)[:, starts]
+    drawn = blocks.mean(axis=2)
+    with np.errstate(all="ignore"):
+        influence = _gradient(statistic, means) @ (series - means[:, None])
+        by_block = np.einsum("md,mdb->db", _gradient(statistic, drawn), blocks - drawn[:, :, None])
+        return _Resampled(
+            float(statistic.value(means)), np.nan_to_num(influence), statistic.value(drawn), np.nan_to_num(by_block)
+        )
+
+
+def _standard_error(influence: Vector) -> float:
+    """From the quadratic spectral kernel, after AR(1) prewhitening."""
+    from arch.covariance.kernel import QuadraticSpectral
+
+    if not (scale := float(influence.std())):
+        return 0.0
+    series = influence / scale
+    memory = float(np.clip(series[1:] @ series[:-1] / (series[:-1] @ series[:-1]), -0.97, 0.97))
+    long_run = QuadraticSpectral(series[1:] - memory * series[:-1]).cov.long_run.item() / (1 - memory) ** 2
+    return scale * float(np.sqrt(max(long_run, 0) / len(series)))
+
+
+def _test(one: _Resampled, other: _Resampled) -> tuple[float, float]:
+    """The p-value of no difference, and the half-width of the difference's interval."""
+    difference, error = one.value - other.value, _standard_error(one.influence - other.influence)
+    by_block = one.block_influence - other.block_influence
+    with np.errstate(all="ignore"):
+        errors = np.sqrt(np.square(by_block).mean(axis=1) / by_block.shape[1])
+        distances = np.abs(one.draws - other.draws - difference) / errors
+    distances = distances[np.isfinite(distances)]
+    if not len(distances) or not error > 0:
+        return np.nan, np.nan
+    p_value = (np.count_nonzero(distances >= abs(difference) / error) + 1) / (len(distances) + 1)
+    return p_value, float(np.quantile(distances, 1 - LEVEL)) * error
+
+
+def _rows(
+    tracks: Mapping[str, Track], pairs: Sequence[tuple[str, str]], starts: np.ndarray, block: int
+) -> Iterator[tuple[Any, ...]]:
+    reported = {name: return_metrics(t.net, t.benchmark, t.risk_free, t.periods_per_year) for name, t in tracks.items()}
+    for metric, statistic in STATISTICS.items():
+        resampled: dict[str, _Resampled] = {}
+        for model, baseline in pairs:
+            resampled = {
+                name: resampled.get(name) or _resample(statistic, tracks[name], starts, block)
+                for name in (model, baseline)
+            }
+            value, other = (reported[name].get(metric, reported[name]["volatility"] ** 2) for name in (model, baseline))
+            difference, count = value - other, len(tracks[model].net)
+            if np.abs(tracks[model].net - tracks[baseline].net).max() < _SAME:
+                p_value, margin = 1.0, 0.0
+            else:
+                p_value, margin = _test(resampled[model], resampled[baseline])
+            if metric == "variance":  # tested as a ratio, shown as a difference
+                lower, upper = value * np.exp([-margin, margin]) - other
+            else:
+                # The test is per period, on moments with divisor T; the metrics are yearly, with T − 1.
+                root, correction = np.sqrt(tracks[model].periods_per_year), np.sqrt((count - 1) / count)
+                factor = (
+                    1.0 if "cvar" in metric else root / correction if metric == "tracking_error" else root * correction
+                )
+                lower, upper = difference - factor * margin, difference + factor * margin
+            yield (
+                model,
+                baseline,
+                metric,
+                value,
+                other,
+                difference,
+                lower,
+                upper,
+                p_value if np.isfinite(difference) else np.nan,
+            )
+
+
+def compare_pairs(
+    tracks: Mapping[str, Track], pairs: Sequence[tuple[str, str]], draws: int, block: int, seed: int
+) -> pd.DataFrame:
+    """Seven tests for each (model, baseline) of tracks on the same dates, with Holm's adjustment over them all."""
+    from statsmodels.stats.multitest import multipletests
+
+    count = len(next(iter(tracks.values())).net)
+    starts = np.random.default_rng(seed).integers(count, size=(draws, round(count / block)))
+    columns = ["model", "baseline", "metric", "value", "baseline_value", "difference", "lower", "upper", "p_value"]
+    order = {pair: at for at, pair in enumerate(pairs)}
+    table = pd.DataFrame(sorted(_rows(tracks, pairs, starts, block), key=lambda row: order[row[:2]]), columns=columns)
+    tested = table["p_value"].dropna()
+    adjusted = pd.Series(multipletests(tested, method="holm")[1] if len(tested) else [], tested.index, dtype=float)
+    return table.assign(adjusted_p_value=adjusted)

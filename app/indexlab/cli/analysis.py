@@ -1,0 +1,149 @@
+"""The commands that read results."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from indexlab.cli.shared import AsFormat, Format, From, ModelGlobs, OfIndex, To, emit, say, warn_about, workspace
+
+_NARROW = {"baseline_value": "baseline", "adjusted_p_value": "p (Holm)", "p_value": "p", "confidence_set_p_value": "set p",
+           "in_confidence_set": "in set", "information_ratio": "IR", "deflated_sharpe": "deflated Sharpe", "r_squared": "R²"}  # fmt: skip
+
+
+def leaderboard(
+    context: typer.Context, models: ModelGlobs = None, index: OfIndex = None, start: From = None, end: To = None,
+    as_format: AsFormat = Format.table,
+) -> None:  # fmt: skip
+    """The headline metrics, over the dates that each index's models share."""
+    from indexlab.reports.terminal import print_leaderboard, tell
+
+    space = workspace(context)
+    board = space.leaderboard(models, index=index, start=start, end=end)
+    if as_format is Format.table:
+        print_leaderboard(board)
+    else:
+        emit(board, as_format)
+    if board.empty:
+        tell("No model has results yet. Add some with `indexlab models add`, then `indexlab run`.")
+    warn_about(space, list(board["model"]))
+
+
+def compare(
+    context: typer.Context,
+    models: Annotated[list[str], typer.Argument(metavar="A B...", help="Names or globs.")],
+    start: From = None,
+    end: To = None,
+    draws: Annotated[int, typer.Option(help="Bootstrap draws.")] = 5000,
+    block_length: Annotated[
+        int | None, typer.Option(help="In dates; by default the cube root of their number.")
+    ] = None,
+    seed: int = 0,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Test whether models really differ, allowing for all that were tried."""
+    from indexlab.reports.comparison import readable_pairs
+
+    space = workspace(context)
+    found = space.compare(models, start=start, end=end, draws=draws, block_length=block_length, seed=seed)
+    if as_format is Format.table:
+        say(
+            f"{found.first_date} to {found.last_date}, net of costs; {found.draws:,} draws in blocks of {found.block_length}; 95% intervals.\n"
+        )
+        for (model, baseline), rows in readable_pairs(found.pairs).groupby(["model", "baseline"], sort=False):
+            emit(
+                rows.drop(columns=["model", "baseline"]), as_format, title=f"{model} against {baseline}", labels=_NARROW
+            )
+            say("")
+        title = f"Across the index: who cannot be told from the closest tracker, and whose IR beats luck in {found.ranking['trials'][0]} trials"
+        emit(found.ranking.drop(columns=["run_id", "tracking_loss", "trials"]), as_format, title=title, labels=_NARROW)
+    else:
+        emit(found.pairs, as_format)
+    warn_about(space, sorted({*found.pairs["model"], *found.pairs["baseline"]}))
+
+
+def attribution(
+    context: typer.Context, model: str, start: From = None, end: To = None, as_format: AsFormat = Format.table
+) -> None:
+    """Split a model's gap to the index by cause, and regress it on factors."""
+    import pandas as pd
+
+    from indexlab.reports.explanation import readable_regressions
+
+    space = workspace(context)
+    found = space.attribution(model, start=start, end=end)
+    if as_format is Format.table:
+        emit(
+            found.parts, as_format, title=f"Cumulative return less the index's, {found.first_date} to {found.last_date}"
+        )
+        sectors = found.gap.dropna().pivot(index="sector", columns="part", values="contribution")
+        if len(sectors) > 1 and sectors.to_numpy().any():
+            say("")
+            emit(sectors.reset_index(), as_format, title="By sector")
+        say("")
+        title = "Regressions: alpha is yearly, and Newey–West t-statistics are in brackets"
+        emit(readable_regressions(found.regressions), as_format, title=title, labels=_NARROW)
+    else:
+        emit(pd.concat([found.gap, found.regressions], ignore_index=True), as_format)
+    warn_about(space, [model])
+
+
+def report(
+    context: typer.Context,
+    models: Annotated[
+        list[str] | None, typer.Argument(metavar="[MODEL]...", help="Names or globs; by default all.")
+    ] = None,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")] = Path("report.html"),
+    index: OfIndex = None,
+    start: From = None,
+    end: To = None,
+) -> None:
+    """Write one offline HTML file on a model or a comparison."""
+    say(str(workspace(context).report(models, output, index=index, start=start, end=end)))
+
+
+def orders(
+    context: typer.Context,
+    model: str,
+    value: Annotated[float, typer.Option(help="The portfolio's worth now: holdings plus cash.")],
+    holdings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Columns ticker and shares; by default all is cash.")
+    ] = None,
+    cash_flow: Annotated[float, typer.Option(help="Money coming in or, if negative, going out.")] = 0.0,
+    lot: Annotated[int, typer.Option(help="Trade in multiples of this many shares.")] = 1,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Whole-share orders that reach a model's latest proposal without overspending."""
+    from indexlab.reports.terminal import tell
+
+    space = workspace(context)
+    found = space.orders(model, value, holdings=holdings, cash_flow=cash_flow, lot=lot)
+    labels = {"estimated_cost": "cost", "shares_before": "before", "shares_after": "after", "target_weight": "target"}
+    emit(found.orders, as_format, title=f"{model}: orders for the proposal of {found.date}", labels=labels)
+    (say if as_format is Format.table else tell)(
+        f"Estimated cost {found.estimated_cost:,.2f}; leftover cash {found.leftover_cash:,.2f}."
+    )
+    for warning in (*(f"after these orders, {breach}." for breach in found.breaches), *found.warnings):
+        tell(f"warning: {warning}")
+    warn_about(space, [model])
+
+
+def sql(
+    context: typer.Context,
+    query: Annotated[str, typer.Argument(help="A query, or - to read it from standard input.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save as .csv, .json or .parquet.")
+    ] = None,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Query the warehouse, read-only. `SHOW TABLES` lists the views."""
+    import sys
+
+    table = workspace(context).sql(sys.stdin.read() if query == "-" else query)
+    if output:
+        from indexlab.reports.files import write_table
+
+        write_table(output, table)
+        say(f"{len(table):,} rows written to {output}.")
+    else:
+        emit(table, as_format, raw=True)

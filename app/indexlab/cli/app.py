@@ -1,0 +1,54 @@
+"""The commands, in the order that a user meets them."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from indexlab.cli import analysis, data, jobs, models
+from indexlab.cli.shared import group
+
+app = group("Index tracking and enhanced indexing. Start with `indexlab demo`.")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("indexlab"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    context: typer.Context,
+    home: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The workspace; else INDEXLAB_HOME, else ./indexlab-workspace.")
+    ] = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    context.obj = home
+
+
+for command in (
+    jobs.demo,
+    data.check,
+    jobs.run,
+    analysis.leaderboard,
+    analysis.compare,
+    analysis.attribution,
+    analysis.report,
+    jobs.study,
+    analysis.orders,
+    analysis.sql,
+    jobs.ui,
+    jobs.sync,
+    jobs.schedule,
+    jobs.status,
+):
+    app.command()(command)
+app.add_typer(data.import_app, name="import")
+app.add_typer(data.imports_app, name="imports")
+app.add_typer(models.app, name="models")

@@ -1,0 +1,156 @@
+"""The commands that run things: demo, run, study, schedule, sync, ui, status."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from indexlab.cli.shared import AsFormat, Cluster, Format, ModelGlobs, Workers, emit, say, warn_about, workspace
+from indexlab.errors import IndexlabError, InputError, listing
+
+
+def demo(context: typer.Context, workers: Workers = None) -> None:
+    """Build a synthetic market, run every preset on it, and show the leaderboard."""
+    from indexlab.reports.terminal import print_leaderboard, progress_bar, tell
+    from indexlab.warehouse.database import Warehouse
+    from indexlab_jobs import demo as example
+
+    space = workspace(context)
+    if Warehouse(space.path).exists:
+        known = space.imports()
+        if not known["source"][known["undone_at"].isna()].str.contains(example.FILE_PREFIX).all():
+            raise InputError(
+                f"{space.path} holds your own data, which synthetic data must not mix with. Give the demo its own --home."
+            )
+    tell(f"Importing a synthetic market into {space.path}")
+    for kind, path, options in example.write_files(space.path / "demo-data"):
+        getattr(space, f"import_{kind}")(path, **options)
+    tell(f"Running {len(space.add_models(example.specs()))} models")
+    with progress_bar("Rebalances") as progress:
+        job = space.run(workers=workers, progress=progress)
+    board = space.leaderboard()
+    print_leaderboard(board)
+    warn_about(space, list(board["model"]))
+    prefix = "indexlab" + (f" --home {shlex.quote(str(context.obj))}" if context.obj else "")
+    say("These figures come from synthetic data. Try next:")
+    for command, purpose in (
+        ("ui", "compare the runs in MLflow"),
+        ("report", "write report.html"),
+        ("compare tracker min_te", "is the difference real?"),
+        ("orders tracker --value 1000000", "what would it trade today?"),
+        ('sql "FROM rebalance_log LIMIT 5"', "query the history"),
+    ):
+        say(f"  {prefix} {command:34}# {purpose}")
+    if not job.ok:
+        raise IndexlabError(f"The job ended as {job.status}: {job.summary}. See the view job_outcomes.")
+
+
+def run(
+    context: typer.Context,
+    as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Act as if the data ended on this date.")] = None,
+    models: ModelGlobs = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Bring every active model up to date: the main job."""
+    from indexlab.reports.terminal import progress_bar, tell
+
+    space = workspace(context)
+    with progress_bar("Rebalances") as progress:
+        job = space.run(as_of, models, workers=workers, cluster=cluster, progress=progress)
+    changed = job.models[job.models["outcome"] != "unchanged"]
+    if as_format is not Format.table:
+        emit(job.models, as_format)
+    elif len(changed):
+        emit(changed.drop(columns="message"), as_format)
+    for message, rows in job.models[job.models["message"] != ""].groupby("message", sort=False):
+        tell(f"{'error: ' if (rows['outcome'] == 'failed').any() else ''}{listing(rows['model'], 3)}: {message}")
+    if len(changed):
+        warn_about(space, list(changed["model"]))
+    (say if as_format is Format.table else tell)(f"Job {job.job_id} {job.status}: {job.summary}.")
+    raise typer.Exit(0 if job.ok else 1)
+
+
+def study(
+    context: typer.Context,
+    file: Annotated[Path, typer.Argument(help="YAML with name, index, assets, draws and models.")],
+    workers: Workers = None,
+    cluster: Cluster = None,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Run specs on many random draws of assets. Running it again resumes it."""
+    from indexlab.reports.terminal import progress_bar, tell
+
+    with progress_bar("Backtests") as progress:
+        result = workspace(context).study(file, workers=workers, cluster=cluster, progress=progress)
+    emit(result.summary, as_format, title=f"Study {result.study_id}: means over the draws")
+    failed = result.draws[result.draws["status"] != "done"]
+    for problem in [*result.errors, *(f"{row.model}, draw {row.draw}: {row.reason}" for row in failed.itertuples())][
+        :10
+    ]:
+        tell(f"error: {problem}")
+    raise typer.Exit(0 if result.ok else 1)
+
+
+def schedule(
+    context: typer.Context, once: Annotated[bool, typer.Option("--once", help="Run one night now and exit.")] = False
+) -> None:
+    """Ingest, run and alert each night, at the time in indexlab.toml."""
+    from indexlab.settings import read_settings
+    from indexlab.warehouse.database import Warehouse
+    from indexlab_jobs import nightly, scheduler
+
+    home = workspace(context).path
+    settings = read_settings(home)
+    warehouse = Warehouse(home, settings.run.lock_timeout)
+    if not once:
+        scheduler.serve(warehouse, settings)
+        return
+    with scheduler.logging_to(home):
+        fine = nightly.run_night(warehouse, settings)
+    raise typer.Exit(0 if fine else 1)
+
+
+def status(context: typer.Context, as_format: AsFormat = Format.table) -> None:
+    """The health of data, jobs and MLflow; exits with 1 if any is not well."""
+    table = workspace(context).status()
+    emit(table, as_format)
+    raise typer.Exit(0 if table["ok"].all() else 1)
+
+
+def sync(
+    context: typer.Context, rebuild: Annotated[bool, typer.Option("--rebuild", help="Write everything afresh.")] = False
+) -> None:
+    """Catch MLflow up with the warehouse, or rebuild it."""
+    say(f"MLflow is up to date; {workspace(context).sync(rebuild)} run(s) written.")
+
+
+def ui(context: typer.Context, port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
+    """Serve the MLflow UI on 127.0.0.1, with links to the runs and their comparison."""
+    from contextlib import nullcontext, suppress
+
+    from indexlab.reports.terminal import tell
+    from indexlab.settings import read_settings
+    from indexlab.tracking import ui as server
+    from indexlab.tracking.store import Store
+    from indexlab.warehouse import mirror_state
+    from indexlab.warehouse.database import Warehouse
+
+    space = workspace(context)
+    store = Store.of(space.path, read_settings(space.path).mlflow)
+    if store.is_missing:
+        space.sync()
+    with Warehouse(space.path).read() as session:
+        runs, behind = mirror_state.mirrored_runs(session), mirror_state.backlog(session)
+    if behind:
+        tell(f"warning: MLflow is behind on {behind} run(s); `indexlab sync` catches it up.")
+    remote = store.uri.startswith(("http://", "https://"))
+    base = store.label.rstrip("/") if remote else f"http://{server.HOST}:{port}"
+    with suppress(KeyboardInterrupt), nullcontext() if remote else server.serve(store, port) as process:
+        for label, address in server.links(store, base, runs):
+            say(f"{label}\n  {address}")
+        print(f"MLflow is at {base}" + (". Ctrl-C stops it." if process else ""), flush=True)
+        if process and process.wait():
+            raise IndexlabError(f"The MLflow server stopped; {store.folder / 'ui.log'} says why.")

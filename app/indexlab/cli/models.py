@@ -1,0 +1,61 @@
+"""The registry's commands."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from indexlab.cli.shared import AsFormat, Format, emit, group, say, workspace
+
+app = group("Register and inspect models.")
+
+
+@app.command()
+def add(
+    context: typer.Context,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="YAML with one spec or a list.")],
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Register specs. A changed spec becomes its model's next version."""
+    emit(workspace(context).add_models(files), as_format)
+
+
+@app.command("list")
+def list_models(context: typer.Context, as_format: AsFormat = Format.table) -> None:
+    """Each model's latest version."""
+    emit(workspace(context).models(), as_format)
+
+
+@app.command()
+def show(
+    context: typer.Context, model: str, version: Annotated[int | None, typer.Option(help="An earlier version.")] = None
+) -> None:
+    """A model's fully resolved spec, as YAML that `models add` takes."""
+    from indexlab.catalog.yaml_text import yaml_of
+
+    say(yaml_of(workspace(context).spec(model, version)).rstrip())
+
+
+@app.command()
+def retire(context: typer.Context, models: Annotated[list[str], typer.Argument(metavar="GLOB...")]) -> None:
+    """Stop running models. Their results stay."""
+    for name in workspace(context).retire_models(models):
+        say(f"{name}: retired.")
+
+
+@app.command()
+def presets(
+    name: Annotated[str | None, typer.Argument(help="Show this one's keys.")] = None, as_format: AsFormat = Format.table
+) -> None:
+    """The papers' models and the baselines."""
+    import pandas as pd
+
+    from indexlab.catalog import presets as catalog
+    from indexlab.catalog.resolve import preset_keys
+    from indexlab.catalog.yaml_text import yaml_of
+
+    if name:
+        say(yaml_of(preset_keys(name)).replace("'", "").rstrip())
+    else:
+        rows = [(preset, keys["description"]) for preset, keys in catalog.presets().items()]
+        emit(pd.DataFrame(rows, columns=["preset", "description"]), as_format)

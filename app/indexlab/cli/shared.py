@@ -1,0 +1,72 @@
+"""What the commands have in common."""
+
+import sys
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from indexlab.workspace import Workspace
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+AsFormat = Annotated[Format, typer.Option("--format", help="csv and json keep every digit, as decimals.")]
+From = Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first date to count.")]
+To = Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last date to count.")]
+OfIndex = Annotated[str | None, typer.Option("--index", metavar="NAME", help="Only this index's models.")]
+ModelGlobs = Annotated[
+    list[str] | None, typer.Option("--model", metavar="GLOB", help="Only these models; may be repeated.")
+]
+Workers = Annotated[int | None, typer.Option(min=0, help="Worker processes; by default, one for each core.")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on instead.")]
+
+
+def group(help_text: str) -> typer.Typer:
+    return typer.Typer(
+        help=help_text,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+
+
+def workspace(context: typer.Context) -> "Workspace":
+    from indexlab.workspace import Workspace
+
+    return Workspace(context.obj)
+
+
+def say(text: str) -> None:
+    from indexlab.reports.terminal import printable
+
+    print(printable(text))
+
+
+def emit(table: "pd.DataFrame", as_format: Format, **style: Any) -> None:
+    if as_format is Format.table:
+        from indexlab.reports.terminal import print_table
+
+        print_table(table, **style)
+    else:
+        from indexlab.reports.files import csv_text, json_text
+
+        sys.stdout.write(csv_text(table) if as_format is Format.csv else json_text(table))
+
+
+def warn_about(space: "Workspace", models: list[str]) -> None:
+    """Repeat, beside results, the data findings that bear on them."""
+    from indexlab.reports.terminal import print_warnings
+    from indexlab.warehouse.database import Warehouse
+    from indexlab.warehouse.findings import warnings_of
+
+    with Warehouse(space.path).read() as session:
+        print_warnings(warnings_of(session, models))

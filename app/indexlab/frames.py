@@ -1,0 +1,192 @@
+"""One optimization or one backtest on DataFrames, with no workspace."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from indexlab.analytics.metrics import Track, metrics
+from indexlab.arrays import as_days
+from indexlab.catalog.resolve import resolve
+from indexlab.catalog.spec import Spec
+from indexlab.errors import InputError, listing
+from indexlab.market.assemble import MarketData, assemble
+from indexlab.market.constituents import Constituents
+from indexlab.market.market import Market
+from indexlab.market.panel import Panel
+from indexlab.simulation.book import Position
+from indexlab.simulation.calendar import first_rebalance, last_row
+from indexlab.simulation.readiness import check_readiness
+from indexlab.simulation.rebalance import Rebalancer
+from indexlab.simulation.record import REAL
+from indexlab.simulation.walk import simulate
+
+_INDEX = "benchmark"
+
+
+@dataclass(frozen=True)
+class Optimum:
+    status: str  # optimal, feasible, infeasible or failed
+    weights: pd.Series = field(repr=False)  # on the last two statuses, the holdings given
+    objective: float
+    gap: float
+    solver: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Backtest:
+    returns: pd.DataFrame = field(repr=False)  # by date, as in the view portfolio_returns
+    weights: pd.DataFrame = field(repr=False)  # rebalance dates by tickers
+    rebalances: pd.DataFrame = field(repr=False)  # by date, as in the view rebalance_log
+    metrics: pd.Series
+
+
+def optimize(
+    returns: pd.DataFrame,
+    benchmark: pd.Series,
+    spec: Mapping[str, Any] | None = None,
+    *,
+    holdings: pd.Series | None = None,
+    index_weights: pd.Series | None = None,
+    sectors: Mapping[str, str] | pd.Series | None = None,
+    factors: pd.DataFrame | None = None,
+    **keys: Any,
+) -> Optimum:
+    """The weights for the last date. Returns are decimals, indexed by date; `spec` and `keys` are a spec's keys.
+
+    Unless `window` is given, it is every date that the assets and the benchmark share.
+    """
+    returns, series = _dated(returns, "returns").dropna(how="all"), _dated(benchmark, "benchmark").dropna()
+    series = series.loc[returns.index.min() : returns.index.max()]
+    snapshot = None if index_weights is None else pd.DataFrame([index_weights], series.index[-1:])
+    market = _market(returns, series, snapshot, sectors, factors)
+    model = _spec({"window": len(series), **(spec or {}), **keys, "start": str(market.dates[-1]), "end": None})
+    if model.tune:
+        raise InputError(f"tune: needs a history of rebalances. Set {model.tune.parameter}, or use `backtest`.")
+    check_readiness(market, model)
+    held = None
+    if holdings is not None:
+        holdings = holdings.rename(str)
+        if unknown := sorted(set(holdings.index) - set(market.tickers)):
+            raise InputError(
+                f"holdings: {listing(unknown)} not among the columns of `returns`. Add them, or leave them out."
+            )
+        held = Position.of(
+            np.arange(len(market.tickers)), holdings.reindex(market.tickers).fillna(0.0).to_numpy(dtype=float)
+        )
+    with threadpool_limits(1):
+        decision = Rebalancer(market, len(market.dates) - 1).decide(model, held)
+    weights = pd.Series(decision.after.over(np.arange(len(market.tickers))), market.tickers, name="weight")[
+        returns.columns
+    ]
+    found = decision.solution
+    return Optimum(found.status, weights, found.objective, found.gap, found.solver, found.reason)
+
+
+def backtest(
+    returns: pd.DataFrame,
+    benchmark: pd.Series,
+    spec: Mapping[str, Any] | None = None,
+    *,
+    index_weights: pd.DataFrame | None = None,
+    sectors: Mapping[str, str] | pd.Series | None = None,
+    factors: pd.DataFrame | None = None,
+    **keys: Any,
+) -> Backtest:
+    """Walk a model forward under the rules of `run`. `index_weights` are snapshots, dates by tickers, and name the members."""
+    returns = _dated(returns, "returns")
+    market = _market(returns, _dated(benchmark, "benchmark").dropna(), index_weights, sectors, factors)
+    model = _spec({**({} if index_weights is None else {"universe": None}), **(spec or {}), **keys})
+    check_readiness(market, model)
+    last = last_row(market, model, market.last_complete(model.universe))
+    if (first := first_rebalance(market, model, last)) is None:
+        raise InputError(f"start: {model.start} is after the data, which ends on {market.dates[last]}.")
+    with threadpool_limits(1):
+        record = simulate(market, model, first, last)
+    log, weights = (table[table["book"] == REAL].drop(columns="book") for table in (record.rebalances, record.weights))
+    risk_free = market.risk_free[np.searchsorted(market.dates, as_days(record.returns["date"]))]
+    figures = pd.Series(metrics(Track.of(record.returns, log, risk_free, market.periods_per_year)))
+    wide = weights.pivot(index="date", columns="ticker", values="weight").reindex(columns=returns.columns).fillna(0.0)
+    return Backtest(record.returns.set_index("date"), wide, log.set_index("date"), figures)
+
+
+def _spec(keys: dict[str, Any]) -> Spec:
+    model, *more = resolve({"name": "model", "universe": "all", **keys, "index": _INDEX})
+    if more:
+        raise InputError(
+            f"spec: its grid makes {len(more) + 1} models. Set the keys that it varies, or use a Workspace."
+        )
+    return model
+
+
+def _dated(given: Any, name: str) -> pd.DataFrame:
+    if not isinstance(given, pd.DataFrame | pd.Series) or given.empty:
+        raise InputError(f"{name}: must be a pandas table or series with values, indexed by date.")
+    try:
+        if pd.api.types.is_numeric_dtype(given.index):
+            raise ValueError("its index holds numbers")
+        index = (
+            given.index.to_timestamp(how="end")
+            if isinstance(given.index, pd.PeriodIndex)
+            else pd.DatetimeIndex(given.index)
+        )
+        frame = (
+            pd.DataFrame(given)
+            .astype(float)
+            .set_axis(index.tz_localize(None).normalize())
+            .rename(columns=str)
+            .sort_index()
+        )
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name}: must hold numbers and be indexed by date ({error}).") from None
+    if frame.index.has_duplicates or frame.index.hasnans or frame.columns.has_duplicates:
+        raise InputError(f"{name}: has a date or a column twice, or a row with no date. Remove the repeats.")
+    if name == "benchmark" and frame.shape[1] != 1:
+        raise InputError("benchmark: must be one series.")
+    values = frame.to_numpy()[frame.notna().to_numpy()]
+    if (
+        name != "index_weights"
+        and len(values)
+        and (values.min() < -1 or np.isinf(values).any() or np.median(np.abs(values)) > 0.25)
+    ):
+        raise InputError(
+            f"{name}: must be decimal returns (0.01 for 1%), not prices or percent. Try `.pct_change()` or `/ 100`."
+        )
+    return frame
+
+
+def _market(returns: pd.DataFrame, benchmark: pd.DataFrame, weights: Any, sectors: Any, factors: Any) -> Market:
+    if not len(benchmark.index.intersection(returns.index)):
+        raise InputError("benchmark: shares no date with `returns`. Check both indexes.")
+    constituents = {}
+    if weights is not None:
+        cells = (
+            _dated(weights, "index_weights")
+            .stack()
+            .dropna()
+            .rename_axis(["date", "ticker"])
+            .rename("weight")
+            .reset_index()
+        )
+        if (cells["weight"] < 0).any() or not set(cells["ticker"]) & set(returns.columns):
+            raise InputError("index_weights: must be weights of 0 or more, labelled by the columns of `returns`.")
+        constituents[_INDEX] = Constituents(
+            pd.DataFrame(columns=["ticker", "start_date", "end_date"]), cells[cells["weight"] > 0]
+        )
+        returns = returns.reindex(columns=sorted({*returns.columns, *cells["ticker"]}))
+    return assemble(
+        MarketData(
+            index=_INDEX,
+            prices=Panel.of_returns(returns),
+            benchmark=Panel.of_returns(benchmark),
+            constituents=constituents,
+            sectors={}
+            if sectors is None
+            else {str(ticker): sector for ticker, sector in pd.Series(sectors).dropna().items()},
+            factors=None if factors is None else Panel.of_returns(_dated(factors, "factors")),
+        )
+    )

@@ -1,0 +1,1 @@
+"""Reading market data as people have it: one table reader, one interpreter for each kind of data, and feeds."""

@@ -1,0 +1,18 @@
+"""What files turned out to hold, ready to be stored."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from indexlab.market.history import Series
+
+
+@dataclass
+class Batch:
+    series: dict[str, Series] = field(default_factory=dict)
+    from_levels: bool = False
+    unadjusted: bool = False  # the levels are closes that may lack dividends
+    spells: pd.DataFrame | None = None  # ticker, start_date, end_date
+    snapshots: pd.DataFrame | None = None  # date, ticker, weight
+    assets: pd.DataFrame | None = None  # ticker, name, sector, delisting_date, delisting_return
+    renames: pd.DataFrame | None = None  # former_ticker, ticker, renamed_on

@@ -1,0 +1,52 @@
+"""Telling how a text file is encoded."""
+
+import codecs
+from pathlib import Path
+
+from indexlab.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+WESTERN = "cp1252"
+
+
+def _decodes(path: Path, encoding: str) -> bool:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    try:
+        with path.open("rb") as stream:
+            while block := stream.read(2**24):
+                decoder.decode(block)
+        decoder.decode(b"", final=True)
+    except UnicodeError:
+        return False
+    return True
+
+
+def detect_encoding(path: Path, place: str, given: str | None = None) -> str:
+    """By its byte-order mark or zero bytes; else UTF-8 if it is valid as such; else Windows' Western code page."""
+    with path.open("rb") as stream:
+        head = stream.read(4096)
+    candidates = [given] if given else [name for mark, name in _MARKS if head.startswith(mark)][:1]
+    if not candidates and head.count(0) > len(head) / 4:
+        candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    for encoding in candidates or ["utf-8", WESTERN]:
+        if _decodes(path, encoding):
+            return encoding
+    tried = " or ".join(candidates or ["utf-8", WESTERN])
+    raise InputError(f"{place}: is not text in {tried}. Name its encoding with --encoding, or save it as UTF-8.")
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """A small text file that a user wrote, in whatever encoding their editor chose."""
+    try:
+        if path.stat().st_size > most_bytes:
+            raise InputError(f"{path}: is larger than {most_bytes:,} bytes; split it, or use a grid.")
+        return path.read_text(detect_encoding(path, str(path))).lstrip("\ufeff")
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a file that you may read.") from None

@@ -1,0 +1,204 @@
+"""An import: read every file, then store all that they hold or nothing."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from indexlab.errors import InputError, listing
+from indexlab.ingest.asset_series import read_prices, read_returns
+from indexlab.ingest.assets import read_assets
+from indexlab.ingest.batch import Batch
+from indexlab.ingest.constituents import merge_spells, read_constituents
+from indexlab.ingest.index_series import read_benchmark, read_factors
+from indexlab.ingest.options import ImportOptions, Kind
+from indexlab.ingest.reading import Readable, read_tables
+from indexlab.ingest.table import Table
+from indexlab.market.history import Joined, Series, join
+from indexlab.market.panel import FREQUENCY_NAMES, periods_per_year
+from indexlab.market.tickers import identity
+from indexlab.warehouse import imports, observations, reference
+from indexlab.warehouse.session import Session
+
+_READERS: dict[str, Callable[[Table, ImportOptions], Batch]] = {
+    "prices": read_prices,
+    "returns": read_returns,
+    "benchmark": read_benchmark,
+    "constituents": read_constituents,
+    "factors": read_factors,
+    "assets": read_assets,
+}
+_SERIES_KINDS = {"prices": "asset", "returns": "asset", "benchmark": "benchmark", "factors": "factor"}
+
+
+class NoOverlap(InputError):
+    """The file shares no date with the stored prices. A file that is still to come may mend that."""
+
+
+@dataclass
+class ImportResult:
+    """What an import did or, in a dry run, would do."""
+
+    kind: str
+    sources: list[str] = field(default_factory=list)
+    import_id: int | None = None  # None if nothing changed
+    added: int = 0
+    restated: int = 0  # stored returns or entries that changed
+    updated: int = 0  # stored rows whose price or market cap alone changed
+    understood: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    contents: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # a line for each series or entry
+
+    @property
+    def place(self) -> str:
+        return listing(self.sources, 3)
+
+    def __str__(self) -> str:
+        if not (self.added or self.restated or self.updated):
+            return f"{self.place}: nothing new."
+        counts = {"rows added": self.added, "restated": self.restated, "updated with no change of return": self.updated}
+        return f"{self.place}: " + ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) + "."
+
+
+def read_import(
+    kind: Kind, inputs: Readable | Iterable[Readable], options: ImportOptions
+) -> tuple[Batch, ImportResult]:
+    if kind in ("benchmark", "constituents") and not options.index:
+        raise InputError(f"import {kind}: name the index with --index.")
+    result, batches = ImportResult(kind), []
+    for table in read_tables(inputs, options):
+        batches.append(_READERS[kind](table, options))
+        result.sources.append(table.place)
+        result.understood.append(f"{table.place}: {'; '.join(dict.fromkeys(table.understood))}.")
+        result.warnings += table.warnings
+        table.columns.clear()
+        pa.default_memory_pool().release_unused()
+    if not batches:
+        raise InputError(f"import {kind}: no file was given.")
+    if options.ticker and len(batches) > 1 and kind != "benchmark" and not all(len(b.series) == 1 for b in batches):
+        raise InputError(f"{result.place}: --ticker names one series; leave it out for these files.")
+    batch = _combine(batches, options, result)
+    result.contents = _contents(batch)
+    return batch, result
+
+
+def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult) -> Batch:
+    if len({batch.from_levels for batch in batches}) > 1:
+        raise InputError(f"{result.place}: some hold levels and some returns. Import them separately.")
+    whole = Batch(from_levels=batches[0].from_levels, unadjusted=any(batch.unadjusted for batch in batches))
+    pieces: dict[str, list[tuple[str, Series]]] = {}
+    for batch in batches:
+        for name, series in batch.series.items():
+            pieces.setdefault(identity(name), []).append((name, series))
+    for (name, series), *more in pieces.values():
+        if more and not options.duplicates:
+            (_, series), *more = sorted([(name, series), *more], key=lambda piece: piece[1].dates[0])
+        for _, later in more:
+            sides = (later, series) if options.duplicates == "first" else (series, later)
+            joined = _join(name, *sides, whole, options, result)
+            if joined.restated.any() and not options.duplicates:
+                raise InputError(
+                    f"{result.place}: conflicting duplicates: the files disagree on {name} on "
+                    f"{joined.series.dates[joined.restated][0]}. Give --duplicates first or last, or import them in turn."
+                )
+            series = joined.series
+        if whole.from_levels and np.isnan(series.returns[1:]).any():
+            raise _no_overlap(result, name, series.dates[1:][np.isnan(series.returns[1:])][0], "the other files'")
+        whole.series[name] = series
+    for part in ("spells", "snapshots", "assets", "renames"):
+        if frames := [frame for batch in batches if (frame := getattr(batch, part)) is not None and len(frame)]:
+            setattr(whole, part, pd.concat(frames, ignore_index=True).drop_duplicates())
+    if whole.spells is not None:
+        whole.spells = merge_spells(whole.spells)
+    if whole.snapshots is not None and (twice := whole.snapshots.duplicated(["date", "ticker"])).any():
+        day, ticker = whole.snapshots[twice].iloc[0][["date", "ticker"]]
+        raise InputError(
+            f"{result.place}: conflicting duplicates for {ticker} on {day:%Y-%m-%d}. Import the files in turn."
+        )
+    return whole
+
+
+def _no_overlap(result: ImportResult, name: str, day: np.datetime64, whose: str) -> NoOverlap:
+    return NoOverlap(
+        f"{result.place}: nothing ties its price of {name} on {day} to {whose} prices, and a ratio across two downloads "
+        "is false after a dividend or split. Download it again from an earlier, stored date on; or give --link if both "
+        "are on one scale."
+    )
+
+
+def _join(name: str, old: Series, new: Series, batch: Batch, options: ImportOptions, result: ImportResult) -> Joined:
+    if min(len(old.dates), len(new.dates)) > 3:
+        before, now = (FREQUENCY_NAMES[periods_per_year(dates[-61:])] for dates in (old.dates, new.dates))
+        if before != now:
+            raise InputError(
+                f"{result.place}: {name} is {now} here and {before} so far, and one series cannot be both. "
+                "Use another name or workspace, or undo the earlier import."
+            )
+    return join(old, new, batch.from_levels, options.link)
+
+
+def _contents(batch: Batch) -> pd.DataFrame:
+    if not batch.series:
+        return next(
+            frame for frame in (batch.spells, batch.snapshots, batch.assets, pd.DataFrame()) if frame is not None
+        )
+    last = "last_price" if batch.from_levels else "last_return"
+    rows = [
+        (name, each.dates[0], each.dates[-1], len(each.dates), (each.levels if batch.from_levels else each.returns)[-1])
+        for name, each in sorted(batch.series.items())
+    ]
+    return pd.DataFrame(rows, columns=["name", "first_date", "last_date", "rows", last])
+
+
+def store_import(session: Session, batch: Batch, result: ImportResult, options: ImportOptions) -> None:
+    """Call inside a transaction. Fills in the result's counts."""
+    import_id = session.next_id("imports", "import_id")
+    if batch.series:
+        _store_series(session, import_id, batch, result, options)
+    for store, frame in (
+        (reference.store_spells, batch.spells),
+        (reference.store_snapshots, batch.snapshots),
+        (reference.store_assets, batch.assets),
+        (reference.store_renames, batch.renames),
+    ):
+        if frame is not None:
+            added, restated = store(session, import_id, frame, options.index)
+            result.added, result.restated = result.added + added, result.restated + restated
+    for ticker, start in reference.left_open(session, import_id) if batch.spells is not None else ():
+        result.warnings.append(
+            f"{result.place}: {ticker} stays a member by its open spell from {start}. To close that, give its start."
+        )
+    if result.added or result.restated or result.updated:
+        result.import_id = import_id
+        imports.record(
+            session, import_id=import_id, kind=result.kind, source=listing(result.sources, 20), index_name=options.index,
+            added=result.added, restated=result.restated, unadjusted=batch.unadjusted,
+            notes=" ".join(result.warnings[:5]) or None,
+        )  # fmt: skip
+
+
+def _store_series(session: Session, import_id: int, batch: Batch, result: ImportResult, options: ImportOptions) -> None:
+    kind = _SERIES_KINDS[result.kind]
+    spelling = observations.stored_spellings(session, kind, list(batch.series))
+    incoming = {spelling[name]: series for name, series in batch.series.items()}
+    stored = observations.read_around(session, kind, incoming)
+    replaced, unlinked = {}, {}
+    for name, old in stored.items():
+        joined = _join(name, old, incoming[name], batch, options, result)
+        incoming[name] = joined.series[joined.added | joined.changed]
+        replaced[name] = joined.series.dates[joined.changed]
+        result.restated += int(joined.restated.sum())
+        result.updated += int((joined.changed & ~joined.restated).sum())
+        if joined.unlinked.any():
+            unlinked[name] = joined.series.dates[joined.unlinked][0]
+    if 2 * len(unlinked) > len(stored):
+        raise _no_overlap(result, *next(iter(unlinked.items())), "the stored")
+    if unlinked:
+        result.warnings.append(
+            f"{result.place}: no stored date ties in {listing(unlinked)}, so the return over the gap is unknown and "
+            "counts as zero. Import a longer history of them."
+        )
+    result.added += sum(len(series.dates) for series in incoming.values()) - sum(map(len, replaced.values()))
+    observations.write(session, import_id, kind, incoming, replaced)

@@ -1,0 +1,1 @@
+"""Stored results as people read them: tables, files, comparisons, orders, and the HTML report."""

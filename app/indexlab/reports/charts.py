@@ -1,0 +1,234 @@
+"""Charts as plotly.js reads them. Plain dictionaries, since plotly's own classes take longer than a night's solve."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indexlab.analytics.metrics import Track, drawdown
+from indexlab.arrays import as_days
+from indexlab.catalog.spec import flatten
+
+_COLOURS = ("#1f6fb2", "#e07b00", "#2a9d55", "#c9303a", "#7d55b5", "#8a5a44", "#d560ab", "#6c7a1e", "#13a5b5", "#d4ac0d", "#0b2f5e", "#f08a7e", "#7fbf7b")  # fmt: skip
+_DASHES = ("solid", "dash", "dot", "dashdot")
+_INDEX_LINE = {"color": "#222", "width": 2}
+PERCENT = ".1~%"
+
+Trace = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    y_title: str
+    y_format: str
+    traces: list[Trace]
+    x_title: str = "Date"
+    legend: bool = True
+    layout: dict[str, Any] = field(default_factory=dict)
+
+
+def line_style(number: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[number % len(_COLOURS)],
+        "dash": _DASHES[number // len(_COLOURS) % len(_DASHES)],
+        "width": 1.4,
+    }
+
+
+def _text(value: object) -> str:
+    """Plotly reads a few HTML tags in labels."""
+    return escape(str(value), quote=False)
+
+
+def _numbers(values: Any) -> list[Any]:
+    """NaN is written as it is: the data stands in a script, where that is a number and plotly leaves a gap."""
+    return np.round(np.asarray(values, dtype=float), 9).tolist()
+
+
+def _days(dates: Any) -> list[str]:
+    return np.datetime_as_string(as_days(dates)).tolist()
+
+
+def _line(name: str, x: list[Any], y: Any, line: dict[str, Any], **more: Any) -> Trace:
+    return {"type": "scatter", "mode": "lines", "name": _text(name), "x": x, "y": _numbers(y), "line": line, **more}
+
+
+def _rolling_error(track: Track) -> Any:
+    window = max(min(track.periods_per_year // 2, len(track.net) // 2), 2)
+    return pd.Series(track.net - track.benchmark).rolling(window).std() * np.sqrt(track.periods_per_year), window
+
+
+def performance(tracks: Mapping[str, Track]) -> Iterator[Chart]:
+    """For tracks on the same dates. With several, the page's table of models is their legend."""
+    first = next(iter(tracks.values()))
+    index, alone = np.cumprod(1 + first.benchmark), len(tracks) == 1
+
+    def chart(title: str, y_title: str, y_format: str, curve: Any, of_index: Any = None) -> Chart:
+        lines = [_line(name, [], curve(track), line_style(k), meta=k) for k, (name, track) in enumerate(tracks.items())]
+        lines += [] if of_index is None else [_line("index", [], of_index, _INDEX_LINE)]
+        lines[0]["x"] = _days(first.dates)  # the page gives the other lines the same dates
+        return Chart(title, y_title, y_format, lines, legend=alone and of_index is not None)
+
+    yield chart("Wealth", "Growth of 1, net of costs", ".2f", lambda t: np.cumprod(1 + t.net), index)
+    yield chart("Relative wealth", "Wealth over the index's", PERCENT, lambda t: np.cumprod(1 + t.net) / index - 1)
+    yield chart(
+        "Drawdown", "Below the highest wealth so far", PERCENT, lambda t: -drawdown(t.net), -drawdown(first.benchmark)
+    )
+    if not alone:
+        y_title = f"Yearly, over the last {_rolling_error(first)[1]} dates"
+        yield chart("Rolling tracking error", y_title, PERCENT, lambda t: _rolling_error(t)[0])
+
+    years = first.dates.astype("datetime64[Y]")
+    labels = [str(year) for year in np.unique(years)]
+
+    def yearly(returns: np.ndarray) -> np.ndarray:
+        return np.multiply.reduceat(1 + returns, np.unique(years, return_index=True)[1]) - 1
+
+    by_year = {"xaxis": {"type": "category"}}
+    if alone:
+        bars = [(next(iter(tracks)), first.net, _COLOURS[0]), ("index", first.benchmark, "#888")]
+        traces = [
+            {"type": "bar", "name": _text(n), "x": labels, "y": _numbers(yearly(r)), "marker": {"color": c}}
+            for n, r, c in bars
+        ]
+        yield Chart("Yearly returns", "Return, over the dates held", PERCENT, traces, "Year", layout=by_year)
+    else:
+        excess = [yearly(track.net) - yearly(first.benchmark) for track in tracks.values()]
+        yield _heatmap(
+            "Yearly return less the index's", labels, list(tracks), excess, "Year", "Model", "category", True
+        )
+
+
+def _heatmap(
+    title: str, x: list[str], y: list[str], z: Any, x_title: str, y_title: str, x_type: str, labelled: bool = False
+) -> Chart:
+    trace = {
+        "type": "heatmap",
+        "x": x,
+        "y": [_text(name) for name in y],
+        "z": _numbers(z),
+        "zmid": 0,
+        "ygap": 1,
+        "xgap": int(labelled),
+    }
+    trace |= {
+        "colorscale": [[0, "#c9303a"], [0.5, "#f7f7f7"], [1, "#1f6fb2"]],
+        "colorbar": {"tickformat": PERCENT, "thickness": 10},
+    }
+    trace |= {"hovertemplate": "%{y}, %{x}: %{z:.2%}<extra></extra>", "texttemplate": "%{z:.1%}" if labelled else ""}
+    layout = {
+        "height": max(330, 110 + 19 * len(y)),
+        "xaxis": {"type": x_type},
+        "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1},
+    }
+    return Chart(title, y_title, "", [trace], x_title, False, layout)
+
+
+def portfolio(
+    track: Track, log: pd.DataFrame, sectors: pd.DataFrame, largest: pd.DataFrame, tuned: str | None
+) -> Iterator[Chart]:
+    """One model's decisions. `log` and `sectors` hold its rebalances over the track's dates."""
+    days, own, step = _days(log["date"]), line_style(0), {"shape": "hv"}
+    realised, window = _rolling_error(track)
+    dots = {"mode": "lines+markers", "marker": {"size": 4}}
+    expected = _line(
+        "in sample, at each rebalance", days, log["in_sample_tracking_error"], line_style(1) | step, **dots
+    )
+    lines = [_line(f"realised, over the last {window} dates", _days(track.dates), realised, own), expected]
+    from_zero = {"yaxis": {"rangemode": "tozero"}}
+    yield Chart("Tracking error, realised and in sample", "Yearly", PERCENT, lines, layout=from_zero)
+
+    turnover = {
+        "type": "bar",
+        "x": days,
+        "y": _numbers(log["turnover"].where(~log["first_purchase"])),
+        "marker": {"color": own["color"]},
+    }
+    yield Chart("Turnover", "One-way, without the first purchase", PERCENT, [turnover], legend=False, layout=from_zero)
+    yield Chart(
+        "Holdings",
+        "Assets held",
+        ",~f",
+        [_line("held", days, log["holdings"], own | step, **dots)],
+        legend=False,
+        layout=from_zero,
+    )
+    if len(largest):
+        tickers = [_text(ticker) for ticker in largest["ticker"]]
+        bars = [
+            {"type": "bar", "name": name, "x": tickers, "y": _numbers(largest[column]), "marker": {"color": colour}}
+            for name, column, colour in (("portfolio", "weight", own["color"]), ("index", "benchmark_weight", "#888"))
+            if largest[column].notna().any()
+        ]
+        yield Chart(
+            f"Largest weights on {days[-1]}", "Weight", PERCENT, bars, "Asset", layout={"xaxis": {"type": "category"}}
+        )
+    if sectors["sector"].nunique() > 1:
+        active = sectors["benchmark_weight"].notna().any()
+        values = sectors["weight"] - sectors["benchmark_weight"].fillna(0)
+        grid = sectors.assign(value=values).pivot(index="sector", columns="date", values="value").fillna(0)
+        title = (
+            "Sector bets: weight less the index's"
+            if active
+            else "Sector weights (the index has none to set them against)"
+        )
+        yield _heatmap(title, _days(grid.columns), list(grid.index), grid, "Date", "Sector", "date")
+    if tuned:
+        values = log["tuned_value"]
+        scale = {"yaxis": {"type": "log"}} if 0 < 20 * values.min() < values.max() else {}
+        yield Chart(
+            "Tuned value",
+            _text(tuned),
+            ".3~g",
+            [_line("chosen", days, values, own | step, **dots)],
+            legend=False,
+            layout=scale,
+        )
+
+
+def grids(specs: Mapping[str, str], figures: pd.DataFrame) -> Iterator[Chart]:
+    """Metrics against each parameter in which alone some models differ. `figures` has a row for each model."""
+    flat = {name: flatten(json.loads(text) | {"name": None}) for name, text in specs.items()}
+    shown = {name: {key: json.dumps(value) for key, value in keys.items()} for name, keys in flat.items()}
+    paths = sorted({key for keys in flat.values() for key in keys})
+    for path in (path for path in paths if len({keys.get(path) for keys in shown.values()}) > 1):
+        families: dict[str, list[str]] = {}
+        for name, keys in shown.items():
+            if path in keys:
+                families.setdefault(json.dumps(keys | {path: None}), []).append(name)
+        groups = [names for names in families.values() if len({shown[name][path] for name in names}) > 1]
+        if not groups:
+            continue
+        numeric = all(type(flat[name][path]) in (int, float) for names in groups for name in names)
+        apart = [key for key in paths if key != path and len({shown[names[0]].get(key) for names in groups}) > 1]
+        for metric, label in (
+            ("tracking_error", "Tracking error"),
+            ("yearly_cost", "Cost"),
+            ("excess_return", "Excess return"),
+        ):
+            lines = []
+            for number, names in enumerate(groups):
+                names = sorted(names, key=lambda name: flat[name][path]) if numeric else names
+                x = [flat[name][path] if numeric else _text(flat[name][path]) for name in names]
+                legend = (
+                    ", ".join(str(flat[names[0]].get(key)) for key in apart)
+                    if 0 < len(apart) < 3
+                    else f"like {names[0]}"
+                )
+                lines.append(_line(legend, x, figures.loc[names, metric], line_style(number), mode="lines+markers"))
+            if metric != "yearly_cost" or any(any(line["y"]) for line in lines):
+                layout = {"xaxis": {"type": "linear" if numeric else "category"}}
+                yield Chart(
+                    f"{label} against {path.rpartition('.')[2]}",
+                    f"{label} a year",
+                    ".3~%",
+                    lines,
+                    _text(path),
+                    len(groups) > 1,
+                    layout,
+                )

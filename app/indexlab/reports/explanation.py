@@ -1,0 +1,65 @@
+"""The attribution of a stored run."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from indexlab.analytics.attribution import regressions, return_gap
+from indexlab.analytics.metrics import Track
+from indexlab.arrays import as_days
+from indexlab.catalog.resolve import validate
+from indexlab.catalog.spec import Spec
+from indexlab.errors import InputError
+from indexlab.market.market import Market
+from indexlab.warehouse import results
+from indexlab.warehouse.runs import Run
+from indexlab.warehouse.session import Session
+
+
+@dataclass(frozen=True)
+class Attribution:
+    first_date: date
+    last_date: date
+    gap: pd.DataFrame = field(repr=False)  # part, sector, contribution
+    regressions: pd.DataFrame = field(repr=False)
+
+    @property
+    def parts(self) -> pd.DataFrame:
+        """The gap by part alone, with its total."""
+        sums = self.gap.groupby("part", sort=False)["contribution"].sum()
+        return pd.DataFrame({"part": [*sums.index, "total"], "contribution": [*sums, sums.sum()]})
+
+
+def spec_of(session: Session, run: Run) -> Spec:
+    return validate(json.loads(results.spec_text_of(session, run.run_id)), run.model)
+
+
+def attribute(session: Session, market: Market, run: Run, track: Track) -> Attribution:
+    """Over the dates of `track`, which is the run's or a part of it."""
+    returns, weights = results.returns_of(session, run.run_id), results.weights_of(session, run.run_id, held_only=True)
+    dates = as_days(returns["date"])
+    if not np.isin(dates, market.dates).all() or not set(weights["ticker"]) <= set(market.tickers):
+        raise InputError(f"{run.model}: the data has changed since it was run. Run `indexlab run` first.")
+    gap = return_gap(market, spec_of(session, run), returns, weights, np.isin(dates, track.dates))
+    rows = np.searchsorted(market.dates, track.dates)
+    fits = regressions(track, {name: series[rows] for name, series in market.factors.items()})
+    return Attribution(track.dates[0].item(), track.dates[-1].item(), gap, fits)
+
+
+def readable_regressions(fits: pd.DataFrame) -> pd.DataFrame:
+    """A row for each regression; each cell an estimate with its t-statistic."""
+    rows: dict[tuple[str, str], dict[str, object]] = {}
+    for fit in fits.itertuples():
+        row = rows.setdefault(
+            (fit.of, fit.regression),
+            {"return": fit.of, "factors": fit.regression, "dates": fit.dates, "r_squared": fit.r_squared},
+        )
+        row[fit.term.removesuffix("5")] = (
+            f"{fit.estimate:{'z.2%' if fit.term == 'alpha' else 'z.2f'}} ({fit.t_statistic:z.1f})"
+        )
+    table = pd.DataFrame([rows[key] for key in sorted(rows, key=lambda key: key[0])])
+    table.attrs["numeric"] = list(table.columns[2:])
+    return table

@@ -1,0 +1,37 @@
+"""How a value is shown, by the name of its column or metric."""
+
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+
+_PERCENT = {
+    "annual_return", "cagr", "cumulative_return", "excess_return", "volatility", "semideviation", "var_95", "cvar_95",
+    "max_drawdown", "tracking_error", "tracking_error_mad", "mean_absolute_error", "active_cvar_95", "jensen_alpha",
+    "turnover", "infeasible_share", "active_share", "density", "excess_density", "gross_exposure", "contribution",
+    "weight", "target_weight", "benchmark_weight", "treynor", "deflated_sharpe", "yearly_cost",
+    "allocation", "selection",
+}  # fmt: skip
+_DECIMALS = {
+    "holdings": 1, "sharpe": 2, "sortino": 2, "information_ratio": 2, "beta": 2, "t_statistic": 2, "price": 2, "amount": 2,
+    "estimated_cost": 2, "p_value": 4, "adjusted_p_value": 4, "confidence_set_p_value": 3, "r_squared": 3,
+}  # fmt: skip
+
+
+def show(name: str, value: object) -> str:
+    """With no name, a number keeps all the digits that a reader is likely to want."""
+    if not isinstance(value, list | dict | np.ndarray) and pd.isna(value):
+        return "–"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%d %H:%M:%S}".removesuffix(" 00:00:00")
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, float | np.floating):
+        if name in _PERCENT:
+            return f"{value:z.2%}"
+        if name in _DECIMALS:
+            return f"{value:z,.{_DECIMALS[name]}f}"
+        return f"{value:z.{4 if name and abs(value) < 1e3 else 10}g}"
+    return str(value)

@@ -1,0 +1,196 @@
+"""The HTML report and MLflow's tear sheet: one file that needs no network."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indexlab.analytics import significance
+from indexlab.analytics.metrics import Track, metrics
+from indexlab.catalog.yaml_text import yaml_of
+from indexlab.errors import listing
+from indexlab.reports import charts
+from indexlab.reports.charts import Chart
+from indexlab.reports.comparison import LEAST_DATES, compare, readable_pairs, shared_tracks
+from indexlab.reports.explanation import attribute, readable_regressions, spec_of
+from indexlab.reports.formats import show
+from indexlab.warehouse import findings, results
+from indexlab.warehouse.markets import load_market
+from indexlab.warehouse.runs import Run
+from indexlab.warehouse.session import Session
+
+_LARGEST = 20
+_SUMMARY = ["annual_return", "excess_return", "tracking_error", "information_ratio", "volatility", "sharpe", "max_drawdown",
+            "turnover", "yearly_cost", "holdings"]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table, already as text."""
+
+    title: str
+    note: str
+    header: list[tuple[str, bool]]  # label, and whether it holds numbers
+    rows: list[list[str]]
+
+    @classmethod
+    def of(cls, title: str, table: pd.DataFrame, note: str = "") -> "Sheet":
+        numeric = {*table.select_dtypes("number"), *table.attrs.get("numeric", ())}
+        rows = [
+            [show(name, value) for name, value in zip(table, row, strict=True)] for row in table.itertuples(index=False)
+        ]
+        return cls(title, note, [(name.replace("_", " "), name in numeric) for name in table], rows)
+
+
+@dataclass
+class Section:
+    title: str
+    charts: list[Chart] = field(default_factory=list)
+    sheets: list[Sheet] = field(default_factory=list)
+    spec: str = ""
+    folded: bool = False
+
+
+@cache
+def _template() -> tuple[Any, str]:
+    from jinja2 import Environment, StrictUndefined
+
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string((files("indexlab.reports") / "page.html").read_text("utf-8"))
+    return template, (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+
+
+def _render(title: str, subtitle: str, summary: pd.DataFrame, warnings: Iterable[str], sections: list[Section]) -> str:
+    template, plotly = _template()
+    figures = json.dumps([vars(chart) for section in sections for chart in section.charts], separators=(",", ":"))
+    return template.render(
+        title=title,
+        subtitle=subtitle,
+        summary=Sheet.of("", summary.rename_axis("model").reset_index()[["model", *_SUMMARY]]),
+        styles=[charts.line_style(number) for number in range(len(summary))],
+        warnings=list(warnings),
+        sections=sections,
+        figures=figures.replace("<", "\\u003c"),  # so that no name can close the script
+        plotly=plotly,
+    )
+
+
+def _yearly_cost(returns: pd.DataFrame, track: Track) -> float:
+    return float(returns["cost"][returns["date"].isin(track.dates)].mean()) * track.periods_per_year
+
+
+def _decisions(session: Session, run_id: str, spec_text: str, track: Track, log: pd.DataFrame) -> list[Chart]:
+    # The rebalance held on the first date may lie well before it.
+    held = log["date"][log["date"] < track.dates[0]].max()
+    log = log[log["date"].between(held, track.dates[-1])]
+    sectors = results.sector_weights_of(session, run_id)
+    largest = results.largest_weights_of(session, run_id, log["date"].max().date(), _LARGEST)
+    tuned = (json.loads(spec_text)["tune"] or {}).get("parameter")
+    return list(charts.portfolio(track, log, sectors[sectors["date"].isin(log["date"])], largest, tuned))
+
+
+def _all_metrics(figures: dict[str, float]) -> Sheet:
+    cells = [(name.replace("_", " "), show(name, value)) for name, value in figures.items()]
+    cells += [("", "")] * (-len(cells) % 3)
+    third = len(cells) // 3
+    rows = [[text for cell in cells[at::third] for text in cell] for at in range(third)]
+    return Sheet("All metrics", "", [("metric", False), ("value", True)] * 3, rows)
+
+
+def _subtitle(index: str, track: Track) -> str:
+    return f"Against {index}, {track.dates[0]} to {track.dates[-1]}, net of costs. Simulated results."
+
+
+def tear_sheet(
+    session: Session, run: dict[str, Any], returns: pd.DataFrame, log: pd.DataFrame, figures: dict[str, float]
+) -> str:
+    """One run, current or superseded, from what is stored with it."""
+    track = Track.of(returns, log, np.zeros(len(returns)), run["periods_per_year"])
+    summary = pd.DataFrame([figures], [run["model"]]).reindex(columns=_SUMMARY)
+    section, subtitle = Section("", spec=yaml_of(json.loads(run["spec"]))), "No date has been held yet."
+    if len(returns):
+        summary["yearly_cost"], subtitle = _yearly_cost(returns, track), _subtitle(run["index_name"], track)
+        section.charts = [
+            *charts.performance({run["model"]: track}),
+            *_decisions(session, run["run_id"], run["spec"], track, log),
+        ]
+        section.sheets = [_all_metrics(figures)]
+    warnings = (
+        findings.warnings_of(session, [run["model"]])["message"]
+        if run["status"] == "current"
+        else [f"Superseded: {run['reason']}."]
+    )
+    return _render(run["model"], subtitle, summary, warnings, [section])
+
+
+def report(session: Session, runs: list[Run], first: date | None, last: date | None) -> str:
+    """One model, or several of one index, over the dates that they share."""
+    tracks = shared_tracks(session, runs, first, last, 2)
+    figures = {name: metrics(track) for name, track in tracks.items()}
+    runs = sorted(runs, key=lambda run: figures[run.model]["tracking_error"])
+    tracks, several = {run.model: tracks[run.model] for run in runs}, len(runs) > 1
+    specs = {run.model: results.spec_text_of(session, run.run_id) for run in runs}
+    summary = pd.DataFrame([figures[name] for name in tracks], list(tracks))
+    summary["yearly_cost"] = [_yearly_cost(results.returns_of(session, run.run_id), tracks[run.model]) for run in runs]
+
+    sections = [Section("Performance", list(charts.performance(tracks)))]
+    if varied := list(charts.grids(specs, summary)):
+        sections.append(Section("Varied parameters", varied))
+    if len(tracks[runs[0].model].dates) >= LEAST_DATES:
+        sections.append(_significance(session, runs, tracks))
+    market = load_market(session, runs[0].index_name, [spec_of(session, run).universe for run in runs])
+    for run in runs:
+        track = tracks[run.model]
+        decisions = _decisions(session, run.run_id, specs[run.model], track, results.rebalances_of(session, run.run_id))
+        why = attribute(session, market, run, track)
+        sheets = [
+            Sheet.of("The gap to the index", why.parts, "Cumulative return less the index's. Unexplained is what the index's known weights do not account for."),
+            Sheet.of("Factor regressions", readable_regressions(why.regressions), "Alpha is yearly; Newey–West t-statistics are in brackets."),
+            _all_metrics(figures[run.model]),
+        ]  # fmt: skip
+        sections.append(
+            Section(
+                run.model if several else "Portfolio", decisions, sheets, yaml_of(json.loads(specs[run.model])), several
+            )
+        )
+
+    warnings = [
+        row.message if len(row.models) == len(runs) else f"{listing(row.models, 4)}: {row.message}"
+        for row in findings.warnings_of(session, list(tracks)).itertuples()
+    ]
+    title = f"{len(runs)} models on {runs[0].index_name}" if several else runs[0].model
+    return _render(title, _subtitle(runs[0].index_name, tracks[runs[0].model]), summary, warnings, sections)
+
+
+def _significance(session: Session, runs: list[Run], tracks: dict[str, Track]) -> Section:
+    found = compare(session, runs, tracks, significance.DRAWS, None, 0)
+    ranking = found.ranking[found.ranking["model"].isin(list(tracks))].drop(columns=["run_id", "tracking_loss"])
+    note = (
+        f"The confidence set holds those of {len(found.ranking)} models that cannot be told from the closest tracker at 5%. "
+        "The deflated Sharpe ratio is the probability that a model's information ratio beats the best that luck would "
+        "give in as many trials as have been run."
+    )
+    sheets = [Sheet.of("Across the index's models", ranking, note)]
+    if len(found.pairs):
+        table = readable_pairs(found.pairs)
+        note = f"Studentised block bootstrap: {found.draws:,} draws, blocks of {found.block_length}; 95% intervals; Holm's adjustment."
+        if len(table) > 3 * len(significance.STATISTICS):
+            cells = table["difference"] + np.where(table["differs"], " *", "\u2007\u2007")
+            wide = (
+                table.assign(cell=cells)
+                .pivot_table("cell", ["model", "baseline"], "metric", "first", sort=False)
+                .reset_index()
+            )
+            table, note = (
+                wide,
+                f"The model less the baseline; * differs at 5%. {note} `indexlab compare` gives the intervals.",
+            )
+            table.attrs["numeric"] = list(significance.STATISTICS)
+        sheets.append(Sheet.of("Pair by pair", table, note))
+    return Section("Significance", sheets=sheets)

@@ -1,0 +1,107 @@
+"""What is logged to MLflow, within its limits on keys, lengths and times."""
+
+import json
+import re
+from collections.abc import Iterator
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from indexlab.analytics.metrics import drawdown
+from indexlab.arrays import as_days
+from indexlab.catalog.spec import flatten
+
+_MOST_PARAMETER_LENGTH = 6000
+_EPOCH = np.datetime64("1970-01-01")
+_REBALANCE_CURVES = ("turnover", "holdings", "in_sample_tracking_error", "tuned_value")
+STUDY_METRICS = (
+    "tracking_error",
+    "mean_absolute_error",
+    "annual_return",
+    "volatility",
+    "semideviation",
+    "sharpe",
+    "hhi",
+    "turnover",
+)
+
+
+class Point(NamedTuple):
+    key: str
+    value: float
+    timestamp: int
+    step: int
+
+
+def milliseconds(day: date | np.datetime64) -> int:
+    """Noon UTC, which is the same day in every zone; MLflow takes no time before 1970."""
+    return max(int((np.datetime64(day, "D") - _EPOCH).astype(int)), 0) * 86_400_000 + 43_200_000
+
+
+def parameters(spec_text: str) -> dict[str, str]:
+    flat: dict[str, str] = {}
+    for path, value in flatten(json.loads(spec_text)).items():
+        key = re.sub(r"[^\w. -]", "_", path)[:240]
+        text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        flat[f"{key} {len(flat)}" if key in flat else key] = text[:_MOST_PARAMETER_LENGTH]
+    return flat
+
+
+def latest_metrics(by_period: dict[str, dict[str, float]], night: date, job_id: int) -> list[Point]:
+    """Stepped by job, since of two values at one step and time MLflow shows the larger, not the later."""
+    return [
+        Point(name if period == "all" else f"{period}/{name}", value, milliseconds(night), job_id)
+        for period, metrics in by_period.items()
+        for name, value in metrics.items()
+    ]
+
+
+def _curves(curves: dict[str, Any], dates: np.ndarray, rows: np.ndarray) -> Iterator[Point]:
+    for row in rows[dates[rows] >= _EPOCH]:
+        # Months since 1970, so that runs line up on the step axis too.
+        stamp, step = milliseconds(dates[row]), int(dates[row].astype("datetime64[M]").astype(int))
+        yield from (
+            Point(key, float(values[row]), stamp, step) for key, values in curves.items() if np.isfinite(values[row])
+        )
+
+
+def histories(
+    returns: pd.DataFrame, rebalances: pd.DataFrame, periods_per_year: int, last: date, after: date | None
+) -> list[Point]:
+    """One point for each month that had finished by `last` and not by `after`; a logged point cannot be taken back."""
+
+    def month_ends(dates: np.ndarray) -> np.ndarray:
+        months = dates.astype("datetime64[M]")
+        rows = np.flatnonzero(np.diff(months, append=np.datetime64(last, "M")).astype(int) > 0)
+        return rows[months[rows] >= np.datetime64(after, "M")] if after else rows
+
+    dates, net = as_days(returns["date"]), returns["net_return"].to_numpy()
+    index_wealth = np.cumprod(1 + returns["benchmark_return"].to_numpy())
+    active = returns["net_return"] - returns["benchmark_return"]
+    curves = {
+        "wealth": returns["wealth"].to_numpy(),
+        "benchmark_wealth": index_wealth,
+        "relative_wealth": returns["wealth"].to_numpy() / index_wealth,
+        "drawdown": drawdown(net),
+        "rolling_tracking_error": active.rolling(max(periods_per_year, 2)).std().to_numpy() * np.sqrt(periods_per_year),
+    }
+    logged = as_days(rebalances["date"])
+    details = pd.DataFrame([json.loads(text) if isinstance(text, str) else {} for text in rebalances["details"]])
+    facts = {name: rebalances[name] for name in _REBALANCE_CURVES} | dict(details.items())
+    by_rebalance = {f"rebalance/{name}": values.to_numpy(dtype=float) for name, values in facts.items()}
+    return [*_curves(curves, dates, month_ends(dates)), *_curves(by_rebalance, logged, month_ends(logged))]
+
+
+def distribution(draws: pd.DataFrame, stamp: int) -> Iterator[Point]:
+    """For each size, every draw's value as a history over the draws, and a summary."""
+    for assets, group in draws.groupby("assets"):
+        for name in (name for name in STUDY_METRICS if name in group):
+            values = group.set_index("draw")[name].dropna()
+            yield from (Point(f"draws/{assets}_assets/{name}", value, stamp, draw) for draw, value in values.items())
+            summary = {"mean": values.mean(), "std": values.std(), "median": values.median()}
+            summary |= {"p05": values.quantile(0.05), "p95": values.quantile(0.95)}
+            for statistic, value in summary.items():
+                if np.isfinite(value):
+                    yield Point(f"{assets}_assets/{name}/{statistic}", value, stamp, len(draws))

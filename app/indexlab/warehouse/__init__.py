@@ -1,0 +1,1 @@
+"""The DuckDB warehouse: its schema, all SQL, locking and publishing."""

@@ -1,0 +1,207 @@
+"""One writer under a lock, and a published copy for any number of readers.
+
+DuckDB admits one writing process or many readers, never both, so an idle SQL shell would fail a nightly job.
+Writers therefore work on a private file and replace `warehouse.duckdb` with a copy when they are done.
+"""
+
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import duckdb
+
+from indexlab.errors import IndexlabError, InputError
+from indexlab.warehouse.session import Session
+from indexlab_migrations import REVISIONS
+
+log = logging.getLogger(__name__)
+_OPTIONS: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "memory_limit": "2GB",
+}
+# The oldest format with all that the schema uses, so that other DuckDB clients can open the file.
+FILE_OPTIONS = _OPTIONS | {"storage_compatibility_version": "v1.4.0"}
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).splitlines()[0]
+
+
+class Warehouse:
+    def __init__(self, home: Path, lock_timeout: float = 3600) -> None:
+        self.home, self.lock_timeout = home, lock_timeout
+        self.private = home / ".private"
+        self.published = home / "warehouse.duckdb"
+        # The same file name, since DuckDB names a database after its file.
+        self._working = self.private / "warehouse.duckdb"
+        self._unpublished = self.private / "unpublished"
+
+    @property
+    def exists(self) -> bool:
+        return self.published.exists() or self._working.exists()
+
+    def require(self) -> None:
+        if not self.exists:
+            raise InputError(
+                f"There is no workspace at {self.home}. The first `indexlab import` creates one, and `indexlab demo` "
+                "builds an example; --home or INDEXLAB_HOME names another folder."
+            )
+
+    @contextmanager
+    def read(self) -> Iterator[Session]:
+        """The published warehouse as it is now. It blocks no writer."""
+        self.require()
+        if not self.published.exists():
+            self._refresh()
+        with self._attach() as session:
+            if self._revision(session) == REVISIONS[-1]:
+                yield session
+                return
+        self._refresh()
+        with self._attach() as session:
+            yield session
+
+    def _refresh(self) -> None:
+        with self.lock(), self.write():
+            pass
+
+    @contextmanager
+    def _attach(self) -> Iterator[Session]:
+        # From a fresh in-memory connection: DuckDB caches an opened file by its path, and would show a stale one.
+        with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+            path = str(self.published).replace("'", "''")
+            try:
+                connection.execute(
+                    f"SET enable_progress_bar = false; ATTACH '{path}' AS warehouse (READ_ONLY); USE warehouse"
+                )
+            except duckdb.Error as error:
+                raise IndexlabError(
+                    f"{self.published} does not open: {_first_line(error)} If a program has it open for writing, reopen it "
+                    "there read-only. If it is damaged, delete it and run `indexlab run`, which publishes it again."
+                ) from None
+            yield Session(connection)
+
+    def _revision(self, session: Session) -> str | None:
+        try:
+            revision = session.value("SELECT version_num FROM alembic_version")
+        except duckdb.CatalogException:
+            return None
+        if revision is not None and revision not in REVISIONS:
+            raise InputError(
+                f"The workspace at {self.home} was written by a newer release of indexlab (format {revision}; this one "
+                f"reads up to {REVISIONS[-1]}). Upgrade indexlab. Nothing was changed."
+            )
+        return revision
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """The right to write. The operating system frees it when its process dies."""
+        from filelock import FileLock, Timeout
+
+        try:
+            self.private.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"No workspace can be made at {self.home}: {error.strerror}. Choose another --home."
+            ) from None
+        lock = FileLock(self.private / "writer.lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            log.warning("Another indexlab process is writing to %s; waiting for it.", self.home)
+            try:
+                lock.acquire(timeout=self.lock_timeout, poll_interval=0.2)
+            except Timeout:
+                raise IndexlabError(
+                    f"{self.home} was still locked after {self.lock_timeout:g} s. Try again when the other process has "
+                    "ended, or raise run.lock_timeout in indexlab.toml."
+                ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def write(self, publish: bool = True) -> Iterator[Session]:
+        """The private warehouse, migrated if need be. Hold the lock. What was committed is published, come what may."""
+        try:
+            connection = self._open()
+            if publish:
+                self._unpublished.touch()
+            try:
+                yield Session(connection)
+            except (IndexlabError, KeyboardInterrupt):
+                connection.close()
+                self._publish()
+                raise
+            finally:
+                connection.close()
+            self._publish()
+        except (
+            duckdb.IOException,
+            duckdb.FatalException,
+            duckdb.TransactionException,
+            duckdb.OutOfMemoryException,
+        ) as error:
+            raise IndexlabError(
+                f"The warehouse in {self.private} could not be written: {_first_line(error)} Check free disk space and "
+                "memory, then run the command again; finished work is kept."
+            ) from None
+
+    def _open(self) -> duckdb.DuckDBPyConnection:
+        if self.published.exists():
+            try:
+                with self._attach() as session:
+                    self._revision(session)
+            except IndexlabError as error:
+                # An unreadable copy is about to be replaced; only a newer format, or no original, stops the writer.
+                if isinstance(error, InputError) or not self._working.exists():
+                    raise
+            if not self._working.exists():
+                self._copy(self.published, self._working)
+                with duckdb.connect(self._working, config=FILE_OPTIONS) as restored:
+                    # A backup does not know of the runs that MLflow has had since.
+                    restored.execute("UPDATE store.workspace SET mlflow_interrupted = true")
+        connection = duckdb.connect(self._working, config=FILE_OPTIONS)
+        try:
+            current = self._revision(Session(connection)) == REVISIONS[-1]
+        except InputError:
+            connection.close()
+            raise
+        if not current:
+            from indexlab.warehouse.migrate import upgrade
+
+            connection.close()
+            self._unpublished.touch()
+            upgrade(self._working)
+            connection = duckdb.connect(self._working, config=FILE_OPTIONS)
+        connection.execute("SET enable_progress_bar = false")
+        return connection
+
+    def _publish(self) -> None:
+        if not self._unpublished.exists():
+            return
+        if Path(f"{self._working}.wal").exists():
+            # Closing failed to fold the log into the file, so a copy would lack rows.
+            with duckdb.connect(self._working, config=FILE_OPTIONS) as connection:
+                connection.execute("CHECKPOINT")
+        self._copy(self._working, self.published)
+        self._unpublished.unlink()
+
+    def _copy(self, source: Path, target: Path) -> None:
+        partial = self.private / "copy.partial"
+        try:
+            shutil.copyfile(source, partial)
+            with partial.open("rb+") as copy:
+                os.fsync(copy.fileno())
+            Path(f"{target}.wal").unlink(missing_ok=True)
+            partial.replace(target)
+        except OSError as error:
+            partial.unlink(missing_ok=True)
+            raise IndexlabError(
+                f"{target} could not be published: {error.strerror}. Everything is stored, and readers keep the earlier "
+                "copy. Mend the cause, then run `indexlab run` to publish."
+            ) from None

@@ -1,0 +1,87 @@
+"""What `check` reads and stores, and the warnings that follow from it for each run."""
+
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from indexlab.warehouse.session import Session
+
+COLUMNS = ["kind", "index_name", "ticker", "first_date", "last_date", "message"]
+
+
+def is_checked(session: Session) -> bool:
+    return session.value("SELECT checked_revision = data_revision FROM store.workspace")
+
+
+def store_findings(session: Session, findings: pd.DataFrame) -> None:
+    session.execute("DELETE FROM store.findings")
+    session.append("findings", findings)
+    session.execute("UPDATE store.workspace SET checked_revision = data_revision")
+
+
+def read_findings(session: Session) -> pd.DataFrame:
+    return session.frame("FROM data_findings ORDER BY kind, index_name, first_date, ticker")
+
+
+def prices_per_date(session: Session) -> pd.DataFrame:
+    return session.frame("SELECT date, count(*) AS prices FROM prices GROUP BY date ORDER BY date")
+
+
+def factor_spans(session: Session) -> list[tuple[str, date, date]]:
+    return session.rows("SELECT factor, min(date), max(date) FROM factors GROUP BY factor ORDER BY factor")
+
+
+def snapshot_totals(session: Session) -> list[tuple[str, date, float]]:
+    return session.rows(
+        "SELECT index_name, date, sum(weight) AS total FROM index_snapshots GROUP BY ALL HAVING total NOTNULL ORDER BY ALL"
+    )
+
+
+def unadjusted_series(session: Session) -> list[tuple[str, str, date, date, str]]:
+    """kind, name, span and source of the series whose returns come from closes that may lack dividends."""
+    return session.rows(
+        """SELECT o.kind, name, min(date), max(date), min(source) FROM store.observations o JOIN store.imports USING (import_id)
+        WHERE replaced_by IS NULL AND unadjusted AND total_return NOTNULL GROUP BY ALL ORDER BY ALL"""
+    )
+
+
+def coverage(session: Session) -> pd.DataFrame:
+    return session.frame(
+        """SELECT 'prices' AS data, count(DISTINCT ticker) || ' assets' AS holds, min(date) AS first_date, max(date) AS last_date
+            FROM prices HAVING count(*) > 0
+        UNION ALL (SELECT 'benchmark', index_name, min(date), max(date) FROM benchmarks GROUP BY ALL ORDER BY ALL)
+        UNION ALL (SELECT 'spells', index_name || ': ' || count(DISTINCT ticker) || ' assets', min(start_date), max(start_date)
+            FROM membership_spells GROUP BY index_name ORDER BY ALL)
+        UNION ALL (SELECT 'snapshots', index_name || ': ' || count(DISTINCT ticker) || ' assets', min(date), max(date)
+            FROM index_snapshots GROUP BY index_name ORDER BY ALL)
+        UNION ALL (SELECT 'factor', factor, min(date), max(date) FROM factors GROUP BY ALL ORDER BY ALL)"""
+    )
+
+
+def run_facts(session: Session) -> list[dict[str, Any]]:
+    """For each current run, what decides which findings bear on it, and its own mishaps."""
+    return session.records(
+        """SELECT r.run_id, index_name, spec, digests_from, first_rebalance, last_date, tickers, b.* EXCLUDE (run_id),
+            e.* EXCLUDE (run_id)
+        FROM store.runs r JOIN store.models USING (model, version)
+        LEFT JOIN (SELECT run_id, count(*) AS rebalances, count_if(status = 'infeasible') AS infeasible,
+            count_if(status = 'failed') AS failed FROM store.rebalances WHERE book = 0 GROUP BY run_id) b USING (run_id)
+        LEFT JOIN (SELECT run_id, count_if(event = 'no_price') AS unpriced, min(date) FILTER (event = 'ruin') AS ruined
+            FROM store.events GROUP BY run_id) e USING (run_id)
+        WHERE r.status = 'current' ORDER BY r.run_id"""
+    )
+
+
+def store_warnings(session: Session, warnings: list[tuple[str, str, str]]) -> None:
+    session.execute("DELETE FROM store.warnings")
+    session.append("warnings", pd.DataFrame(warnings, columns=["run_id", "kind", "message"]))
+
+
+def warnings_of(session: Session, models: list[str]) -> pd.DataFrame:
+    """Each warning once, with the list of these models that it bears on."""
+    return session.frame(
+        """SELECT kind, message, list(model ORDER BY model) AS models FROM model_warnings
+        WHERE model IN (SELECT unnest(?::VARCHAR[])) GROUP BY ALL ORDER BY ALL""",
+        models,
+    )

@@ -1,0 +1,61 @@
+"""The log of jobs."""
+
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from indexlab.warehouse.session import Session, now
+
+
+def begin_job(session: Session, as_of: date | None) -> int:
+    # This process holds the lock, so a job still marked as running was killed.
+    session.update("jobs", {"status": "running"}, status="interrupted", summary="Killed; a later job took up its work.")
+    job_id = session.next_id("jobs", "job_id")
+    session.insert("jobs", job_id=job_id, as_of=as_of, started=now(), status="running")
+    return job_id
+
+
+def follows_interruption(session: Session, job_id: int) -> bool:
+    return session.value("SELECT status FROM store.jobs WHERE job_id = ?", job_id - 1) in ("interrupted", "failed")
+
+
+def log_outcome(session: Session, job_id: int, model: str, outcome: str, rebalances: int, message: str) -> None:
+    session.insert("job_models", job_id=job_id, model=model, outcome=outcome, rebalances=rebalances, message=message)
+
+
+def end_job(session: Session, job_id: int, status: str, summary: str) -> None:
+    session.execute(
+        """UPDATE store.jobs SET finished = ?, status = ?, summary = ?,
+        as_of = coalesce(as_of, (SELECT max(last_date) FROM store.runs WHERE status = 'current')) WHERE job_id = ?""",
+        now(),
+        status,
+        summary,
+        job_id,
+    )
+
+
+def last_job(session: Session) -> dict[str, Any] | None:
+    return next(iter(session.records("FROM store.jobs ORDER BY job_id DESC LIMIT 1")), None)
+
+
+def model_health(session: Session) -> list[dict[str, Any]]:
+    """Each active model with its run, the last thing that a job did to it, and its latest proposal."""
+    return session.records(
+        """SELECT m.model, m.spec, r.run_id, r.last_date, r.horizon, r.index_name,
+            r.data_revision = (SELECT data_revision FROM store.workspace) AS has_seen_data,
+            o.outcome, o.message, n.status AS proposal, n.reason
+        FROM store.models m
+        LEFT JOIN store.runs r ON r.model = m.model AND r.version = m.version AND r.status = 'current'
+        LEFT JOIN store.nights n ON n.run_id = r.run_id AND n.date = r.last_date
+        LEFT JOIN (FROM store.job_models QUALIFY job_id = max(job_id) OVER (PARTITION BY model)) o ON o.model = m.model
+        WHERE m.active ORDER BY m.model"""
+    )
+
+
+def freshness(session: Session) -> pd.DataFrame:
+    """The last date of the prices, of each index series and of the factors."""
+    return session.frame(
+        """SELECT kind, CASE kind WHEN 'benchmark' THEN name END AS name, max(date) AS last_date
+        FROM store.observations WHERE replaced_by IS NULL GROUP BY ALL ORDER BY ALL"""
+    )

@@ -1,0 +1,159 @@
+"""Loading an index's market."""
+
+from collections.abc import Iterable
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from indexlab.arrays import as_days
+from indexlab.errors import InputError, suggest
+from indexlab.market.assemble import MarketData, assemble
+from indexlab.market.constituents import Constituents
+from indexlab.market.market import Market, Universe
+from indexlab.market.panel import Panel
+from indexlab.market.tickers import identity, traded_as
+from indexlab.warehouse.session import Session
+
+_ROWS_AT_ONCE = 1_000_000
+
+
+def indices(session: Session) -> list[str]:
+    return session.column(
+        """SELECT index_name FROM store.imports WHERE undone_at IS NULL AND kind IN ('benchmark', 'constituents')
+        GROUP BY ALL ORDER BY ALL"""
+    )
+
+
+def require_index(session: Session, name: str, key: str = "index") -> None:
+    if name not in (known := indices(session)):
+        raise InputError(
+            f"{key}: unknown index '{name}'. {suggest(name, known)} "
+            f"`import benchmark` or `import constituents` with --index adds one."
+        )
+
+
+def read_panel(session: Session, source: str, names: Iterable[str], as_of: date | None) -> Panel:
+    """A panel from a query of name, date, total_return and market_cap. It is filled in pieces, to spare memory."""
+    names = tuple(sorted(names))
+    rows = f"FROM ({source}) JOIN given USING (name) WHERE date <= ?"
+    with session.given(
+        pd.DataFrame({"name": pd.array(names, dtype="string"), "at": np.arange(len(names), dtype=np.int32)})
+    ):
+        days = session.arrow(
+            f"SELECT date, count(market_cap) AS caps {rows} GROUP BY date ORDER BY date", as_of or date.max
+        )
+        dates = as_days(days["date"].to_numpy())
+        returns, observed = np.full((len(dates), len(names)), np.nan), np.zeros((len(dates), len(names)), dtype=bool)
+        caps = returns.copy() if days["caps"].to_numpy().any() else None
+        row_of = np.searchsorted(dates, np.arange(dates[0], dates[-1] + 1)) if len(dates) else np.empty(0, dtype=int)
+        query = session.connection.execute(f'SELECT date, "at", total_return, market_cap {rows}', [as_of or date.max])
+        for batch in query.to_arrow_reader(_ROWS_AT_ONCE):
+            day, column, values, sizes = (each.to_numpy(zero_copy_only=False) for each in batch.columns)
+            cells = row_of[(as_days(day) - dates[0]).astype(int)], column
+            returns[cells], observed[cells] = values, True
+            if caps is not None:
+                caps[cells] = sizes
+    return Panel(dates, names, returns, observed, caps)
+
+
+def read_factors(session: Session, as_of: date | None = None, names: Iterable[str] | None = None) -> Panel | None:
+    stored = session.column("SELECT DISTINCT factor FROM factors WHERE date <= ?", as_of or date.max)
+    wanted = stored if names is None else set(stored) & set(names)
+    source = "SELECT factor AS name, date, value AS total_return, NULL::DOUBLE AS market_cap FROM factors"
+    return read_panel(session, source, wanted, as_of) if wanted else None
+
+
+def read_benchmark(session: Session, index: str, as_of: date | None = None) -> Panel | None:
+    if not session.value("SELECT count(*) FROM benchmarks WHERE index_name = ?", index):
+        return None
+    source = "SELECT index_name AS name, date, total_return, NULL::DOUBLE AS market_cap FROM benchmarks"
+    return read_panel(session, source, [index], as_of)
+
+
+def read_constituents(session: Session, index: str, as_of: date | None = None) -> Constituents | None:
+    spells = session.frame(
+        "SELECT ticker, start_date, end_date FROM membership_spells WHERE index_name = ? ORDER BY ALL", index
+    )
+    # Two tickers of one asset may both be listed around its rename.
+    snapshots = session.frame(
+        "SELECT date, ticker, sum(weight) AS weight FROM index_snapshots WHERE index_name = ? GROUP BY ALL ORDER BY ALL",
+        index,
+    )
+    if spells.empty and snapshots.empty:
+        return None
+    limit = np.datetime64(as_of or date(2250, 1, 1))
+    return Constituents(spells[spells["start_date"] <= limit], snapshots[snapshots["date"] <= limit])
+
+
+def read_prices(session: Session, tickers: Iterable[str], as_of: date | None = None) -> Panel:
+    return read_panel(session, "SELECT *, ticker AS name FROM prices", tickers, as_of)
+
+
+def priced_tickers(session: Session) -> list[str]:
+    return session.column("SELECT DISTINCT ticker FROM prices")
+
+
+def former_tickers(session: Session) -> dict[str, str]:
+    return dict(session.rows("SELECT ticker, asset FROM store.identities WHERE priority <> 0 ORDER BY valid_to"))
+
+
+def load_market(session: Session, index: str, universes: Iterable[Universe] = (), as_of: date | None = None) -> Market:
+    """The index with its members and the assets of these universes, as if the data ended on `as_of`."""
+    require_index(session, index)
+    universes = set(universes)
+    names = {index, *(each for each in universes if isinstance(each, str) and each != "all")}
+    constituents = {name: found for name in sorted(names) if (found := read_constituents(session, name, as_of))}
+    tickers = {ticker for each in constituents.values() for ticker in each.tickers}
+    former = former_tickers(session)
+    if "all" in universes or index not in constituents:
+        tickers |= set(priced_tickers(session))
+    elif listed := {identity(ticker) for each in universes if isinstance(each, tuple) for ticker in each}:
+        listed |= {identity(asset) for ticker, asset in former.items() if identity(ticker) in listed}
+        tickers |= {each for each in priced_tickers(session) if {identity(each), identity(traded_as(each))} & listed}
+
+    benchmark = read_benchmark(session, index, as_of)
+    if benchmark and not len(benchmark.dates):
+        raise InputError(f"Index '{index}' has no dates up to {as_of}. Choose a later --as-of.")
+    # A former ticker's own row comes first, so that the present ticker's facts prevail.
+    facts = session.rows(
+        """SELECT coalesce(i.asset, a.ticker) AS asset, sector, delisting_date, coalesce(delisting_return, 0)
+        FROM store.assets a LEFT JOIN store.identities i ON i.ticker = a.ticker
+            AND coalesce(delisting_date, DATE '9999-12-31') BETWEEN valid_from AND valid_to
+        WHERE replaced_by IS NULL ORDER BY coalesce(priority, 0) = 0, a.ticker"""
+    )
+    facts = [row for row in facts if row[0] in tickers]
+    return assemble(
+        MarketData(
+            index=index,
+            prices=read_prices(session, tickers, as_of),
+            benchmark=benchmark,
+            constituents=constituents,
+            sectors={ticker: sector for ticker, sector, _, _ in facts if sector},
+            delistings={ticker: (np.datetime64(day), final) for ticker, _, day, final in facts if day},
+            factors=read_factors(session, as_of),
+            former_tickers=former,
+        )
+    )
+
+
+def last_dates(session: Session, index: str | None = None) -> dict[str, date]:
+    """The last stored date of each asset, by its identity, or else of one index's series."""
+    if index:
+        return dict(
+            session.rows("SELECT index_name, max(date) FROM benchmarks WHERE index_name = ? GROUP BY ALL", index)
+        )
+    return {identity(name): last for name, last in session.rows("SELECT ticker, max(date) FROM prices GROUP BY ALL")}
+
+
+def recent_members(session: Session, index: str, since: date) -> list[str]:
+    """Who has been in the index since a date. A leaver is still held until its models' next rebalance."""
+    require_index(session, index, "members_of")
+    return session.column(
+        """SELECT ticker FROM membership_spells WHERE index_name = $1 AND coalesce(end_date > $2, true)
+        UNION SELECT ticker FROM index_snapshots WHERE index_name = $1
+            AND date >= (SELECT coalesce(max(date), $2) FROM index_snapshots WHERE index_name = $1 AND date <= $2)
+        EXCEPT SELECT ticker FROM assets WHERE delisting_date NOTNULL ORDER BY ALL""",
+        index,
+        since,
+    )

@@ -1,0 +1,29 @@
+"""Users' own SQL."""
+
+from collections.abc import Sequence
+
+import duckdb
+import pandas as pd
+
+from indexlab.errors import InputError
+from indexlab.warehouse.session import Session
+
+_READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
+_TEMPORARY = (duckdb.StatementType.CREATE, duckdb.StatementType.MULTI)  # how DuckDB runs a PIVOT
+
+
+def query(session: Session, sql: str, parameters: Sequence[object] = ()) -> pd.DataFrame:
+    try:
+        statements = session.connection.extract_statements(sql)
+        if not statements:
+            raise InputError("sql: the query is empty. Try `SHOW TABLES`.")
+        if statements[-1].type not in _READING or any(each.type not in _READING + _TEMPORARY for each in statements):
+            raise InputError(
+                "sql: the warehouse is read-only here, so only queries run. To save a result, give --output."
+            )
+        return session.frame(sql, *parameters)
+    except duckdb.Error as error:
+        message = str(error).split("\n\nLINE")[0].replace("\n", " ")[:400]
+        raise InputError(
+            f"sql: {message} (`SHOW TABLES` lists the views, and `DESCRIBE name` one's columns.)"
+        ) from None

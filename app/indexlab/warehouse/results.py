@@ -1,0 +1,183 @@
+"""Reading track records back for analysis, and the tables derived from them."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from indexlab.analytics.metrics import Track, standings
+from indexlab.arrays import as_days
+from indexlab.errors import InputError
+from indexlab.market.factors import align_factors
+from indexlab.market.market import RISK_FREE
+from indexlab.market.panel import Panel
+from indexlab.warehouse import registry
+from indexlab.warehouse.markets import read_factors
+from indexlab.warehouse.runs import Run, current_runs
+from indexlab.warehouse.session import Session, now
+
+_LOG = "date, status, first_purchase, turnover, holdings, hhi, gross_exposure, active_share, eligible, off_index"
+
+
+def read_risk_free(session: Session) -> Panel | None:
+    return read_factors(session, names=[RISK_FREE])
+
+
+def read_tracks(session: Session, frequencies: dict[str, int], risk_free: Panel | None) -> dict[str, Track]:
+    """The tracks of these runs, given with their periods per year."""
+
+    def by_run(sql: str) -> dict[str, pd.DataFrame]:
+        # A list of constants, unlike a bound list, lets DuckDB skip the other runs' blocks.
+        marks = ", ".join("?" * len(frequencies)) or "NULL"
+        rows = session.frame(f"{sql} run_id IN ({marks}) ORDER BY run_id, date", *frequencies)
+        ids = rows["run_id"].to_numpy()
+        return {
+            each: rows.iloc[np.searchsorted(ids, each) : np.searchsorted(ids, each, "right")] for each in frequencies
+        }
+
+    returns = by_run("SELECT run_id, date, net_return, benchmark_return FROM store.returns WHERE")
+    logs = by_run(f"SELECT run_id, {_LOG} FROM store.rebalances WHERE book = 0 AND")
+    tracks, rates = {}, {}
+    for run_id, periods in frequencies.items():
+        dates = as_days(returns[run_id]["date"])
+        if (key := dates.tobytes()) not in rates:
+            rates[key] = (
+                align_factors(risk_free, dates, periods)[1][RISK_FREE]
+                if risk_free and len(dates)
+                else np.zeros(len(dates))
+            )
+        tracks[run_id] = Track.of(returns[run_id], logs[run_id], rates[key], periods)
+    return tracks
+
+
+def tracks_of(session: Session, runs: Iterable[Run]) -> dict[str, Track]:
+    """By model."""
+    runs = list(runs)
+    tracks = read_tracks(session, {run.run_id: run.periods_per_year for run in runs}, read_risk_free(session))
+    return {run.model: tracks[run.run_id] for run in runs}
+
+
+def chosen_runs(session: Session, patterns: Iterable[str] = (), index: str | None = None) -> list[Run]:
+    """The current runs of the models named or, with none named, of all the active ones."""
+    runs, models = current_runs(session), registry.latest(session)
+    names = [name for name in models if models[name].active]
+    if patterns := list(patterns):
+        # A retired model is found by its name, but not by a glob.
+        names = registry.matching([*names, *(each for each in patterns if each in models)], patterns)
+        for name in set(patterns) & set(models) - set(runs):
+            raise InputError(f"Model '{name}' has no results yet. Run `indexlab run`.")
+    return [runs[name] for name in names if name in runs and index in (None, runs[name].index_name)]
+
+
+def rank(session: Session, runs: list[Run], first: date | None = None, last: date | None = None) -> pd.DataFrame:
+    """The leaderboard of these runs, each index's over the dates that its models share."""
+    tracks, span = tracks_of(session, runs), [day and np.datetime64(day) for day in (first, last)]
+    tables = [
+        standings({run.model: tracks[run.model] for run in runs if run.index_name == index}, *span).assign(
+            index_name=index
+        )
+        for index in sorted({run.index_name for run in runs}) or [""]
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    table.insert(1, "run_id", table["model"].map({run.model: run.run_id for run in runs}))
+    table.insert(2, "index_name", table.pop("index_name"))
+    return table.sort_values(["index_name", "tracking_error", "model"], ignore_index=True)
+
+
+def refresh_standings(session: Session) -> None:
+    table = rank(session, chosen_runs(session))
+    session.execute("DELETE FROM store.standings")
+    session.append("standings", table.drop(columns=["model", "index_name"]))
+
+
+def returns_of(session: Session, run_id: str) -> pd.DataFrame:
+    return session.frame("SELECT * EXCLUDE (run_id) FROM store.returns WHERE run_id = ? ORDER BY date", run_id)
+
+
+def weights_of(session: Session, run_id: str, held_only: bool = False) -> pd.DataFrame:
+    return session.frame(
+        f"""SELECT * EXCLUDE (run_id, book) FROM store.weights WHERE run_id = ? AND book = 0
+        {"AND weight <> 0" if held_only else ""} ORDER BY date, ticker""",
+        run_id,
+    )
+
+
+def rebalances_of(session: Session, run_id: str) -> pd.DataFrame:
+    return session.frame(
+        "SELECT * EXCLUDE (run_id, book) FROM store.rebalances WHERE run_id = ? AND book = 0 ORDER BY date", run_id
+    )
+
+
+def sector_weights_of(session: Session, run_id: str) -> pd.DataFrame:
+    return session.frame(
+        """SELECT date, coalesce(sector, 'Unclassified') AS sector, sum(weight) AS weight, sum(benchmark_weight) AS benchmark_weight
+        FROM store.weights LEFT JOIN (SELECT ticker, max(sector) AS sector FROM assets GROUP BY ticker) USING (ticker)
+        WHERE run_id = ? AND book = 0 GROUP BY ALL ORDER BY ALL""",
+        run_id,
+    )
+
+
+def largest_weights_of(session: Session, run_id: str, day: date, count: int) -> pd.DataFrame:
+    return session.frame(
+        """SELECT ticker, weight, benchmark_weight FROM store.weights
+        WHERE run_id = ? AND book = 0 AND date = ? AND weight <> 0 ORDER BY abs(weight) DESC, ticker LIMIT ?""",
+        run_id,
+        day,
+        count,
+    )
+
+
+def proposal_of(session: Session, run_id: str, night: date) -> pd.DataFrame:
+    return session.frame(
+        "SELECT * EXCLUDE (run_id) FROM store.proposals WHERE run_id = ? AND date = ? ORDER BY ticker", run_id, night
+    )
+
+
+def night_of(session: Session, run_id: str, night: date) -> dict[str, Any]:
+    return session.records("FROM store.nights WHERE run_id = ? AND date = ?", run_id, night)[0]
+
+
+def metrics_of(session: Session, run_id: str, night: date) -> dict[str, dict[str, float]]:
+    """The defined metrics of one night over `all`, `1y` and `3y`, by period."""
+    found: dict[str, dict[str, float]] = {"all": {}}
+    for period, metric, value in session.rows(
+        "SELECT period, metric, value FROM store.metrics WHERE run_id = ? AND as_of = ? AND period IN ('all', '1y', '3y') AND value NOTNULL",
+        run_id,
+        night,
+    ):
+        found.setdefault(period, {})[metric] = value
+    return found
+
+
+def spec_text_of(session: Session, run_id: str) -> str:
+    return session.value("SELECT spec FROM run_history WHERE run_id = ?", run_id)
+
+
+def latest_prices(session: Session, tickers: list[str]) -> pd.DataFrame:
+    return session.frame(
+        "SELECT ticker, max(date) AS date, arg_max(price, date) AS price FROM prices WHERE ticker IN ? AND price NOTNULL GROUP BY ticker",
+        tickers,
+    ).set_index("ticker")
+
+
+def trial_ratios(session: Session, index: str, first: date, last: date) -> list[float | None]:
+    """For every model version ever run on the index, its active Sharpe ratio per period between these dates."""
+    return session.column(
+        """SELECT avg(net_return - benchmark_return) / nullif(round(stddev_samp(net_return - benchmark_return), 14), 0)
+        FROM (FROM store.runs WHERE index_name = ? QUALIFY created_job = max(created_job) OVER (PARTITION BY model, version)) r
+        LEFT JOIN store.returns t ON t.run_id = r.run_id AND t.date BETWEEN ? AND ? GROUP BY r.run_id ORDER BY r.run_id""",
+        index,
+        first,
+        last,
+    )
+
+
+def store_comparison(
+    session: Session, pairs: pd.DataFrame, ranking: pd.DataFrame, first_date: date, last_date: date, **settings: int
+) -> None:
+    number = session.next_id("rankings", "comparison_id")
+    shared = {"comparison_id": number, "created_at": now(), "first_date": first_date, "last_date": last_date}
+    session.append("comparisons", pairs, **shared, **settings)
+    session.append("rankings", ranking, **shared)

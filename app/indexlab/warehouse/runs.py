@@ -1,0 +1,164 @@
+"""Track records: resuming one, extending it, and forking it when its data was restated."""
+
+from dataclasses import dataclass, fields
+from datetime import date
+from hashlib import sha256
+
+import numpy as np
+import pandas as pd
+
+from indexlab.simulation.record import Record, Resume
+from indexlab.warehouse.session import Session
+
+_DATED = ("returns", "rebalances", "weights", "events")
+# What must be equal for a recomputed stretch to count as unchanged.
+_OUTCOME = {
+    "returns": "date::DATE, net_return, benchmark_return",
+    "rebalances": "book, date::DATE, status, objective, reason::VARCHAR",
+    "weights": "book, date::DATE, ticker::VARCHAR, weight, previous_weight, benchmark_weight",
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    run_id: str
+    model: str
+    version: int
+    index_name: str
+    first_rebalance: date
+    last_date: date
+    periods_per_year: int
+    data_revision: int
+    horizon: date | None  # the --as-of that it was last brought up to; None for the end of the data
+    risk_free_digest: str | None
+
+
+@dataclass(frozen=True)
+class DataUsed:
+    """The digest of each date from `first` on, taken over these tickers."""
+
+    first: date
+    digests: bytes
+    tickers: str  # a JSON list
+
+
+def current_runs(session: Session) -> dict[str, Run]:
+    columns = ", ".join(field.name for field in fields(Run))
+    return {
+        row[1]: Run(*row)
+        for row in session.rows(f"SELECT {columns} FROM store.runs WHERE status = 'current' ORDER BY model")
+    }
+
+
+def data_used(session: Session, run: Run) -> DataUsed:
+    return DataUsed(
+        *session.rows("SELECT digests_from, digests, tickers FROM store.runs WHERE run_id = ?", run.run_id)[0]
+    )
+
+
+def resume_from(session: Session, run: Run, keep: date, trades: int) -> Resume:
+    """The state of the run at the close of `keep`, with each book's last few successful rebalances."""
+    where = "WHERE run_id = $1 AND date <= $2"
+    (logged, wealth, oldest), *_ = session.rows(
+        f"""SELECT (SELECT max(date) FROM store.rebalances {where}),
+            (SELECT arg_max(wealth, date) FROM store.returns {where}),
+            (SELECT min(date) FROM (SELECT date FROM store.rebalances {where} AND status IN ('optimal', 'feasible')
+                                    QUALIFY row_number() OVER (PARTITION BY book ORDER BY date DESC) <= $3))""",
+        run.run_id,
+        keep,
+        trades,
+    )
+    weights = session.frame(
+        f"""SELECT book, date, ticker, weight, previous_weight FROM store.weights SEMI JOIN
+            (SELECT book, date FROM store.rebalances {where} AND status IN ('optimal', 'feasible')) USING (book, date)
+        {where} AND date >= $3""",
+        run.run_id,
+        keep,
+        oldest or keep,
+    )
+    return Resume(np.datetime64(keep), logged and np.datetime64(logged), 1.0 if wealth is None else wealth, weights)
+
+
+def repeats(session: Session, run: Run, keep: date, record: Record) -> bool:
+    """Whether a record recomputed after `keep` agrees with all that the run holds after it."""
+    last_logged = session.value("SELECT max(date) FROM store.rebalances WHERE run_id = ?", run.run_id)
+    for table, columns in _OUTCOME.items():
+        old = f"SELECT {columns} FROM store.{table} WHERE run_id = $1 AND date > $2"
+        new = f"SELECT {columns} FROM given WHERE date > $2 AND date <= $3"
+        with session.given(getattr(record, table)):
+            reach = run.last_date if table == "returns" else last_logged
+            if session.value(
+                f"SELECT count(*) FROM (({old} EXCEPT {new}) UNION ALL ({new} EXCEPT {old}))", run.run_id, keep, reach
+            ):
+                return False
+    return True
+
+
+def cut_back(session: Session, run: Run, keep: date) -> None:
+    for table in _DATED:
+        session.execute(f"DELETE FROM store.{table} WHERE run_id = ? AND date > ?", run.run_id, keep)
+
+
+def begin_run(session: Session, model: str, version: int, index: str, job_id: int, reason: str) -> str:
+    """A new current run. Its id depends only on the model's own history, not on the order of work."""
+    earlier = session.value("SELECT count(*) FROM store.runs WHERE model = ?", model)
+    run_id = sha256(f"{model}\0{version}\0{earlier}".encode()).hexdigest()[:16]
+    session.update(
+        "runs", {"model": model, "status": "current"}, status="superseded", reason=reason, updated_job=job_id
+    )
+    session.insert(
+        "runs", run_id=run_id, model=model, version=version, index_name=index, status="current", created_job=job_id
+    )
+    return run_id
+
+
+def copy_history(session: Session, run: Run, run_id: str, keep: date) -> None:
+    for table in _DATED:
+        session.execute(
+            f"INSERT INTO store.{table} SELECT * REPLACE (? AS run_id) FROM store.{table} WHERE run_id = ? AND date <= ?",
+            run_id,
+            run.run_id,
+            keep,
+        )
+
+
+def append_record(session: Session, run_id: str, record: Record) -> None:
+    for table in _DATED:
+        session.append(table, getattr(record, table), run_id=run_id)
+
+
+def store_night(
+    session: Session, run_id: str, night: date, job_id: int, record: Record | None, metrics: pd.DataFrame, again: bool
+) -> None:
+    """The night's metrics and, given its record, its proposal. `again` says that the night is stored already."""
+    key = {"run_id": run_id, "date": night}
+    if again:
+        with session.given(metrics):
+            session.execute(
+                "DELETE FROM store.metrics WHERE run_id = ? AND as_of = ? AND period IN (SELECT period FROM given)",
+                run_id,
+                night,
+            )
+    session.append("metrics", metrics, run_id=run_id, as_of=night)
+    facts: dict[str, object] = {"job_id": job_id}
+    if record is not None:
+        if again:
+            session.execute("DELETE FROM store.proposals WHERE run_id = ? AND date = ?", run_id, night)
+        session.append("proposals", record.proposed_weights.drop(columns="book"), run_id=run_id)
+        for row in record.proposal[["status", "reason", "turnover", "tuned_value"]].to_dict("records"):
+            facts |= {name: None if pd.isna(value) else value for name, value in row.items()}
+    if again:
+        session.update("nights", key, **facts)
+    else:
+        session.insert("nights", **key, **facts)
+
+
+def update_run(session: Session, run_id: str, **facts: object) -> None:
+    session.update("runs", {"run_id": run_id}, **facts)
+
+
+def mark_up_to_date(session: Session, run_ids: list[str], revision: int, horizon: date | None) -> None:
+    if run_ids:
+        session.execute(
+            "UPDATE store.runs SET data_revision = ?, horizon = ? WHERE run_id IN ?", revision, horizon, run_ids
+        )

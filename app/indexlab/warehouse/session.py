@@ -1,0 +1,85 @@
+"""One open connection, with results always fetched whole."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Any
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+
+def now() -> datetime:
+    """Every stored time is UTC."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+class Session:
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self.connection = connection
+
+    def execute(self, sql: str, *parameters: object) -> None:
+        self.rows(sql, *parameters)
+
+    def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
+        return self.connection.execute(sql, parameters).fetchall()
+
+    def records(self, sql: str, *parameters: object) -> list[dict[str, Any]]:
+        rows = self.rows(sql, *parameters)
+        names = [column[0] for column in self.connection.description]
+        return [dict(zip(names, row, strict=True)) for row in rows]
+
+    def column(self, sql: str, *parameters: object) -> list[Any]:
+        return [row[0] for row in self.rows(sql, *parameters)]
+
+    def value(self, sql: str, *parameters: object) -> Any:
+        return next(iter(self.column(sql, *parameters)), None)
+
+    def frame(self, sql: str, *parameters: object) -> pd.DataFrame:
+        return self.connection.execute(sql, parameters).df()
+
+    def arrow(self, sql: str, *parameters: object) -> pa.Table:
+        return self.connection.execute(sql, parameters).to_arrow_table()
+
+    @contextmanager
+    def given(self, rows: pd.DataFrame | pa.Table) -> Iterator[None]:
+        """Offer rows to the queries inside as the table `given`. Through Arrow, a frame's NaN becomes NULL."""
+        table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1) if isinstance(rows, pd.DataFrame) else rows
+        self.connection.register("given", table)
+        yield
+        # After an error the transaction is dead, and a second error would hide the first.
+        self.connection.unregister("given")
+
+    def append(self, table: str, rows: pd.DataFrame | pa.Table, **constants: object) -> None:
+        """Bulk-load rows by column name, each with the same `constants`."""
+        if len(rows):
+            extra = "".join(f", ? AS {name}" for name in constants)
+            with self.given(rows):
+                self.execute(f"INSERT INTO store.{table} BY NAME SELECT *{extra} FROM given", *constants.values())
+
+    def insert(self, table: str, /, **values: object) -> None:
+        marks = ", ".join("?" * len(values))
+        self.execute(f"INSERT INTO store.{table} ({', '.join(values)}) VALUES ({marks})", *values.values())
+
+    def update(self, table: str, where: dict[str, object], /, **values: object) -> None:
+        changes = ", ".join(f"{name} = ?" for name in values)
+        condition = " AND ".join(f"{name} = ?" for name in where) or "true"
+        self.execute(f"UPDATE store.{table} SET {changes} WHERE {condition}", *values.values(), *where.values())
+
+    def next_id(self, table: str, column: str) -> int:
+        return self.value(f"SELECT coalesce(max({column}), 0) + 1 FROM store.{table}")
+
+    @contextmanager
+    def transaction(self, keep: bool = True) -> Iterator[None]:
+        """All or nothing; without `keep`, nothing."""
+        self.connection.begin()
+        try:
+            yield
+        except BaseException:
+            self.connection.rollback()
+            raise
+        if keep:
+            self.connection.commit()
+        else:
+            self.connection.rollback()

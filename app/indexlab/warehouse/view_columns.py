@@ -1,0 +1,205 @@
+"""The columns of the views, with the comments that SQL clients show."""
+
+_MODEL = {"model": "The model's name."}
+_TICKER = {"ticker": "The asset, under its latest ticker."}
+_INDEX = {"index_name": "The index."}
+_IMPORT = {"import_id": "The import that wrote it; see import_history."}
+_SPAN = {"first_date": "The first date covered.", "last_date": "The last date covered."}
+_COMPARISON = {"comparison_id": "One call of compare.", "created_at": "When it ran, in UTC.", **_SPAN}
+_VERSION = {"version": "The spec's version, from 1."}
+_SPEC = {"spec": "The fully resolved spec, as JSON."}
+_STATUS = {
+    "status": "optimal, feasible (not proven best), infeasible or failed. On the last two the holdings are kept.",
+    "reason": "Why it was infeasible or failed, or a note on the data used.",
+}
+
+RUN = {**_MODEL, "run_id": "One version's track record; see run_history."}
+ANY_RUN = {**_VERSION, "run_status": "current or superseded."}
+RETURNS = {
+    "date": "The index date that the return ends on.",
+    "gross_return": "Before costs, as a decimal.",
+    "cost": "trading_cost + borrowing_cost + fee, as a share of wealth.",
+    "net_return": "(1 - cost)(1 + gross_return) - 1.",
+    "benchmark_return": "The index's return.",
+    "wealth": "What 1 invested at the start has become, net of costs.",
+    "trading_cost": "Charged on the first date that new weights are held.",
+    "borrowing_cost": "On short positions.",
+    "fee": "The date's share of the yearly fee.",
+    "cash_weight": "The share held in cash over the date.",
+    "rebalance_date": "The rebalance whose weights are held.",
+}
+WEIGHTS = {
+    "date": "The last date that the decision saw.",
+    **_TICKER,
+    "weight": "After the rebalance; 0 if not held.",
+    "previous_weight": "Just before it, drifted.",
+    "benchmark_weight": "In the index, renormalised over the eligible assets; NULL if it has no weights.",
+}
+PROPOSALS = WEIGHTS | _STATUS
+REBALANCES = {
+    "date": WEIGHTS["date"],
+    "status": _STATUS["status"],
+    "objective": "The value minimised, penalties included, in decimals.",
+    "gap": "With integer limits: the objective's relative distance from the best lower bound.",
+    "turnover": "One-way: half the sum of absolute weight changes, forced sales included.",
+    "holdings": "Assets with a weight.",
+    "solver": "rule, interior_point, newton, clarabel, search or scip.",
+    "seconds": "Time to cut the window, solve and check.",
+    "reason": _STATUS["reason"],
+    "eligible": "Assets that could be chosen from.",
+    "first_purchase": "Whether it bought in from cash.",
+    "tuned_value": "The value that tune chose.",
+    "active_share": "Half the sum of absolute differences from the index's weights.",
+    "gross_exposure": "The sum of absolute weights.",
+    "details": "What the objective fitted, as JSON: a mixture's regime weights, fitted and worst.",
+}
+METRICS = {
+    "as_of": "The last index date known on that night.",
+    "period": "all, 1y, 3y, or a calendar year.",
+    "metric": "Its name.",
+    "value": "A decimal, not percent; NULL if undefined.",
+}
+EVENTS = {
+    "date": "When it happened.",
+    **_TICKER,
+    "event": "delisted, no_price (for 10 index dates), or ruin (the portfolio lost everything).",
+    "weight": "The weight that became cash; for ruin, the gross exposure.",
+}
+FORECASTS = {
+    "date": "The rebalance.",
+    "in_sample_tracking_error": "Yearly, over its window's scenarios.",
+    "realised_tracking_error": "Yearly, while its weights were held.",
+    "dates_held": "The returns behind the realised figure.",
+}
+STANDINGS = {
+    **_INDEX,
+    **_SPAN,
+    "annual_return": "Arithmetic mean, yearly, net of costs.",
+    "cagr": "Compound yearly growth.",
+    "excess_return": "annual_return less the index's.",
+    "volatility": "Yearly.",
+    "tracking_error": "Yearly deviation of the return over the index.",
+    "information_ratio": "excess_return over tracking_error.",
+    "sharpe": "Over the series RF, if there is one.",
+    "max_drawdown": "The deepest fall from a peak, as a positive share.",
+    "beta": "On the index.",
+    "turnover": "One-way, per rebalance, without the first purchase.",
+    "holdings": "Mean number per rebalance.",
+    "infeasible_share": "Of rebalances.",
+}
+WARNINGS = {"kind": "The finding's kind.", "message": "What was found, and what to do."}
+FINDINGS = {"kind": WARNINGS["kind"], **_INDEX, **_TICKER, **_SPAN, "message": WARNINGS["message"]}
+RUNS = {
+    **_VERSION,
+    **_INDEX,
+    "status": ANY_RUN["run_status"],
+    "reason": "Why it was superseded.",
+    "first_rebalance": "The date of its first rebalance.",
+    "last_date": "The date that it reaches.",
+    **_SPEC,
+    "data_fingerprint": "A hash of the data that it has used.",
+    "library_versions": "Of the numerical libraries when it was last extended, as JSON.",
+    "mlflow_run_id": "Its mirror in MLflow; NULL until synced.",
+    "created_job": "The job that began it.",
+    "updated_job": "The job that last changed it.",
+}
+JOBS = {
+    "job_id": "One execution of run.",
+    "as_of": "Its --as-of date, or else the latest date that it brought a model to.",
+    "started": "In UTC.",
+    "finished": "In UTC; NULL if it was killed.",
+    "status": "running, succeeded, partial, failed or interrupted.",
+    "summary": "What it did.",
+}
+JOB_MODELS = {
+    "job_id": JOBS["job_id"],
+    **_MODEL,
+    "outcome": "started, extended, restated, waiting or failed. Unchanged models have no row.",
+    "rebalances": "How many it solved.",
+    "message": "The detail.",
+}
+MODELS = {**_MODEL, **_VERSION, **_SPEC, "added_at": "In UTC.", "active": "Whether run extends this version."}
+COMPARISONS = {
+    **_COMPARISON,
+    **RUN,
+    "baseline": "The model that it is set against.",
+    "baseline_run_id": "That model's run.",
+    "metric": "What is compared, net of costs.",
+    "value": "The model's.",
+    "baseline_value": "The baseline's.",
+    "difference": "value less baseline_value.",
+    "lower": "The lower end of the difference's 95% interval.",
+    "upper": "The upper end.",
+    "p_value": "Two-sided, for no difference.",
+    "adjusted_p_value": "Holm's adjustment over all the tests of this comparison.",
+    "draws": "Bootstrap draws.",
+    "block_length": "In index dates.",
+    "seed": "Of the draws.",
+}
+RANKINGS = {
+    **_COMPARISON,
+    **RUN,
+    "tracking_loss": "Mean squared return over the index, yearly.",
+    "confidence_set_p_value": "The level at which it leaves the model confidence set.",
+    "in_confidence_set": "Whether it cannot be told from the closest tracker at 5%.",
+    "information_ratio": "The Sharpe ratio of its active returns, yearly.",
+    "deflated_sharpe": "The probability that this ratio beats the best that luck would give among the trials.",
+    "trials": "Model versions ever run on the index.",
+}
+STUDIES = {
+    "study": "The study's name.",
+    "study_id": "One design on one state of the data.",
+    "created_at": "When it began, in UTC.",
+    **_MODEL,
+    "assets": "How many were drawn.",
+    "draw": "From 1.",
+    "tickers": "Those drawn, as JSON.",
+    "status": "done or failed.",
+    "reason": "Why it failed.",
+    "metric": METRICS["metric"],
+    "value": METRICS["value"],
+}
+_RETURN = {"total_return": "Since the previous row, computed within one file; NULL on a first price."}
+PRICES = {
+    **_TICKER,
+    "date": "The trading day.",
+    "price": "As last imported; downloads may differ in scale, so use total_return for growth.",
+    **_RETURN,
+    "market_cap": "If imported.",
+    **_IMPORT,
+}
+BENCHMARKS = {**_INDEX, "date": "The trading day.", "level": "As last imported, if levels were.", **_RETURN, **_IMPORT}
+FACTORS = {
+    "factor": "Its name; RF is the risk-free rate.",
+    "date": "The period's end.",
+    "value": "A decimal.",
+    **_IMPORT,
+}
+SPELLS = {**_INDEX, **_TICKER, "start_date": "The first date in.", "end_date": "The first date out; NULL while in."}
+SNAPSHOTS = {**_INDEX, "date": "At whose close it holds.", **_TICKER, "weight": "A decimal; NULL if not given."}
+ASSETS = {
+    **_TICKER,
+    "name": "The company.",
+    "sector": "Its sector, for all dates.",
+    "delisting_date": "When a holding becomes cash.",
+    "delisting_return": "Earned on that date, on top of any price change.",
+}
+IMPORTS = {
+    "import_id": "What `imports undo` takes.",
+    "kind": "prices, returns, benchmark, constituents, factors or assets.",
+    "source": "The files read.",
+    **_INDEX,
+    "imported_at": "In UTC.",
+    "added": "New rows.",
+    "restated": "Stored returns or entries that it changed.",
+    "notes": "Its warnings.",
+    "undone_at": "In UTC, if it was undone.",
+}
+RESTATEMENTS = {
+    "import_id": "The import that made the change.",
+    "kind": "asset, benchmark or factor.",
+    "name": "The series.",
+    "date": "The return's date.",
+    "old_return": "Before.",
+    "new_return": "After.",
+}

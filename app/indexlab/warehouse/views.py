@@ -1,0 +1,156 @@
+"""The SQL interface. Each view lists its columns once, with their comments. Changing one needs a new migration."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from indexlab.warehouse import view_columns as columns
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    comment: str
+    columns: dict[str, str]  # name: comment
+    source: str
+
+
+def _of_run(name: str, comment: str, own: dict[str, str], table: str, where: str = "true") -> Iterator[View]:
+    """A view of each model's current run, and its twin `all_…` that has the superseded runs too."""
+    source = (
+        f"SELECT t.*, r.model, r.version, r.status AS run_status FROM {table} t "
+        f"JOIN store.runs r USING (run_id) WHERE {where}"
+    )
+    current = View(name, comment, columns.RUN | own, f"{source} AND r.status = 'current'")
+    yield current
+    every = columns.RUN | columns.ANY_RUN | own
+    yield replace(current, name=f"all_{name}", comment=f"{name}, with superseded runs.", columns=every, source=source)
+
+
+def _identified(table: str, day: str, ticker: str = "ticker") -> str:
+    """The live rows of an imported table, each with the asset that its ticker named on its date."""
+    return f"""
+        SELECT t.*, coalesce(i.asset, t.{ticker}) AS asset, i.priority, i.valid_from FROM store.{table} t
+        LEFT JOIN store.identities i ON i.ticker = t.{ticker} AND {day} BETWEEN i.valid_from AND i.valid_to
+        WHERE t.replaced_by IS NULL"""
+
+
+# Only tickers that were renamed, or used by two companies, take the slow second branch.
+_PRICES = f"""
+    SELECT name AS ticker, date, level AS price, total_return, market_cap, import_id FROM store.observations
+    WHERE kind = 'asset' AND replaced_by IS NULL AND name NOT IN (SELECT ticker FROM store.identities)
+    UNION ALL
+    SELECT asset, date, level,
+        CASE WHEN lag(date) OVER history IS NULL AND valid_from > DATE '0001-01-01' THEN NULL
+             WHEN total_return IS NULL AND lag(import_id) OVER history = import_id AND lag(name) OVER history <> name
+             THEN level / lag(level) OVER history - 1
+             ELSE total_return END,
+        market_cap, import_id
+    FROM (FROM ({_identified("observations", "t.date", "name")} AND kind = 'asset' AND i.ticker IS NOT NULL)
+          QUALIFY row_number() OVER (PARTITION BY asset, date ORDER BY total_return IS NULL, priority, name) = 1)
+    WINDOW history AS (PARTITION BY asset ORDER BY date)"""
+_METRICS = """(
+    SELECT run_id, n.date AS as_of, period, metric, value
+    FROM (SELECT *, lead(as_of, 1, DATE '9999-12-31') OVER (PARTITION BY run_id, period, metric ORDER BY as_of) AS until
+          FROM store.metrics) m
+    JOIN store.nights n USING (run_id) WHERE n.date >= m.as_of AND n.date < m.until)"""
+_FORECASTS = """(
+    SELECT b.run_id, b.date, b.in_sample_tracking_error, count(t.date) AS dates_held,
+        stddev_samp(t.net_return - t.benchmark_return) * sqrt(any_value(r.periods_per_year)) AS realised_tracking_error
+    FROM store.rebalances b JOIN store.runs r USING (run_id)
+    LEFT JOIN store.returns t ON t.run_id = b.run_id AND t.rebalance_date = b.date
+    WHERE b.book = 0 AND b.status IN ('optimal', 'feasible') GROUP BY ALL)"""
+_LIVE = "FROM store.observations WHERE replaced_by IS NULL AND kind ="
+_RESTATEMENTS = """
+    SELECT new.import_id, new.kind, new.name, new.date, old.total_return AS old_return, new.total_return AS new_return
+    FROM store.observations old JOIN store.observations new USING (kind, name, date)
+    WHERE old.replaced_by = new.import_id AND old.total_return <> new.total_return"""
+
+
+def views() -> Iterator[View]:
+    yield from _of_run("portfolio_returns", "A row for each date held.", columns.RETURNS, "store.returns")
+    yield from _of_run(
+        "portfolio_weights",
+        "Each rebalance's weights, for assets held, sold or in the index.",
+        columns.WEIGHTS,
+        "store.weights",
+        "book = 0",
+    )
+    yield from _of_run("rebalance_log", "A row for each rebalance.", columns.REBALANCES, "store.rebalances", "book = 0")
+    yield from _of_run("model_metrics", "Every metric by period, as of each night.", columns.METRICS, _METRICS)
+    yield from _of_run(
+        "proposed_weights",
+        "Each night's rebalance, had the model traded then.",
+        columns.PROPOSALS,
+        "(SELECT p.*, n.status, n.reason FROM store.proposals p JOIN store.nights n USING (run_id, date))",
+    )
+    yield from _of_run("holding_events", "Holdings that became cash.", columns.EVENTS, "store.events")
+    yield from _of_run("tracking_forecasts", "Tracking error, expected and realised.", columns.FORECASTS, _FORECASTS)
+    yield View(
+        "leaderboard",
+        "Active models' headline metrics over the dates that an index's models share.",
+        columns.RUN | columns.STANDINGS,
+        "SELECT s.*, model, index_name FROM store.standings s JOIN store.runs USING (run_id) "
+        "ORDER BY index_name, tracking_error, model",
+    )
+    yield View(
+        "model_warnings",
+        "The data findings and failed rebalances that bear on each current run.",
+        columns.RUN | columns.WARNINGS,
+        "FROM store.warnings JOIN store.runs USING (run_id) WHERE status = 'current'",
+    )
+    yield View(
+        "run_history",
+        "Every run, current or superseded.",
+        columns.RUN | columns.RUNS,
+        "FROM store.runs JOIN store.models USING (model, version)",
+    )
+    yield View("job_history", "Every execution of `run`.", columns.JOBS, "FROM store.jobs")
+    yield View("job_outcomes", "What each job did to each model.", columns.JOB_MODELS, "FROM store.job_models")
+    yield View("model_registry", "Every version of every model.", columns.MODELS, "FROM store.models")
+    yield View("comparisons", "The pairwise tests that `compare` ran.", columns.COMPARISONS, "FROM store.comparisons")
+    yield View("rankings", "The tests that `compare` ran across an index.", columns.RANKINGS, "FROM store.rankings")
+    yield View(
+        "study_results",
+        "Each draw's metrics in each study.",
+        columns.STUDIES,
+        "FROM store.study_draws JOIN store.studies USING (study_id, model) "
+        "LEFT JOIN store.study_metrics USING (study_id, model, assets, draw)",
+    )
+
+    yield View("prices", "Asset prices and returns, with renames and reused tickers resolved.", columns.PRICES, _PRICES)
+    yield View(
+        "benchmarks", "Imported index series.", columns.BENCHMARKS, f"SELECT *, name AS index_name {_LIVE} 'benchmark'"
+    )
+    yield View(
+        "factors",
+        "Factor returns and interest rates.",
+        columns.FACTORS,
+        f"SELECT *, name AS factor, total_return AS value {_LIVE} 'factor'",
+    )
+    for name, comment, own, table, day in (
+        ("membership_spells", "Who was in an index from when to when.", columns.SPELLS, "spells", "start_date"),
+        ("index_snapshots", "An index's members and weights on given dates.", columns.SNAPSHOTS, "snapshots", "date"),
+        (
+            "assets",
+            "Names, sectors, delistings.",
+            columns.ASSETS,
+            "assets",
+            "coalesce(delisting_date, DATE '9999-12-31')",
+        ),
+    ):
+        yield View(name, comment, own, f"SELECT * REPLACE (asset AS ticker) FROM ({_identified(table, day)})")
+    yield View("import_history", "Every import that changed something.", columns.IMPORTS, "FROM store.imports")
+    yield View("restatements", "Returns that a later import changed.", columns.RESTATEMENTS, _RESTATEMENTS)
+    yield View("data_findings", "What the latest `check` found.", columns.FINDINGS, "FROM store.findings")
+
+
+def view_statements() -> Iterator[str]:
+    def literal(text: str) -> str:
+        return "'" + text.replace("'", "''") + "'"
+
+    for view in views():
+        names = ", ".join(f'"{name}"' for name in view.columns)
+        yield f"CREATE OR REPLACE VIEW main.{view.name} AS SELECT {names} FROM ({view.source})"
+        yield f"COMMENT ON VIEW main.{view.name} IS {literal(view.comment)}"
+        for name, comment in view.columns.items():
+            yield f'COMMENT ON COLUMN main.{view.name}."{name}" IS {literal(comment)}'

@@ -1,0 +1,45 @@
+"""The demo: a synthetic market, loaded as any user's files would be, and the presets to run on it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from indexlab.catalog.presets import presets
+from indexlab.ingest.options import Kind
+from indexlab.market.synthetic import synthetic_market
+
+INDEX = "synthetic"
+FILE_PREFIX = "synthetic_"
+# Changes that suit 50 stocks and five years, and keep the demo short.
+_COMMON: dict[str, Any] = {"index": INDEX, "start": "2021-12-31", "costs": {"trade_bps": 5}}
+_FEW_NAMES: dict[str, Any] = {"constraints": {"holdings": {"exactly": 15, "exact": False}, "max_tracking_error": 0.12}}
+_CHANGES: dict[str, dict[str, Any]] = {
+    "qr_ssd": {"constraints": {"min_excess_return": 0.0002}},
+    "rasp": {"window": 500, "grid": {"objective.risk": ["mean", "shortfall"], "objective.score": ["absolute"]}},
+    "nominal_factor": _FEW_NAMES,
+    "robust_ff3": _FEW_NAMES,
+    "robust_ff5": _FEW_NAMES,
+}
+
+
+def write_files(folder: Path) -> Iterator[tuple[Kind, Path, dict[str, str]]]:
+    """Write the market as CSV files, and give each with its kind and import options."""
+    folder.mkdir(parents=True, exist_ok=True)
+    market = synthetic_market()
+    options: dict[Kind, dict[str, str]] = {
+        "prices": {},
+        "benchmark": {"index": INDEX},
+        "constituents": {"index": INDEX},
+        "factors": {"unit": "decimal"},
+        "assets": {},
+    }
+    for kind, given in options.items():
+        path = folder / f"{FILE_PREFIX}{kind}.csv"
+        getattr(market, kind).to_csv(path, index=False)
+        yield kind, path, given
+
+
+def specs() -> list[dict[str, Any]]:
+    every = [{"preset": name, **_COMMON, **_CHANGES.get(name, {})} for name in presets()]
+    sparse = {"name": "tracker", "preset": "tracker", "grid": {"constraints.holdings.at_most": [10, 25]}, **_COMMON}
+    return [*every, sparse]

@@ -1,0 +1,176 @@
+"""The main job: bring every active model up to date, publish, and mirror to MLflow."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass, field, fields, replace
+from datetime import date
+
+import pandas as pd
+
+from indexlab.errors import IndexlabError, InputError
+from indexlab.market.fingerprint import Fingerprints
+from indexlab.market.market import Market
+from indexlab.settings import Settings
+from indexlab.tracking.mirror import sync_or_warn
+from indexlab.warehouse import findings, imports, job_log, registry, results, runs
+from indexlab.warehouse.database import Warehouse
+from indexlab.warehouse.markets import load_market
+from indexlab.warehouse.registry import Registered
+from indexlab.warehouse.session import Session
+from indexlab_jobs import checks
+from indexlab_jobs.executors import Failure, Progress, execute
+from indexlab_jobs.planning import Plan, Planner, Waiting
+from indexlab_jobs.recording import Outcome, Recorder
+
+log = logging.getLogger("indexlab.job")
+
+
+@dataclass(frozen=True)
+class JobResult:
+    job_id: int
+    status: str  # succeeded, partial or failed
+    summary: str
+    models: pd.DataFrame = field(repr=False)  # what was done to each
+    mlflow_error: str | None = None
+
+    @property
+    def ok(self) -> bool:
+        return self.status == "succeeded"
+
+
+def run_job(
+    warehouse: Warehouse,
+    settings: Settings,
+    as_of: date | None = None,
+    patterns: Sequence[str] = (),
+    progress: Progress = lambda done, total: None,
+) -> JobResult:
+    """Each model is stored as it finishes, so a job that is killed loses only the models then under way."""
+    warehouse.require()
+    with warehouse.lock():
+        with warehouse.write() as session:
+            models = {name: each for name, each in registry.latest(session).items() if each.active}
+            chosen = [
+                models[name] for name in (registry.matching(models, patterns, "active model") if patterns else models)
+            ]
+            job = _Job(session, as_of)
+            try:
+                job.update(chosen, settings, warehouse, progress)
+            except KeyboardInterrupt:
+                job.end("interrupted", "Stopped; the next job takes up the rest.")
+                raise
+            except IndexlabError as error:
+                job.end("failed", str(error))
+                raise
+            result = job.end()
+        return replace(result, mlflow_error=sync_or_warn(warehouse, settings.mlflow))
+
+
+class _Job:
+    def __init__(self, session: Session, as_of: date | None) -> None:
+        self.session, self.as_of = session, as_of
+        self.job_id = job_log.begin_job(session, as_of)
+        self.revision = imports.data_revision(session)
+        self.outcomes: list[Outcome] = []
+        self.markets: dict[str, Market] = {}
+        self.changed = job_log.follows_interruption(session, self.job_id)
+
+    def note(self, outcome: Outcome) -> None:
+        self.outcomes.append(outcome)
+        if outcome.outcome != "unchanged":
+            job_log.log_outcome(
+                self.session, self.job_id, outcome.model, outcome.outcome, outcome.rebalances, outcome.message
+            )
+
+    def update(self, models: list[Registered], settings: Settings, warehouse: Warehouse, progress: Progress) -> None:
+        plans = self.plan(models)
+        if not plans:
+            return
+        session = self.session
+        recorder = Recorder(session, self.job_id, self.revision, self.as_of, results.read_risk_free(session))
+        with session.transaction():
+            idle = [plan for plan in plans if plan.task is None]
+            for plan in idle:
+                refreshed = recorder.refresh(plan)
+                self.changed |= refreshed
+                message = "its metrics follow the new risk-free rate" if refreshed else plan.note
+                self.note(
+                    Outcome(plan.model.model, "extended" if refreshed else "unchanged", plan.last, message=message)
+                )
+            runs.mark_up_to_date(session, [plan.run.run_id for plan in idle if plan.run], self.revision, self.as_of)
+
+        busy = [plan for plan in plans if plan.task]
+        tasks = [plan.task for plan in busy if plan.task]
+        finished = execute(self.markets, tasks, settings.run.workers, settings.run.cluster, warehouse.private, progress)
+        with closing(finished):
+            for number, record in finished:
+                with session.transaction():
+                    if isinstance(record, Failure):
+                        self.note(Outcome(busy[number].model.model, "failed", message=record.message))
+                    else:
+                        self.changed = True
+                        self.note(recorder.store(busy[number], record))
+
+    def plan(self, models: list[Registered]) -> list[Plan]:
+        current, due = runs.current_runs(self.session), {}
+        for model in models:
+            run = current.get(model.model)
+            run = run if run and run.version == model.version else None
+            if run and self.is_up_to_date(run):
+                self.note(Outcome(model.model, "unchanged", run.last_date))
+                continue
+            try:
+                due.setdefault(model.spec.index, []).append((model, run))
+            except InputError as error:
+                self.note(Outcome(model.model, "failed", message=str(error)))
+
+        plans = []
+        for index, pairs in due.items():
+            planner = None
+            for model, run in pairs:
+                try:
+                    if planner is None:
+                        universes = [each.spec.universe for each, _ in pairs]
+                        self.markets[index] = load_market(self.session, index, universes, self.as_of)
+                        planner = Planner(self.session, Fingerprints(self.markets[index]))
+                    plans.append(planner.plan(model, run))
+                except Waiting as reason:
+                    self.note(Outcome(model.model, "failed" if run else "waiting", message=str(reason)))
+                except InputError as error:
+                    self.note(Outcome(model.model, "failed", message=str(error)))
+        return plans
+
+    def is_up_to_date(self, run: runs.Run) -> bool:
+        if self.as_of and self.as_of < run.last_date:
+            return True  # a record is never shortened
+        return run.data_revision == self.revision and (run.horizon or date.max) >= (self.as_of or date.max)
+
+    def end(self, status: str | None = None, summary: str | None = None) -> JobResult:
+        session = self.session
+        table = pd.DataFrame(map(asdict, self.outcomes), columns=[each.name for each in fields(Outcome)])
+        counts = Counter(outcome.outcome for outcome in self.outcomes)
+        unsolved = sum(outcome.failed for outcome in self.outcomes)
+        if status is None:
+            status = (
+                "failed"
+                if 0 < counts["failed"] == len(table)
+                else "partial"
+                if counts["failed"] or unsolved
+                else "succeeded"
+            )
+            summary = ", ".join(f"{count} {what}" for what, count in sorted(counts.items())) or "no active models"
+            summary += f"; {table['rebalances'].sum():,} rebalances" + (
+                f", {unsolved} of them failed" if unsolved else ""
+            )
+        with session.transaction():
+            if status != "interrupted" and not findings.is_checked(session):
+                checks.check_data(session, {} if self.as_of else self.markets)
+                self.changed = True
+            if self.changed:
+                results.refresh_standings(session)
+                checks.refresh_warnings(session)
+            job_log.end_job(session, self.job_id, status, str(summary))
+        log.info("Job %d %s: %s", self.job_id, status, summary)
+        return JobResult(self.job_id, status, str(summary), table.sort_values("model", ignore_index=True))
