@@ -76,9 +76,13 @@ def _index_findings(session: Session, loaded: Mapping[str, Market]) -> Iterator[
             market = loaded.get(index) or markets.load_market(session, index)
         except InputError:
             continue  # a list of members with no series is a universe, not an index
-        yield from quality.index_findings(market)
+        found = list(quality.index_findings(market))
+        yield from found
+        # An index built from a list, or set against only its surviving members, may be ahead by hindsight alone.
+        if markets.read_benchmark(session, index) is None:
+            continue
         series[index] = pd.Series(market.benchmark, market.dates), market.periods_per_year
-        if market.weights is not None and index in market.members:
+        if market.weights is not None and index in market.members and not any("members" in each.kind for each in found):
             twins[index] = pd.Series(weighted_returns(market.weights, market.returns), market.dates)
     for index, (own, frequency) in series.items():
         references = {

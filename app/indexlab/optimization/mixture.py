@@ -54,14 +54,14 @@ def fit_regimes(returns: Matrix, benchmark: Vector, components: int, shrinkage: 
     return Regimes(weights, means, roots, np.sqrt(shrinkage) * active.std(axis=0))
 
 
-def worst_weights(fitted: Vector, risks: Vector, radius: float) -> tuple[Vector, float]:
-    """The weights within a Kullback–Leibler `radius` of `fitted` that maximise the risk: fitted·exp(b·risk), and b."""
+def worst_weights(fitted: Vector, risks: Vector, radius: float) -> Vector:
+    """The weights within a Kullback–Leibler `radius` of `fitted` that maximise the risk: fitted·exp(b·risk)."""
     from scipy.optimize import brentq
     from scipy.special import rel_entr
 
     span = float(np.ptp(risks))
     if radius == 0 or span == 0:
-        return fitted, 0.0
+        return fitted
 
     def tilted(tilt: float) -> Vector:
         weights = fitted * np.exp(tilt * (risks - risks.max()) / span)
@@ -72,7 +72,6 @@ def worst_weights(fitted: Vector, risks: Vector, radius: float) -> tuple[Vector,
 
     steepest = 1e12
     if overshoot(steepest) <= 0:
-        return tilted(steepest), 0.0  # the ball holds the riskiest regime alone
+        return tilted(steepest)  # the ball holds the riskiest regime alone
     high = next(tilt for tilt in 10.0 ** np.arange(13) if overshoot(tilt) > 0)
-    tilt = brentq(overshoot, 0, high, xtol=1e-14) if overshoot(0) < 0 else 0.0
-    return tilted(tilt), tilt / span
+    return tilted(brentq(overshoot, 0, high, xtol=1e-14)) if overshoot(0) < 0 else fitted

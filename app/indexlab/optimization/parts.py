@@ -6,7 +6,7 @@ can also state its `structure`, which opens the fast path.
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,14 @@ RETURN_TOLERANCE = 2e-8
 
 class NoPortfolio(Exception):
     """The window admits no portfolio of this kind; the message says why."""
+
+
+class Expansion(NamedTuple):
+    """Near some weights, an objective is max(values + gradients @ step) + ½ step' hessian step."""
+
+    values: Vector
+    gradients: Matrix
+    hessian: Matrix
 
 
 class Part:
@@ -60,8 +68,8 @@ class Objective(Parameters, Part, ABC):
     def evaluate(self, weights: Vector, window: Window) -> float:
         """The value of these weights, in decimals."""
 
-    def expand(self, weights: Vector, window: Window) -> tuple[Vector, Matrix]:
-        """For a smooth objective: its gradient and Hessian, which open Newton's method."""
+    def expand(self, weights: Vector, window: Window) -> Expansion:
+        """For an objective that is smooth, or the greatest of smooth pieces: what Newton's method needs."""
         raise Unstructured
 
     def curvature(self, window: Window) -> Matrix:

@@ -6,11 +6,12 @@ from pydantic import Field
 from indexlab.arrays import Matrix, Vector
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.mixture import Regimes, fit_regimes, worst_weights
-from indexlab.optimization.parts import Objective
+from indexlab.optimization.parts import Expansion, Objective
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.window import Window
 
 _TANGENTS = np.sinh(np.linspace(-2.7, 2.7, 61))  # values of z, densest near zero, up to ±7.4
+_EDGE_POINTS = 24
 
 
 def _normal(z: Vector) -> tuple[Vector, Vector]:
@@ -57,12 +58,12 @@ class MixtureShortfall(Objective):
         deviations = np.sqrt([np.square(root @ position).sum() + ridge + 1e-30 for root in regimes.roots])
         return self.target * window.dates_per_scenario - regimes.means @ position, deviations
 
-    def _worst(self, weights: Vector, window: Window) -> tuple[Vector, Vector, float]:
+    def _worst(self, weights: Vector, window: Window) -> tuple[Vector, Vector]:
         risks = partial_moment(*self._moments(weights, window), self.order)
-        return risks, *worst_weights(self.regimes(window).weights, risks, self.radius)
+        return risks, worst_weights(self.regimes(window).weights, risks, self.radius)
 
     def evaluate(self, weights: Vector, window: Window) -> float:
-        risks, worst, _ = self._worst(weights, window)
+        risks, worst = self._worst(weights, window)
         return float(worst @ risks)
 
     def details(self, weights: Vector, window: Window) -> dict[str, float]:
@@ -108,15 +109,15 @@ class MixtureShortfall(Objective):
         means, deviations = self._moments(weights, window)
         mixtures, tangents = self._envelope(self.regimes(window), known)
         seen = [max((a * m + b * s).max(), m, 0) for (a, b), m, s in zip(tangents, means, deviations, strict=True)]
-        risks, worst, _ = self._worst(weights, window)
+        risks, worst = self._worst(weights, window)
         if (mixtures @ np.power(seen, self.order)).max() >= (worst @ risks) * (1 - 1e-6) - 1e-10 / self.scale:
             return []
         return [np.r_[worst, np.clip(means / deviations, -8, 8)]]
 
-    def expand(self, weights: Vector, window: Window) -> tuple[Vector, Matrix]:
+    def expand(self, weights: Vector, window: Window) -> Expansion:
         regimes, position = self.regimes(window), np.r_[weights, weights.sum() - 1]
         means, deviations = self._moments(weights, window)
-        risks, worst, tilt = self._worst(weights, window)
+        risks, worst = self._worst(weights, window)
         z = means / deviations
         below, density = _normal(z)
         if self.order == 1:
@@ -125,18 +126,20 @@ class MixtureShortfall(Objective):
             first = 2 * (means * below + deviations * density), 2 * deviations * below
             second = 2 * np.array([[below, density], [density, below - z * density]])
 
+        # The robust optimum tends to equalise the regimes' risks, where the worst λ jumps; so it gets many pieces.
+        mixtures = np.vstack([worst, *window.estimate((self, "edge"), lambda: self._edge(regimes))])
+        shares = (worst + regimes.weights) / 2
         gradients, hessian = [], np.zeros((len(position), len(position)))
         for k, covariance in enumerate(regimes.covariances):
             slopes = np.array([-regimes.means[k], covariance @ position / deviations[k]])
             gradients.append(first[0][k] * slopes[0] + first[1][k] * slopes[1])
             bend = first[1][k] / deviations[k]
-            hessian += worst[k] * bend * covariance
-            hessian += slopes.T @ (worst[k] * (second[:, :, k] - np.diag([0, bend]))) @ slopes
-        gradient = worst @ np.array(gradients)
-        if tilt:
-            # λ follows the weights along the edge of the ball, which adds curvature.
-            apart, riskier = np.array(gradients) - gradient, risks - worst @ risks
-            apart -= np.outer(riskier, (worst * riskier) @ apart / (worst @ riskier**2))
-            hessian += tilt * (apart.T * worst) @ apart
-        hessian = hessian[:-1] + hessian[-1]
-        return gradient[:-1] + gradient[-1], hessian[:, :-1] + hessian[:, -1:]
+            hessian += shares[k] * bend * covariance
+            hessian += slopes.T @ (shares[k] * (second[:, :, k] - np.diag([0, bend]))) @ slopes
+        pieces, hessian = mixtures @ np.array(gradients), hessian[:-1] + hessian[-1]
+        return Expansion(mixtures @ risks, pieces[:, :-1] + pieces[:, -1:], hessian[:, :-1] + hessian[:, -1:])
+
+    def _edge(self, regimes: Regimes) -> list[Vector]:
+        """Mixtures on the edge of the ball, in all directions."""
+        directions = np.random.default_rng(0).normal(size=(_EDGE_POINTS if self.radius else 0, len(regimes.weights)))
+        return [worst_weights(regimes.weights, direction, self.radius) for direction in directions]

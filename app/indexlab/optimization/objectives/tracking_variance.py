@@ -14,13 +14,14 @@ from indexlab.optimization.window import Window
 class TrackingVariance(Objective):
     """Variance of the shortfall, E(e − ξ)², optionally with recent dates weighing more and with shrinkage.
 
-    Shrinkage δ mixes in a one-factor model on the index, whose residuals are independent:
-    (1 − δ)·Var(e) + δ·[(1 − β'w)²·Var(y) + Σ (s_i·a_i·w_i)²], where a_i is 1.
+    Shrinkage mixes in a one-factor model on the index, whose residuals (of deviation s) are independent:
+    (1 − δ)·Var(e) + δ·[(1 − β'w)²·Var(y) + Σ s²w²]. Estimation error grows with the number of assets per
+    scenario, so δ = shrinkage × min(1, n/T).
     """
 
     kind: Literal["tracking_variance"] = "tracking_variance"
     half_life: float | None = Field(None, ge=2, description="Index dates over which a date's weight halves.")
-    shrinkage: float = Field(0.0, ge=0, le=1, description="δ.")
+    shrinkage: float = Field(0.0, ge=0, le=1, description="δ, when there are as many assets as scenarios.")
 
     @property
     def scale(self) -> float:
@@ -39,8 +40,9 @@ class TrackingVariance(Objective):
                 return assets, index, np.zeros(window.size)
             explained = np.outer(index, index @ assets / max(index @ index, 1e-300))
             residuals = assets - explained
-            specific = np.sqrt(self.shrinkage) * np.linalg.norm(residuals, axis=0)
-            return explained + np.sqrt(1 - self.shrinkage) * residuals, index, specific
+            share = self.shrinkage * min(1.0, window.size / window.length)
+            specific = np.sqrt(share) * np.linalg.norm(residuals, axis=0)
+            return explained + np.sqrt(1 - share) * residuals, index, specific
 
         return window.estimate(self, estimate)
 

@@ -143,7 +143,8 @@ def _starting_point(system: _System) -> tuple[Vector, Vector, Vector]:
     z[system.width :] = np.maximum(overshoot[system.soft], 0) + natural[system.soft]
     slacks = np.maximum(system.limits - system.apply(z), natural)
     gradient = program.linear + np.r_[program.hessian @ z[: system.width], program.curvature * z[system.width :]]
-    return z, slacks, max(float(np.abs(gradient * z).sum()), 1e-3) / max(len(slacks), 1) / slacks
+    sizes = np.where(z == 0, natural[0] if system.scenarios else 0.0, z)  # a free scalar is as large as a row
+    return z, slacks, max(float(np.abs(gradient) @ sizes), 1e-3) / max(len(slacks), 1) / slacks
 
 
 def minimise(program: HingeProgram) -> Vector | None:

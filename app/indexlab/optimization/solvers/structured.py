@@ -11,7 +11,7 @@ from indexlab.optimization.solvers.interior import minimise
 from indexlab.optimization.solvers.program import Program, Unstructured
 
 _MOST_ROUNDS = 50
-_NEWTON_TOLERANCE = 1e-8
+_NEWTON_TOLERANCE = 1e-7
 
 
 def solve_structured(problem: Problem) -> tuple[Vector, str] | None:
@@ -52,19 +52,25 @@ def _newton(problem: Problem) -> Vector | None:
     value = np.inf  # the start need not be feasible, so the first step is taken whole
     for _ in range(_MOST_ROUNDS):
         program = _program(problem, problem.parts[1:])
-        gradient, hessian = objective.expand(weights, window)
-        here = objective.evaluate(weights, window)
+        values, gradients, hessian = objective.expand(weights, window)
         program.minimise_quadratic(hessian / 2, weights)
-        program.minimise(program.linear(gradient) + (here - float(gradient @ weights)))
+        intercepts, scale = values - gradients @ weights, objective.scale
+        if len(values) == 1:
+            program.minimise(program.linear(gradients[0]) + float(intercepts[0]))
+        else:
+            greatest = program.scalar()
+            program.at_most_zero(program.rows(scale * gradients, scale * intercepts) - greatest)
+            program.minimise(1 / scale * greatest)
         if not np.isfinite(hessian).all() or (target := _weights(problem, program)) is None:
             return None
         step = target - weights
         penalties = sum(penalty.evaluate(target, window) for penalty in problem.penalties)
-        promised = value - (here + gradient @ step + step @ hessian @ step / 2 + penalties)
-        if np.isfinite(value) and promised <= _NEWTON_TOLERANCE * max(abs(value), 1e-3 / objective.scale):
+        promised = value - ((values + gradients @ step).max() + step @ hessian @ step / 2 + penalties)
+        if np.isfinite(value) and promised <= _NEWTON_TOLERANCE * max(abs(value), 1e-3 / scale):
             return target if problem.value(target) <= value + abs(promised) else weights
         for length in 0.5 ** np.arange(20):
-            if (reached := problem.value(weights + length * step)) <= value - 0.1 * length * min(promised, 1e300):
+            reached = problem.value(weights + length * step)
+            if np.isinf(value) or reached <= value - 0.1 * length * promised:
                 break
         else:
             return None

@@ -1,0 +1,41 @@
+import os
+
+# Before NumPy loads: the tests run side by side, and workers must round as the parent does.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+for name in ("MLFLOW_TRACKING_URI", "INDEXLAB_HOME"):
+    os.environ.pop(name, None)
+
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+from tests.support import SMALL, load, new_workspace  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile("wide", settings.get_profile("seeded"), derandomize=False)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+@pytest.fixture(scope="session")
+def blank(tmp_path_factory):
+    """A migrated workspace with no data, to copy."""
+    from indexlab.warehouse.database import Warehouse
+
+    warehouse = Warehouse(tmp_path_factory.mktemp("blank"))
+    with warehouse.lock(), warehouse.write():
+        return warehouse.home
+
+
+@pytest.fixture(scope="session")
+def loaded(tmp_path_factory, blank):
+    """A workspace with the small synthetic market as the index `idx`, to copy."""
+    return load(new_workspace(tmp_path_factory.mktemp("loaded") / "home", blank), SMALL).path
+
+
+@pytest.fixture
+def empty(tmp_path, blank):
+    return new_workspace(tmp_path / "empty", blank)
+
+
+@pytest.fixture
+def space(tmp_path, loaded):
+    return new_workspace(tmp_path / "space", loaded)
