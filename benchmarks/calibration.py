@@ -24,12 +24,18 @@ def synthetic_pair(random: np.random.Generator, length: int, planted: bool) -> d
     if planted:
         one = 0.5 * one + 0.0004 - 0.07 * index
     dates, none = np.arange(length).astype("datetime64[D]"), np.zeros(length)
-    return {name: Track(dates, index + active, index, none, 252, dates[:0], {}) for name, active in (("a", one), ("b", other))}
+    return {
+        name: Track(dates, index + active, index, none, 252, dates[:0], {})
+        for name, active in (("a", one), ("b", other))
+    }
 
 
 def rejection_rates(pairs: int, length: int, draws: int, planted: bool, seed: int = 0) -> pd.Series:
     random, block = np.random.default_rng(seed), default_block_length(length)
-    tests = [compare_pairs(synthetic_pair(random, length, planted), [("a", "b")], draws, block, number) for number in range(pairs)]
+    tests = [
+        compare_pairs(synthetic_pair(random, length, planted), [("a", "b")], draws, block, number)
+        for number in range(pairs)
+    ]
     return (pd.concat(tests).set_index("metric")["p_value"] < 0.05).groupby("metric", sort=False).mean()
 
 

@@ -64,7 +64,9 @@ def penalized_deviation(
     """The quantile or (`squared`) expectile deviation at τ = 0.1, from the benchmark, under the presets' limits."""
     length, size = returns.shape
     weights, above, below = cp.Variable(size), cp.Variable(length, nonneg=True), cp.Variable(length, nonneg=True)
-    scale, total, active = (1e4, cp.sum_squares, weights - index_weights) if squared else (100, cp.sum, weights - index_weights)
+    scale, total, active = (
+        (1e4, cp.sum_squares, weights - index_weights) if squared else (100, cp.sum, weights - index_weights)
+    )
     net = l1_ratio * cp.norm1(active) + (1 - l1_ratio) * cp.sum_squares(active)
     conditions = [
         above - below == 100 * returns @ weights - cp.Variable(),

@@ -105,7 +105,9 @@ def random_frames(seed=0, size=6, length=80, edge=-0.0003):
     random = np.random.default_rng(seed)
     dates, tickers = pd.bdate_range("2020-01-01", periods=length), [f"S{at:02}" for at in range(size)]
     factors = random.normal(0, 0.008, (length, 3))
-    returns = 0.0004 + factors @ random.normal([[1], [0], [0]], 0.3, (3, size)) + 0.008 * random.standard_t(5, (length, size))
+    returns = (
+        0.0004 + factors @ random.normal([[1], [0], [0]], 0.3, (3, size)) + 0.008 * random.standard_t(5, (length, size))
+    )
     weights = random.dirichlet(np.full(size, 3))
     index = returns @ weights + random.normal(edge, 0.001, length)
     return (

@@ -20,7 +20,9 @@ def test_intervals_agree_with_p_values_and_holm_is_applied():
     tracks = synthetic_pair(np.random.default_rng(3), 250, True)
     table = compare_pairs(tracks, [("a", "b")], 2000, 6, 0).sort_values("p_value")
     assert ((table["lower"] * table["upper"] > 0) == (table["p_value"] < 0.05)).all()
-    assert table["adjusted_p_value"].to_numpy() == pytest.approx(np.maximum.accumulate(table["p_value"] * np.arange(7, 0, -1)).clip(upper=1))
+    assert table["adjusted_p_value"].to_numpy() == pytest.approx(
+        np.maximum.accumulate(table["p_value"] * np.arange(7, 0, -1)).clip(upper=1)
+    )
 
 
 def test_the_confidence_set_drops_the_worse_and_keeps_twins():
@@ -39,16 +41,25 @@ def test_the_deflated_sharpe_ratio_against_simulated_luck():
 
 
 def test_compare_is_seeded_stored_and_counts_every_version(space):
-    space.add_models([model("a"), model("b", "equal_weight", costs={"trade_bps": 10}), model("c", window=70), model("twin")])
+    space.add_models(
+        [model("a"), model("b", "equal_weight", costs={"trade_bps": 10}), model("c", window=70), model("twin")]
+    )
     space.run()
     space.add_models(model("c", window=80))
     space.run()
     one, two = (space.compare(["a", "b", "twin"], start=DAYS[100], draws=300, block_length=4) for _ in range(2))
     assert one.pairs.equals(two.pairs)
     assert set(one.pairs.query("model == 'a' and baseline == 'twin'")["p_value"]) == {1}
-    board, row = space.leaderboard(start=DAYS[100]).set_index("model"), one.pairs.set_index(["baseline", "metric"]).loc["b", "tracking_error"]
+    board, row = (
+        space.leaderboard(start=DAYS[100]).set_index("model"),
+        one.pairs.set_index(["baseline", "metric"]).loc["b", "tracking_error"],
+    )
     assert row["difference"] == pytest.approx(board["tracking_error"]["a"] - board["tracking_error"]["b"])
-    assert space.sql("SELECT count(*), max(comparison_id), max(block_length) FROM comparisons").iloc[0].to_list() == [42, 2, 4]
+    assert space.sql("SELECT count(*), max(comparison_id), max(block_length) FROM comparisons").iloc[0].to_list() == [
+        42,
+        2,
+        4,
+    ]
     assert space.sql("SELECT DISTINCT trials FROM rankings")["trials"].item() == 5
     with pytest.raises(InputError, match="shared dates"):
         space.compare(["a", "b"], start=DAYS[320])
@@ -57,9 +68,16 @@ def test_compare_is_seeded_stored_and_counts_every_version(space):
 def test_regressions_match_statsmodels(space):
     space.add_models(model("m", "equal_weight"))
     space.run()
-    data = space.sql("FROM portfolio_returns").merge(SMALL.factors.rename(columns={"Mkt-RF": "Mkt"})).sort_values("date")
+    data = (
+        space.sql("FROM portfolio_returns").merge(SMALL.factors.rename(columns={"Mkt-RF": "Mkt"})).sort_values("date")
+    )
     found = space.attribution("m").regressions.query("of == 'excess'")
-    for name, terms in (("capm", "Mkt"), ("ff3", "Mkt+SMB+HML"), ("ff5", "Mkt+SMB+HML+RMW+CMA"), ("carhart", "Mkt+SMB+HML+Mom")):
+    for name, terms in (
+        ("capm", "Mkt"),
+        ("ff3", "Mkt+SMB+HML"),
+        ("ff5", "Mkt+SMB+HML+RMW+CMA"),
+        ("carhart", "Mkt+SMB+HML+Mom"),
+    ):
         fit = formulas.ols(f"I(net_return - RF) ~ {terms}", data).fit(cov_type="HAC", cov_kwds={"maxlags": 4})
         rows = found[found["regression"] == name]
         assert rows["estimate"].to_list() == pytest.approx([252 * fit.params.iloc[0], *fit.params.iloc[1:]])
@@ -67,10 +85,15 @@ def test_regressions_match_statsmodels(space):
 
 
 def test_the_gap_sums_exactly_and_known_weights_leave_nothing_unexplained(space):
-    space.add_models(model("m", "cleir", lag=2, constraints={"budget": 0.9}, costs={"trade_bps": 20, "fee_bps": 50}, cash_rate="RF"))
+    space.add_models(
+        model("m", "cleir", lag=2, constraints={"budget": 0.9}, costs={"trade_bps": 20, "fee_bps": 50}, cash_rate="RF")
+    )
     space.run()
     parts = space.attribution("m", start=DAYS[100]).parts.set_index("part")["contribution"]
-    total = space.sql("SELECT product(1 + net_return) - product(1 + benchmark_return) FROM portfolio_returns WHERE date >= ?", [DAYS[100]])
+    total = space.sql(
+        "SELECT product(1 + net_return) - product(1 + benchmark_return) FROM portfolio_returns WHERE date >= ?",
+        [DAYS[100]],
+    )
     assert parts["total"] == pytest.approx(total.iloc[0, 0], abs=1e-13)
     assert abs(parts["unexplained"]) < 1e-12 < min(-parts["costs"], -parts["fees"], abs(parts["cash"]))
 
@@ -78,7 +101,9 @@ def test_the_gap_sums_exactly_and_known_weights_leave_nothing_unexplained(space)
 @pytest.mark.parametrize("weighted", [True, False])
 def test_one_dates_attribution_by_hand(empty, weighted):
     days = DAYS[:4]
-    empty.import_returns(pd.DataFrame({"A": [0, 0, 0, 0.10], "B": [0, 0, 0, 0.0], "C": [0, 0, 0, -0.05]}, days), "decimal")
+    empty.import_returns(
+        pd.DataFrame({"A": [0, 0, 0, 0.10], "B": [0, 0, 0, 0.0], "C": [0, 0, 0, -0.05]}, days), "decimal"
+    )
     empty.import_benchmark(pd.DataFrame({"return": [0, 0, 0, 0.02]}, days), "idx", unit="decimal")
     members = pd.DataFrame({"ticker": [*"ABC"], "sector": [*"XXY"], "weight": [0.3, 0.1, 0.6]})
     empty.import_constituents(members if weighted else members[["ticker"]], "idx", date=days[0].date())

@@ -47,8 +47,18 @@ def test_portfolio_metrics_by_hand_and_undefined_ones_are_missing():
     dates = pd.bdate_range("2021-01-04", periods=9)
     weights = pd.DataFrame({"A": 0.5, "B": 0.3, "C": 0.15, "D": 0.05}, dates[:1])
     keys = {"preset": "equal_weight", "window": 2, "rebalance": 3, "preselect": {"by": "index_weight", "top": 2}}
-    found = indexlab.backtest(pd.DataFrame(0.0, dates, weights.columns), pd.Series(0.0, dates), keys, index_weights=weights).metrics
-    expected = {"holdings": 2, "hhi": 0.5, "hhi_normalized": 1 / 3, "density": 0.5, "excess_density": 0.75, "active_share": 0.2, "gross_exposure": 1}
+    found = indexlab.backtest(
+        pd.DataFrame(0.0, dates, weights.columns), pd.Series(0.0, dates), keys, index_weights=weights
+    ).metrics
+    expected = {
+        "holdings": 2,
+        "hhi": 0.5,
+        "hhi_normalized": 1 / 3,
+        "density": 0.5,
+        "excess_density": 0.75,
+        "active_share": 0.2,
+        "gross_exposure": 1,
+    }
     assert found[list(expected)].to_dict() == pytest.approx(expected)
     assert found[["sharpe", "information_ratio", "beta", "correlation"]].isna().all()
 
@@ -58,16 +68,25 @@ def test_periods_the_shared_dates_and_sub_periods(space):
     space.run(DAYS[320])
     space.run()
     returns = space.sql("FROM portfolio_returns WHERE model = 'early' ORDER BY date").set_index("date")["net_return"]
-    stored = space.sql("FROM model_metrics WHERE model = 'early' AND metric = 'annual_return'").set_index(["as_of", "period"])["value"]
+    stored = space.sql("FROM model_metrics WHERE model = 'early' AND metric = 'annual_return'").set_index(
+        ["as_of", "period"]
+    )["value"]
     expected = {"all": returns, "1y": returns.tail(252), "2023": returns["2023"], "2024": returns["2024"]}
-    assert stored[DAYS.iloc[-1]].to_dict() == pytest.approx({period: 252 * each.mean() for period, each in expected.items()})
+    assert stored[DAYS.iloc[-1]].to_dict() == pytest.approx(
+        {period: 252 * each.mean() for period, each in expected.items()}
+    )
     assert stored[DAYS[320], "all"] == pytest.approx(252 * returns[: DAYS[320]].mean())
 
     board = space.sql("FROM leaderboard").set_index("model")
-    assert board.loc["early", ["first_date", "annual_return"]].to_list() == [DAYS[201], pytest.approx(252 * returns[DAYS[201] :].mean())]
+    assert board.loc["early", ["first_date", "annual_return"]].to_list() == [
+        DAYS[201],
+        pytest.approx(252 * returns[DAYS[201] :].mean()),
+    ]
     part = space.leaderboard("early", start=DAYS[100], end=DAYS[150])
     assert part["annual_return"].item() == pytest.approx(252 * returns[DAYS[100] : DAYS[150]].mean())
 
     forecast = space.sql("FROM tracking_forecasts WHERE model = 'early' ORDER BY date").iloc[2:4]
     held = space.sql("FROM portfolio_returns WHERE model = 'early' AND date > ? AND date <= ?", list(forecast["date"]))
-    assert forecast["realised_tracking_error"].iloc[0] == pytest.approx((held["net_return"] - held["benchmark_return"]).std() * 252**0.5)
+    assert forecast["realised_tracking_error"].iloc[0] == pytest.approx(
+        (held["net_return"] - held["benchmark_return"]).std() * 252**0.5
+    )

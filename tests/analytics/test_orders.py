@@ -16,7 +16,13 @@ def test_by_hand():
 
 
 @settings(max_examples=200)
-@given(st.integers(0, 10**6), st.sampled_from([1, 10, 100]), st.sampled_from([0, 0.002]), st.booleans(), st.floats(2e3, 1e8))
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([1, 10, 100]),
+    st.sampled_from([0, 0.002]),
+    st.booleans(),
+    st.floats(2e3, 1e8),
+)
 def test_orders_never_overspend_and_stay_near_the_target(seed, lot, rate, shorts, value):
     random = np.random.default_rng(seed)
     prices, weights = random.lognormal(4, 1, 8), random.dirichlet(np.ones(8)) * (random.random(8) < 0.8)
@@ -41,7 +47,9 @@ def test_orders_from_holdings_with_a_withdrawal_and_the_limits_that_rounding_bre
     held = first.orders[["ticker", "shares"]].assign(ticker=lambda rows: rows["ticker"].str.lower())
     second = space.orders("m", 1e7 - first.estimated_cost, holdings=held, cash_flow=-1e6, lot=10)
     assert set(second.orders["side"]) == {"sell"}
-    assert second.orders["amount"].sum() - second.estimated_cost + first.leftover_cash - 1e6 == pytest.approx(second.leftover_cash)
+    assert second.orders["amount"].sum() - second.estimated_cost + first.leftover_cash - 1e6 == pytest.approx(
+        second.leftover_cash
+    )
     assert second.leftover_cash >= 0
     assert "holdings exactly 6" in space.orders("m", 300).breaches[0]
     with pytest.raises(InputError, match="less than the holdings' worth"):

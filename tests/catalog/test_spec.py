@@ -50,10 +50,16 @@ def test_a_grid_names_each_combination():
     ("text", "message"),
     [
         ("preset: qr\nwindwo: 5", "m.yaml: windwo: unknown key. Did you mean 'window'?"),
-        ("preset: qr\nconstraints: {max_turnovr: 1}", "constraints.max_turnovr: unknown key. Did you mean 'max_turnover'?"),
+        (
+            "preset: qr\nconstraints: {max_turnovr: 1}",
+            "constraints.max_turnovr: unknown key. Did you mean 'max_turnover'?",
+        ),
         ("preset: qr\nobjective: {tua: 0.5}", "objective.tua: unknown key. Did you mean 'tau'?"),
         ("preset: qr\nobjective: {tau: 1.5}", "objective.tau: must be less than 1; it is 1.5."),
-        ("preset: qr\nobjective: {kind: tracking_cvr}", "objective.kind: unknown objective 'tracking_cvr'. Did you mean 'tracking_cvar'?"),
+        (
+            "preset: qr\nobjective: {kind: tracking_cvr}",
+            "objective.kind: unknown objective 'tracking_cvr'. Did you mean 'tracking_cvar'?",
+        ),
         ("preset: cleer", "Did you mean 'cleir'?"),
         ("preset: qr\nrebalance: montly", "Did you mean 'monthly'?"),
         ("preset: qr\nrebalance: {month_ends: [13]}", "rebalance.month_ends.0: must be less than or equal to 12"),
@@ -63,13 +69,19 @@ def test_a_grid_names_each_combination():
         ("preset: qr\nstart: 03/01/2012", "start: '03/01/2012' is not a date"),
         ("preset: qr\nconstraints: {max_weight: nan}", "constraints.max_weight: must be a finite number"),
         ("preset: qr\nconstraints: {dominance: first_order}", "first_order takes at most 30 scenarios"),
-        ("preset: qr\nconstraints: {holdings: {exactly: 30, min_size: 0.05}}", "exceed the budget 1; lower min_size to 0.03333"),
+        (
+            "preset: qr\nconstraints: {holdings: {exactly: 30, min_size: 0.05}}",
+            "exceed the budget 1; lower min_size to 0.03333",
+        ),
         ("preset: qr\nconstraints: {max_weight: 0.1, holdings: {at_most: 5}}", "cannot sum to the budget 1; allow 10"),
         ("preset: qr\ntune: {parameter: lag, values: [0, 1]}", "cannot change between rebalances"),
         ("preset: qr\ntune: {parameter: objective.tau, values: [0.5, 2]}", "tau: must be less than 1"),
         ("preset: qr\ngrid: {window: [" + "5," * 80 + "], lag: [" + "1," * 80 + "]}", "makes 6,400 models"),
         ("a: " + "[" * 50 + "]" * 50, "nested more than 20 levels"),
-        ("a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12)), "with its aliases expanded"),
+        (
+            "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12)),
+            "with its aliases expanded",
+        ),
         ("a: &a [*a]", "refers to itself"),
         ("a: !!python/object/apply:os.getcwd []", "not valid YAML"),
     ],
@@ -121,7 +133,9 @@ def test_the_registry_versions_specs_and_keeps_old_results(space):
     assert space.add_models(model("m", lag=0))["action"].item() == "unchanged"
     assert space.add_models(model("m", window=80))[["version", "action"]].to_numpy().tolist() == [[2, "new version"]]
     space.run()
-    assert space.sql("SELECT DISTINCT version, run_status FROM all_portfolio_returns ORDER BY 1").to_numpy().tolist() == [[1, "superseded"], [2, "current"]]
+    assert space.sql(
+        "SELECT DISTINCT version, run_status FROM all_portfolio_returns ORDER BY 1"
+    ).to_numpy().tolist() == [[1, "superseded"], [2, "current"]]
     assert (space.spec("m", 1)["window"], space.spec("m")["window"]) == (60, 80)
     space.retire_models("m")
     assert space.sql("FROM leaderboard").empty

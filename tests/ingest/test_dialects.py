@@ -22,7 +22,20 @@ DIALECTS = st.fixed_dictionaries(
         "encoding": one_of(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"]),
         "separator": one_of(",;\t|"),
         "newline": one_of(["\n", "\r\n", "\r"]),
-        "dates": one_of(["%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%b-%y", "%b %d, %Y", "%Y/%m/%d", "%Y-%m-%d 23:30:00-05:00", "%Y-%m-%dT00:00:00+09:00"]),
+        "dates": one_of(
+            [
+                "%Y-%m-%d",
+                "%Y%m%d",
+                "%d/%m/%Y",
+                "%m/%d/%Y",
+                "%d.%m.%Y",
+                "%d-%b-%y",
+                "%b %d, %Y",
+                "%Y/%m/%d",
+                "%Y-%m-%d 23:30:00-05:00",
+                "%Y-%m-%dT00:00:00+09:00",
+            ]
+        ),
         "number": one_of(["{:.2f}", "{:,.2f}", "${:,.2f}", " {:.2f} ", "{:.6e}"]),
         "comma": st.booleans(),
         "missing": one_of(["", "NA", "#N/A", "null", "-", "-99.99"]),
@@ -39,7 +52,9 @@ DIALECTS = st.fixed_dictionaries(
 
 def prices(seed, tickers):
     random = np.random.default_rng(seed)
-    table = pd.DataFrame(random.uniform(900, 1100, (15, len(tickers))).round(2), pd.bdate_range("2023-01-09", periods=15), tickers)
+    table = pd.DataFrame(
+        random.uniform(900, 1100, (15, len(tickers))).round(2), pd.bdate_range("2023-01-09", periods=15), tickers
+    )
     return table.mask((random.random(table.shape) < 0.1) & (np.arange(15) > 0)[:, None])
 
 
@@ -58,7 +73,9 @@ def save(folder, name, header, rows, dialect):
     if dialect["blank"]:
         lines[2:2] = [[], [""] * len(header)]
     text = io.StringIO()
-    writer = csv.writer(text, delimiter=dialect["separator"], lineterminator=dialect["newline"], quoting=dialect["quoting"])
+    writer = csv.writer(
+        text, delimiter=dialect["separator"], lineterminator=dialect["newline"], quoting=dialect["quoting"]
+    )
     writer.writerows([*dialect["title"], header, *lines, *dialect["footer"]])
     data, path = text.getvalue().encode(dialect["encoding"]), folder / f"{name}.csv"
     if dialect["container"] == "zip":
@@ -76,16 +93,25 @@ def read(kind, source, **options):
 
 
 def levels(batch):
-    return pd.DataFrame({name: pd.Series(each.levels, pd.DatetimeIndex(each.dates)) for name, each in batch.series.items()})
+    return pd.DataFrame(
+        {name: pd.Series(each.levels, pd.DatetimeIndex(each.dates)) for name, each in batch.series.items()}
+    )
 
 
 def assert_prices(batch, table):
     expected = table.dropna(how="all")
-    pd.testing.assert_frame_equal(levels(batch).sort_index(), expected, check_like=True, check_index_type=False, check_freq=False)
+    pd.testing.assert_frame_equal(
+        levels(batch).sort_index(), expected, check_like=True, check_index_type=False, check_freq=False
+    )
 
 
 @settings(max_examples=300)
-@given(DIALECTS, st.integers(0, 99), st.lists(one_of(TICKERS), min_size=2, max_size=4, unique=True), one_of(["wide", "long", "files"]))
+@given(
+    DIALECTS,
+    st.integers(0, 99),
+    st.lists(one_of(TICKERS), min_size=2, max_size=4, unique=True),
+    one_of(["wide", "long", "files"]),
+)
 def test_prices_survive_any_dialect(tmp_path_factory, dialect, seed, tickers, layout):
     folder, table, case = tmp_path_factory.mktemp("dialect"), prices(seed, tickers), dialect["case"]
     if layout == "wide":
@@ -112,12 +138,20 @@ def test_the_other_kinds_survive_any_dialect(tmp_path_factory, dialect):
     assert_prices(read("benchmark", path, index="idx"), table[["idx"]])
 
     factors = ((table - 1000) / 50).round(2).set_axis(["Mkt-RF", "HML"], axis=1)
-    batch = read("factors", save(folder, "factors", map_case(case, "date", *factors), factors.itertuples(), dialect), unit="percent")
+    batch = read(
+        "factors",
+        save(folder, "factors", map_case(case, "date", *factors), factors.itertuples(), dialect),
+        unit="percent",
+    )
     assert batch.series["Mkt-RF"].returns == pytest.approx(factors["Mkt-RF"].dropna() / 100)
 
     days = table.index
     spells = [("NA", days[0], ""), ("0700", days[1], days[9]), ("ON", days[8], "")]
-    found = read("constituents", save(folder, "spells", map_case(case, "ticker", "start_date", "end_date"), spells, dialect), index="i").spells
+    found = read(
+        "constituents",
+        save(folder, "spells", map_case(case, "ticker", "start_date", "end_date"), spells, dialect),
+        index="i",
+    ).spells
     assert found.astype(object).where(found.notna(), "").to_numpy().tolist() == sorted(map(list, spells))
 
 
@@ -149,13 +183,31 @@ def test_yfinance_with_three_headers(tmp_path, by_ticker):
 
 SAMPLES = {
     "prices": prices(0, ["A", "B"]).to_csv(index_label="date"),
-    "returns": "PERMNO,date,RET,DLRET,PRC,SHROUT\n" + "".join(f"1,202301{day},0.0{day},,-5.5,10\n" for day in range(10, 20)),
+    "returns": "PERMNO,date,RET,DLRET,PRC,SHROUT\n"
+    + "".join(f"1,202301{day},0.0{day},,-5.5,10\n" for day in range(10, 20)),
     "benchmark": prices(0, ["Close"]).to_csv(index_label="Date"),
     "constituents": "date,ticker,weight\n2023-01-13,A,0.25\n2023-01-13,B,0.75\n2023-02-13,A,1\n",
     "factors": "This file used the CRSP database.\n\n,Mkt-RF,RF\n20230113, 0.5, 0.01\n20230116,-0.7, 0.01\n",
     "assets": "ticker,sector,former_tickers,delisting_date,delisting_return\nA,Energy,Z,2023-01-13,-0.5\nB,Tech,,,\n",
 }
-JUNK = [b"", b'"', b",", b"\n", b"\0", b"\xff", b"-", b"e999", b"%", b";", b" ", b"9999", b"\r", b"#", b"inf", "²".encode()]
+JUNK = [
+    b"",
+    b'"',
+    b",",
+    b"\n",
+    b"\0",
+    b"\xff",
+    b"-",
+    b"e999",
+    b"%",
+    b";",
+    b" ",
+    b"9999",
+    b"\r",
+    b"#",
+    b"inf",
+    "²".encode(),
+]
 
 
 @pytest.mark.parametrize("kind", SAMPLES)
@@ -170,7 +222,11 @@ def test_a_mutated_file_is_stored_whole_or_refused_with_a_message(empty, tmp_pat
             data = gzip.compress(data, mtime=0) if number % 10 == 0 else data
             for _ in range(random.integers(1, 4)):
                 at = random.integers(len(data) + 1)
-                data = data[:at] + JUNK[random.integers(len(JUNK))] + data[at + random.choice([0, 1, 5, 500], p=[0.3, 0.4, 0.2, 0.1]) :]
+                data = (
+                    data[:at]
+                    + JUNK[random.integers(len(JUNK))]
+                    + data[at + random.choice([0, 1, 5, 500], p=[0.3, 0.4, 0.2, 0.1]) :]
+                )
             (path := tmp_path / "mutant.csv").write_bytes(data)
             try:
                 with session.transaction(keep=False):

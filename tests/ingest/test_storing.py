@@ -20,7 +20,11 @@ def table(first, **prices):
 
 
 def returns(space, ticker):
-    return space.sql("SELECT total_return FROM prices WHERE ticker = ? ORDER BY date", [ticker])["total_return"].fillna(9).to_list()
+    return (
+        space.sql("SELECT total_return FROM prices WHERE ticker = ? ORDER BY date", [ticker])["total_return"]
+        .fillna(9)
+        .to_list()
+    )
 
 
 def test_repeating_an_import_changes_nothing(space):
@@ -56,7 +60,12 @@ def test_a_download_that_ends_on_a_corrected_price_mends_the_next_return_too(emp
     assert returns(empty, "A") == pytest.approx([9, 0.1, 0.1])
 
 
-@given(st.sets(st.integers(0, 11), min_size=1), st.sets(st.integers(0, 11), min_size=1), st.integers(0, 11), st.floats(0.1, 10))
+@given(
+    st.sets(st.integers(0, 11), min_size=1),
+    st.sets(st.integers(0, 11), min_size=1),
+    st.integers(0, 11),
+    st.floats(0.1, 10),
+)
 def test_two_downloads_of_one_history_keep_its_growth_whatever_their_dates(old, new, shared, scale):
     truth = np.cumprod(np.random.default_rng(0).uniform(0.9, 1.1, 12))
 
@@ -73,7 +82,9 @@ def test_two_downloads_of_one_history_keep_its_growth_whatever_their_dates(old, 
 def test_a_monthly_series_does_not_mix_into_a_daily_one(empty):
     empty.import_factors(pd.DataFrame({"HML": [0.01, -0.01] * 20}, DAYS), "decimal")
     with pytest.raises(InputError, match="monthly here and daily so far"):
-        empty.import_factors(pd.DataFrame({"HML": [0.01, -0.01] * 3}, pd.date_range("2023-01-31", periods=6, freq="ME")), "decimal")
+        empty.import_factors(
+            pd.DataFrame({"HML": [0.01, -0.01] * 3}, pd.date_range("2023-01-31", periods=6, freq="ME")), "decimal"
+        )
 
 
 def test_the_two_size_factors_do_not_overwrite_each_other(empty):
@@ -85,16 +96,25 @@ def test_the_two_size_factors_do_not_overwrite_each_other(empty):
 def test_spellings_of_a_ticker_meet_and_overlapping_spells_merge(empty):
     empty.import_prices(table(0, **{"BRK-B": [1, 2], "Agric": [1, 2]}))
     empty.import_prices(table(1, **{"brk_b": [2, 3], "AGRIC": [2, 3]}))
-    assert empty.sql("SELECT ticker, count(*) FROM prices GROUP BY 1 ORDER BY 1").to_numpy().tolist() == [["Agric", 3], ["BRK.B", 3]]
-    empty.import_constituents(pd.DataFrame({"ticker": ["BRK/B", "BRK.B"], "start": DAYS[[0, 3]], "end": DAYS[[5, 9]]}), "idx")
-    assert empty.sql("SELECT ticker, start_date, end_date FROM membership_spells").to_numpy().tolist() == [["BRK.B", DAYS[0], DAYS[9]]]
+    assert empty.sql("SELECT ticker, count(*) FROM prices GROUP BY 1 ORDER BY 1").to_numpy().tolist() == [
+        ["Agric", 3],
+        ["BRK.B", 3],
+    ]
+    empty.import_constituents(
+        pd.DataFrame({"ticker": ["BRK/B", "BRK.B"], "start": DAYS[[0, 3]], "end": DAYS[[5, 9]]}), "idx"
+    )
+    assert empty.sql("SELECT ticker, start_date, end_date FROM membership_spells").to_numpy().tolist() == [
+        ["BRK.B", DAYS[0], DAYS[9]]
+    ]
 
 
 def test_a_rename_keeps_one_history_and_its_old_ticker_is_free_again(empty):
     nan = np.nan
     empty.import_prices(table(0, FB=[100, 110, 121, nan, nan, 7, 14], META=[nan, nan, nan, 133.1, 133.1, 133.1, 133.1]))
     empty.import_benchmark(table(0, level=[1] * 7), "idx")
-    empty.import_constituents(pd.DataFrame({"ticker": ["FB", "META"], "start": DAYS[[0, 3]], "end": [DAYS[3], None]}), "idx")
+    empty.import_constituents(
+        pd.DataFrame({"ticker": ["FB", "META"], "start": DAYS[[0, 3]], "end": [DAYS[3], None]}), "idx"
+    )
     empty.import_assets(pd.DataFrame({"ticker": ["META"], "former_tickers": "FB", "renamed_on": DAYS[3]}))
     assert returns(empty, "META") == pytest.approx([9, 0.1, 0.1, 0.1, 0, 0, 0])
     assert returns(empty, "FB") == [9, 1]
@@ -124,7 +144,9 @@ def test_a_price_after_a_long_silence_starts_a_new_history(empty):
 def test_a_snapshot_rules_until_a_later_spell_amends_it():
     from indexlab.market.constituents import Constituents
 
-    spells = pd.DataFrame({"ticker": ["A", "B", "C"], "start_date": DAYS[[0, 0, 4]], "end_date": [DAYS[3], pd.NaT, pd.NaT]})
+    spells = pd.DataFrame(
+        {"ticker": ["A", "B", "C"], "start_date": DAYS[[0, 0, 4]], "end_date": [DAYS[3], pd.NaT, pd.NaT]}
+    )
     snapshots = pd.DataFrame({"date": DAYS[2], "ticker": ["A", "D"], "weight": 0.5})
     members = Constituents(spells, snapshots).membership(as_days(DAYS[:5]), dict(zip("ABCD", range(4), strict=True)))
     assert ["".join(np.array([*"ABCD"])[row]) for row in members] == ["AB", "AB", "AD", "D", "CD"]
@@ -146,7 +168,9 @@ def test_undo_restores_what_an_import_replaced(empty):
 def test_check_finds_each_planted_fault_and_repeats_it_beside_the_model(empty):
     days = pd.bdate_range("2021-01-04", periods=300)
     random = np.random.default_rng(0)
-    prices = pd.DataFrame(100 * np.cumprod(1 + random.normal(0, 0.01, (300, 5)), axis=0), days, ["GAP", "STALE", "SPLIT", "D", "E"])
+    prices = pd.DataFrame(
+        100 * np.cumprod(1 + random.normal(0, 0.01, (300, 5)), axis=0), days, ["GAP", "STALE", "SPLIT", "D", "E"]
+    )
     index = prices["E"].to_frame("Close")
     prices.iloc[100:103, 0], prices.iloc[100:110, 1] = np.nan, prices.iloc[99, 1]
     prices.iloc[150:, 2] /= 2
@@ -161,7 +185,12 @@ def test_check_finds_each_planted_fault_and_repeats_it_beside_the_model(empty):
         ("stray_date", ""), ("unpriced_members", ""), ("weight_sum", ""), ("price_index", ""),
     }  # fmt: skip
     assert "2-for-1 split" in found.query("kind == 'jump'")["message"].item()
-    empty.add_models([{"name": name, "preset": "min_te", "index": "idx", "window": 60, "universe": u} for name, u in (("all", None), ("clean", ["D", "E"]))])
+    empty.add_models(
+        [
+            {"name": name, "preset": "min_te", "index": "idx", "window": 60, "universe": u}
+            for name, u in (("all", None), ("clean", ["D", "E"]))
+        ]
+    )
     empty.run()
     warned = empty.sql("FROM model_warnings").groupby("model")["kind"].agg(set)
     assert warned["all"] == set(found["kind"])

@@ -13,7 +13,13 @@ MODELS = [
     model("monthly", "tracker", costs={"trade_bps": 5, "fee_bps": 20}),
     model("lagged", "cleir", rebalance=7, lag=2, costs={"trade_bps": 5, "borrow_bps": 50}),
     model("overlapping", "equal_weight", rebalance=2, lag=5, initial="benchmark", costs={"trade_bps": 5}),
-    model("limited", "qr_ssd", rebalance=21, preselect={"top": 9}, constraints={"min_excess_return": 0.0006, "max_turnover": 0.1}),
+    model(
+        "limited",
+        "qr_ssd",
+        rebalance=21,
+        preselect={"top": 9},
+        constraints={"min_excess_return": 0.0006, "max_turnover": 0.1},
+    ),
     model("tuned", "mq_net", rebalance=20, lag=1, tune=TUNE, constraints={"min_excess_return": None}),
     model("static", "inverse_volatility", rebalance="never", holding="constant", cash_rate="RF"),
     model("robust", "robust_ff3", rebalance="quarterly", constraints={"holdings": None, "max_tracking_error": 0.2}),
@@ -90,7 +96,9 @@ def test_two_workers_give_the_rows_of_one(space, whole):
     steps = []
     space.run(workers=2, progress=lambda done, total: steps.append((done, total)))
     assert_same(results(space), results(whole))
-    assert space.sql("SELECT run_id FROM run_history ORDER BY 1").equals(whole.sql("SELECT run_id FROM run_history ORDER BY 1"))
+    assert space.sql("SELECT run_id FROM run_history ORDER BY 1").equals(
+        whole.sql("SELECT run_id FROM run_history ORDER BY 1")
+    )
     assert steps[-1] == (len(space.sql("FROM rebalance_log")),) * 2
 
 
@@ -107,7 +115,9 @@ def test_index_weight_tracks_an_index_built_from_its_constituents_exactly(space,
     if source == "snapshot":
         wide = SMALL.prices.pivot(index="date", columns="ticker", values="adj_close")[tickers]
         level = (wide / wide.iloc[0]) @ members["weight"].to_numpy()
-        assert space.sql("SELECT arg_max(wealth, date) FROM portfolio_returns").iloc[0, 0] == pytest.approx(level.iloc[-1] / level.iloc[60])
+        assert space.sql("SELECT arg_max(wealth, date) FROM portfolio_returns").iloc[0, 0] == pytest.approx(
+            level.iloc[-1] / level.iloc[60]
+        )
 
 
 def test_tuning_resumes_its_shadows_instead_of_redoing_them(tmp_path, space, monkeypatch):

@@ -26,10 +26,14 @@ def test_a_corrected_price_forks_only_the_models_that_used_it(done, tmp_path, lo
     assert done.import_prices(corrected).restated == 2
     job = done.run()
     assert outcomes(job) == {"spared": "unchanged", "uses": "restated"}
-    assert job.models["rebalances"].sum() == len(done.sql("FROM rebalance_log WHERE model = 'uses' AND date >= ?", [DAYS[250]]))
+    assert job.models["rebalances"].sum() == len(
+        done.sql("FROM rebalance_log WHERE model = 'uses' AND date >= ?", [DAYS[250]])
+    )
     assert done.sql("SELECT date FROM restatements ORDER BY date")["date"].to_list() == DAYS[250:252].to_list()
 
-    old = done.sql("SELECT * EXCLUDE (run_id, version, run_status) FROM all_portfolio_returns WHERE run_status = 'superseded' ORDER BY ALL")
+    old = done.sql(
+        "SELECT * EXCLUDE (run_id, version, run_status) FROM all_portfolio_returns WHERE run_status = 'superseded' ORDER BY ALL"
+    )
     assert old.equals(before["portfolio_returns"].query("model == 'uses'").reset_index(drop=True))
     fresh = new_workspace(tmp_path / "fresh", loaded)
     fresh.import_prices(corrected)
@@ -52,8 +56,13 @@ def test_a_backdated_index_change_restates_from_its_date(done):
     start = SMALL.constituents.query("ticker == @MEMBER and end_date.isna()")["start_date"]
     done.import_constituents(pd.DataFrame({"ticker": MEMBER, "start": start, "end": DAYS[280]}), "idx")
     assert outcomes(done.run())["uses"] == "restated"
-    assert done.sql("FROM run_history WHERE model = 'uses' AND status = 'superseded'")["reason"][0].endswith(f"{DAYS[278]:%F}")
-    assert done.sql("SELECT max(date) FROM portfolio_weights WHERE ticker = ? AND weight > 0", [MEMBER]).iloc[0, 0] < DAYS[280]
+    assert done.sql("FROM run_history WHERE model = 'uses' AND status = 'superseded'")["reason"][0].endswith(
+        f"{DAYS[278]:%F}"
+    )
+    assert (
+        done.sql("SELECT max(date) FROM portfolio_weights WHERE ticker = ? AND weight > 0", [MEMBER]).iloc[0, 0]
+        < DAYS[280]
+    )
 
 
 def test_a_date_whose_prices_have_mostly_not_arrived_is_waited_for(empty):
@@ -75,7 +84,9 @@ def test_lagging_factors_do_not_stop_the_job_and_restate_when_they_come(empty, s
     for each in (empty, space):
         each.add_models([robust, model("plain")])
         assert each.run().ok
-    assert f"the factors end on {DAYS[279]:%F}" in empty.sql("SELECT arg_max(reason, date) FROM rebalance_log").iloc[0, 0]
+    assert (
+        f"the factors end on {DAYS[279]:%F}" in empty.sql("SELECT arg_max(reason, date) FROM rebalance_log").iloc[0, 0]
+    )
     assert "factor_lag" in set(empty.sql("FROM model_warnings")["kind"])
     empty.import_factors(SMALL.factors, "decimal")
     assert outcomes(empty.run()) == {"plain": "unchanged", "robust": "restated"}
@@ -86,7 +97,9 @@ def test_a_new_risk_free_rate_changes_the_metrics_and_not_the_run(done):
     done.import_factors(SMALL.factors[["date"]].assign(RF=0.0003), "decimal")
     done.run()
     returns = done.sql("FROM portfolio_returns WHERE model = 'uses'")["net_return"]
-    sharpe = done.sql("SELECT value FROM model_metrics WHERE model = 'uses' AND period = 'all' AND metric = 'sharpe'")["value"]
+    sharpe = done.sql("SELECT value FROM model_metrics WHERE model = 'uses' AND period = 'all' AND metric = 'sharpe'")[
+        "value"
+    ]
     assert sharpe.to_list() == pytest.approx([(returns.mean() - 0.0003) / returns.std() * np.sqrt(252)])
     assert len(done.sql("FROM run_history")) == 2
 
@@ -104,7 +117,11 @@ def test_thirty_nights_of_mishaps_equal_one_run_over_the_final_data(empty, tmp_p
     stays.loc[stays["end_date"] > DAYS[first], "end_date"] = pd.NaT
     final_members = stays.copy()
     final_members.loc[(stays["ticker"] == MEMBER) & stays["end_date"].isna(), "end_date"] = DAYS[leaves]
-    specs = [model("daily", "equal_weight", rebalance=3, costs={"trade_bps": 5}), model("monthly", "inverse_volatility", lag=1), model("fitted", rebalance=10)]
+    specs = [
+        model("daily", "equal_weight", rebalance=3, costs={"trade_bps": 5}),
+        model("monthly", "inverse_volatility", lag=1),
+        model("fitted", rebalance=10),
+    ]
 
     def download(night, rows):
         table = WIDE.iloc[night + 1 - rows : night + 1].copy()
@@ -142,7 +159,14 @@ def test_thirty_nights_of_mishaps_equal_one_run_over_the_final_data(empty, tmp_p
     fresh.import_assets(delisting)
     fresh.run()
     assert_same(results(nightly), results(fresh), tolerance=1e-7)  # a rescaled price may round the last bit another way
-    restated = nightly.sql("SELECT DISTINCT as_of FROM job_outcomes JOIN job_history USING (job_id) WHERE outcome = 'restated'")
+    restated = nightly.sql(
+        "SELECT DISTINCT as_of FROM job_outcomes JOIN job_history USING (job_id) WHERE outcome = 'restated'"
+    )
     assert restated["as_of"].to_list() == [DAYS[corrected]]
-    solved = nightly.sql("SELECT sum(rebalances) FROM job_outcomes JOIN job_history USING (job_id) WHERE as_of IN (?, ?)", [DAYS[split], DAYS[dividend]])
-    assert solved.iloc[0, 0] == len(nightly.sql("FROM rebalance_log WHERE date IN (?, ?)", [DAYS[split], DAYS[dividend]]))
+    solved = nightly.sql(
+        "SELECT sum(rebalances) FROM job_outcomes JOIN job_history USING (job_id) WHERE as_of IN (?, ?)",
+        [DAYS[split], DAYS[dividend]],
+    )
+    assert solved.iloc[0, 0] == len(
+        nightly.sql("FROM rebalance_log WHERE date IN (?, ?)", [DAYS[split], DAYS[dividend]])
+    )

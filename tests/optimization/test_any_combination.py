@@ -37,12 +37,19 @@ CONVEX = {
     "sectors": one_of([{"max_active_weight": 0}, {"max_weight": 0.6}, {"by_sector": {"A": {"min_weight": 0.7}}}]),
     "exclude": st.just(["S01"]),
 }
-INTEGRAL = {"holdings": one_of([{"at_most": 3}, {"exactly": 4, "min_size": 0.1}, {"at_most": 3, "min_size": 0.2, "exact": True}])}
+INTEGRAL = {
+    "holdings": one_of(
+        [{"at_most": 3}, {"exactly": 4, "min_size": 0.1}, {"at_most": 3, "min_size": 0.2, "exact": True}]
+    )
+}
 
 
 def specs(kind, limits):
     chosen = st.lists(one_of(list(limits)), max_size=4, unique=True)
-    penalties = {"trading": st.just(1e-4), "active_weights": one_of([{"strength": 1e-4, "l1_ratio": r} for r in (0, 0.5, 1)])}
+    penalties = {
+        "trading": st.just(1e-4),
+        "active_weights": one_of([{"strength": 1e-4, "l1_ratio": r} for r in (0, 0.5, 1)]),
+    }
     return st.fixed_dictionaries(
         {
             "objective": st.fixed_dictionaries({"kind": st.just(kind), **PARAMETERS.get(kind, {})}),
@@ -64,7 +71,9 @@ def breaches(weights, limits, window):
         "max_gross": lambda x: held.sum() - x,
         "max_turnover": lambda x: (np.abs(weights - window.holdings).sum() - abs(forced)) / 2 - x,
         "min_excess_return": lambda x: 50 * (x - (own - index).mean()),
-        "dominance": lambda x: 50 * max(np.sort(index)[:k].mean() - np.sort(own)[:k].mean() for k in range(1, len(own) + 1)),
+        "dominance": lambda x: (
+            50 * max(np.sort(index)[:k].mean() - np.sort(own)[:k].mean() for k in range(1, len(own) + 1))
+        ),
         "max_volatility": lambda x: own.std(ddof=1) * 252**0.5 - x,
         "max_tracking_error": lambda x: (own - index).std(ddof=1) * 252**0.5 - x,
         "max_active_weight": lambda x: np.abs(weights - window.index_weights).max() - x,
@@ -75,7 +84,9 @@ def breaches(weights, limits, window):
             0.7 - in_a if "by_sector" in sectors else 0,
         ),
         "holdings": lambda x: max(
-            len(held) - count.get("at_most", 9), abs(len(held) - count.get("exactly", len(held))), count.get("min_size", 0) - held.min(initial=9)
+            len(held) - count.get("at_most", 9),
+            abs(len(held) - count.get("exactly", len(held))),
+            count.get("min_size", 0) - held.min(initial=9),
         ),
     }
     return [key for key, value in limits.items() if value is not None and rules[key](value) > TOLERANCE]

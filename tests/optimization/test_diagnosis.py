@@ -21,7 +21,9 @@ def test_the_conflicting_limits_and_their_nearest_values_are_named():
     assert found.weights.to_list() == [0, 1]
     assert found.reason.startswith("max_turnover 0.25 conflicts with min_excess_return 0.0005")
     assert "max_volatility" not in found.reason
-    turnover, excess = map(float, re.search(r"; max_turnover (\S+) or min_excess_return (\S+) can be", found.reason).groups())
+    turnover, excess = map(
+        float, re.search(r"; max_turnover (\S+) or min_excess_return (\S+) can be", found.reason).groups()
+    )
     assert (turnover, excess) == pytest.approx((0.5, 0.00025), rel=0.01)
     assert attempt(min_excess_return=excess, max_turnover=0.25).status == "optimal"
     assert attempt(min_excess_return=0.0005, max_turnover=turnover).status == "optimal"

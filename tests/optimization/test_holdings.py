@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import indexlab
-
 from indexlab.optimization.constraints.weight_bounds import Restriction
 from indexlab.optimization.solve import solve
 from indexlab.optimization.solvers.continuous import solve_continuous
@@ -49,7 +48,11 @@ def test_a_search_that_proves_nothing_says_so_and_repeats():
 
 
 def test_scip_stopped_at_its_node_limit_is_only_feasible():
-    found = solve(random_problem({"preset": "min_te", "constraints": {"holdings": {"at_most": 8, "exact": True, "node_limit": 1}}}, 0, 30))
+    found = solve(
+        random_problem(
+            {"preset": "min_te", "constraints": {"holdings": {"at_most": 8, "exact": True, "node_limit": 1}}}, 0, 30
+        )
+    )
     assert (found.status, np.count_nonzero(found.weights)) == ("feasible", 8)
     assert found.gap > 0.01
 
@@ -65,7 +68,11 @@ def test_names_already_held_are_kept_when_trading_is_dear(limit):
 
 
 def test_a_count_that_a_risk_limit_rules_out_is_infeasible_with_what_can_be_reached():
-    found = solve(random_problem({"preset": "min_te", "constraints": {"holdings": {"at_most": 2}, "max_tracking_error": 0.03}}, 0, 10))
+    found = solve(
+        random_problem(
+            {"preset": "min_te", "constraints": {"holdings": {"at_most": 2}, "max_tracking_error": 0.03}}, 0, 10
+        )
+    )
     assert found.status == "infeasible"
     assert found.reason.startswith("holdings at most 2 conflicts with")
     assert "max_tracking_error 0.0" in found.reason.split(". ")[-1]

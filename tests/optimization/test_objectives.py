@@ -31,7 +31,9 @@ SCORES = ["squared", "absolute", "quantile", "expectile", "linex"]
 )
 def test_hand_worked_values(objective, expected):
     dates = pd.bdate_range("2020-01-01", periods=4)
-    found = indexlab.optimize(pd.DataFrame({"A": [0.02, 0, -0.01, -0.05]}, dates), pd.Series(0.0, dates), objective=objective)
+    found = indexlab.optimize(
+        pd.DataFrame({"A": [0.02, 0, -0.01, -0.05]}, dates), pd.Series(0.0, dates), objective=objective
+    )
     assert found.objective == pytest.approx(expected, rel=1e-6)
 
 
@@ -39,7 +41,9 @@ def test_hand_worked_values(objective, expected):
 @pytest.mark.parametrize("score", SCORES)
 @pytest.mark.parametrize("risk", RISKS)
 def test_risk_scores_match_the_literal_form(risk, score, fast):
-    problem = random_problem({"objective": {"kind": "risk_score", "risk": risk, "score": score}, "constraints": {"budget": None}})
+    problem = random_problem(
+        {"objective": {"kind": "risk_score", "risk": risk, "score": score}, "constraints": {"budget": None}}
+    )
     expected = literal.risk_score(problem.window.returns, problem.window.benchmark, risk, score)
     assert solve_continuous(problem, fast).objective == pytest.approx(expected, rel=1e-4)
 
@@ -59,7 +63,9 @@ def test_cutting_planes_equal_the_doubly_stochastic_form(seed):
     assert expected > 1.01 * literal.quantile_regression(window.returns, window.benchmark, tau)  # it binds
     for fast in (True, False):
         found = solve_continuous(random_problem(keys, seed, 10, 30, edge=0.0008), fast)
-        assert found.status == "infeasible" if np.isinf(expected) else found.objective == pytest.approx(expected, rel=1e-5)
+        assert (
+            found.status == "infeasible" if np.isinf(expected) else found.objective == pytest.approx(expected, rel=1e-5)
+        )
 
 
 def test_first_order_dominance_equals_trying_every_permutation():
@@ -67,9 +73,14 @@ def test_first_order_dominance_equals_trying_every_permutation():
 
     from scipy.optimize import linprog
 
-    problem = random_problem({"objective": {"kind": "expected_return"}, "constraints": {"dominance": "first_order"}}, 3, 6, 5)
+    problem = random_problem(
+        {"objective": {"kind": "expected_return"}, "constraints": {"dominance": "first_order"}}, 3, 6, 5
+    )
     window = problem.window
-    tried = [linprog(-window.mean_returns, -window.returns, -np.array(order), np.ones((1, 6)), 1) for order in permutations(window.benchmark)]
+    tried = [
+        linprog(-window.mean_returns, -window.returns, -np.array(order), np.ones((1, 6)), 1)
+        for order in permutations(window.benchmark)
+    ]
     found = solve(problem)
     assert found.objective == pytest.approx(min(each.fun for each in tried if each.success), rel=2e-4)
     assert found.objective > -window.mean_returns.max() + 1e-5
@@ -81,7 +92,9 @@ def test_penalized_deviations_match_the_literal_form(squared):
     keys = {"preset": "me_net" if squared else "mq_net", "penalties": {"active_weights": {"strength": strength}}}
     returns, index, weights, _ = random_frames(2, 10)
     found = indexlab.optimize(returns, index, keys, index_weights=weights)
-    expected = literal.penalized_deviation(returns.to_numpy(), index.to_numpy(), weights.to_numpy(), squared, strength, 0.5)
+    expected = literal.penalized_deviation(
+        returns.to_numpy(), index.to_numpy(), weights.to_numpy(), squared, strength, 0.5
+    )
     assert found.objective == pytest.approx(expected, rel=1e-5)
 
 
@@ -94,19 +107,29 @@ def test_tangency_portfolio_has_the_greatest_sharpe_ratio(min_weight):
     def loss(weights):
         return -(returns @ weights).mean() / (returns @ weights).std()
 
-    best = minimize(loss, np.full(5, 0.2), bounds=[(min_weight, None)] * 5, constraints={"type": "eq", "fun": lambda w: w.sum() - 1}, tol=1e-12)
+    best = minimize(
+        loss,
+        np.full(5, 0.2),
+        bounds=[(min_weight, None)] * 5,
+        constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
+        tol=1e-12,
+    )
     assert found.to_numpy() == pytest.approx(best.x, abs=1e-3)
 
 
 def test_a_rule_under_constraints_takes_the_nearest_weights():
     returns, index, *_ = random_frames(size=3)
     weights = pd.Series([0.6, 0.3, 0.1], returns.columns)
-    found = indexlab.optimize(returns, index, preset="index_weight", index_weights=weights, constraints={"max_weight": 0.5})
+    found = indexlab.optimize(
+        returns, index, preset="index_weight", index_weights=weights, constraints={"max_weight": 0.5}
+    )
     assert found.weights.to_list() == pytest.approx([0.5, 0.35, 0.15], abs=1e-6)
 
 
 def test_recency_weights_and_shrinkage_follow_their_formula():
-    problem = random_problem({"objective": {"kind": "tracking_variance", "half_life": 20, "shrinkage": 0.8}}, size=20, length=40)
+    problem = random_problem(
+        {"objective": {"kind": "tracking_variance", "half_life": 20, "shrinkage": 0.8}}, size=20, length=40
+    )
     window, weights, share = problem.window, np.full(20, 0.05), 0.8 * 20 / 40
     joint = np.cov(np.c_[window.returns, window.benchmark].T, aweights=0.5 ** (np.arange(40)[::-1] / 20), bias=True)
     betas = joint[-1] / joint[-1, -1]
@@ -142,5 +165,7 @@ def test_preselection_keeps_the_best(by):
         "mean_to_cvar": returns.mean() / -returns.apply(lambda each: each.nsmallest(4).mean()),
         "index_weight": weights,
     }[by]
-    found = indexlab.optimize(returns, index, preset="equal_weight", preselect={"by": by, "top": 3}, index_weights=weights)
+    found = indexlab.optimize(
+        returns, index, preset="equal_weight", preselect={"by": by, "top": 3}, index_weights=weights
+    )
     assert set(found.weights[found.weights > 0].index) == set(scores.nlargest(3).index)

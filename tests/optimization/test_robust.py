@@ -9,7 +9,10 @@ from indexlab.optimization.solve import solve
 from indexlab.optimization.solvers.continuous import solve_continuous
 from tests.support import random_problem
 
-ROBUST = {"objective": {"kind": "expected_return"}, "risk_model": {"kind": "factor", "factors": "ff3", "confidence": 0.95}}
+ROBUST = {
+    "objective": {"kind": "expected_return"},
+    "risk_model": {"kind": "factor", "factors": "ff3", "confidence": 0.95},
+}
 
 
 def test_the_closed_form_worst_case_is_attained_and_never_exceeded():
@@ -32,11 +35,15 @@ def test_the_closed_form_worst_case_is_attained_and_never_exceeded():
     assert max(risk(each / np.linalg.norm(each, axis=0)) for each in draws) <= worst
     along = root.T @ fit[1:] @ position
     assert risk(np.outer(along / np.linalg.norm(along), np.sign(position))) == pytest.approx(worst)
-    assert window.risk.worst_mean(position) == pytest.approx((fit[0] - np.sign(position) * radius / np.sqrt(length)) @ position)
+    assert window.risk.worst_mean(position) == pytest.approx(
+        (fit[0] - np.sign(position) * radius / np.sqrt(length)) @ position
+    )
 
 
 def test_the_percentile_rule_follows_the_assets_volatilities():
-    problem = random_problem({"objective": {"kind": "expected_return"}, "constraints": {"max_tracking_error": {"multiple": 0.2}}})
+    problem = random_problem(
+        {"objective": {"kind": "expected_return"}, "constraints": {"max_tracking_error": {"multiple": 0.2}}}
+    )
     window = problem.window
     limit = 0.2 * np.percentile(window.returns.std(axis=0, ddof=1), 95)
     assert window.shortfall(solve(problem).weights).std(ddof=1) == pytest.approx(limit, rel=1e-5)
@@ -50,7 +57,10 @@ def mixture(**keys):
 def test_shortfall_formulas_agree_with_simulation(order):
     problem, random, weights = mixture(order=order), np.random.default_rng(1), np.full(6, 1 / 6)
     regimes = problem.objective.regimes(problem.window)
-    active = [random.multivariate_normal(m, c, 400_000)[:, :-1] @ weights for m, c in zip(regimes.means, regimes.covariances, strict=True)]
+    active = [
+        random.multivariate_normal(m, c, 400_000)[:, :-1] @ weights
+        for m, c in zip(regimes.means, regimes.covariances, strict=True)
+    ]
     simulated = regimes.weights @ (np.maximum(0.0002 - np.array(active), 0) ** order).mean(axis=1)
     assert problem.value(weights) == pytest.approx(simulated, rel=0.01)
     assert partial_moment(np.zeros(1), np.ones(1), order) == pytest.approx([(2 * np.pi) ** -0.5, 0.5][order - 1])
@@ -62,7 +72,9 @@ def test_the_mixture_optimum_agrees_with_a_smooth_solver(order, radius):
     problem = mixture(order=order, radius=radius)
     start = np.full(6, 1 / 6)
     budget = {"type": "eq", "fun": lambda weights: weights.sum() - 1}
-    smooth = minimize(lambda w: problem.value(w) / problem.value(start), start, bounds=[(0, 1)] * 6, constraints=budget, tol=1e-12)
+    smooth = minimize(
+        lambda w: problem.value(w) / problem.value(start), start, bounds=[(0, 1)] * 6, constraints=budget, tol=1e-12
+    )
     for fast in (True, False):
         found = solve_continuous(mixture(order=order, radius=radius), fast)
         assert found.objective == pytest.approx(problem.value(smooth.x), rel=1e-4)

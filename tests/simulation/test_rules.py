@@ -12,7 +12,10 @@ DATES = pd.bdate_range("2021-01-04", periods=70)
 
 def prices(**moves):
     """Flat at 100, but for {row: price from then on}."""
-    return pd.DataFrame({name: pd.Series({0: 100.0} | steps).reindex(range(70)).ffill().to_numpy() for name, steps in moves.items()}, DATES)
+    return pd.DataFrame(
+        {name: pd.Series({0: 100.0} | steps).reindex(range(70)).ffill().to_numpy() for name, steps in moves.items()},
+        DATES,
+    )
 
 
 def backtest(table, **keys):
@@ -65,7 +68,12 @@ def test_starting_from_the_benchmark_pays_only_for_leaving_it():
 
 def test_short_positions_pay_for_borrowing_and_cash_earns_its_rate():
     returns, _, _, factors = random_frames(size=2)
-    keys = {"preset": "min_te", "window": 20, "constraints": {"min_weight": None, "budget": None}, "costs": {"borrow_bps": 252}}
+    keys = {
+        "preset": "min_te",
+        "window": 20,
+        "constraints": {"min_weight": None, "budget": None},
+        "costs": {"borrow_bps": 252},
+    }
     found = indexlab.backtest(returns, returns @ [1.2, -0.5], keys, factors=factors.assign(RF=0.001), cash_rate="RF")
     first = found.returns.iloc[0]
     assert first["cost"] == pytest.approx(0.5e-4)
@@ -79,9 +87,16 @@ def test_losing_everything_ends_the_record():
 
 def test_month_ends_are_known_only_once_a_later_month_has_begun():
     table = prices(A={})
-    assert list(backtest(table, rebalance="monthly", end="2021-02-26").rebalances.index.strftime("%m-%d")) == ["01-06", "01-29"]
-    assert list(backtest(table, rebalance="monthly", end="2021-03-01").rebalances.index.strftime("%m-%d"))[-1] == "02-26"
-    assert list(backtest(table, rebalance={"month_ends": [2]}, start="2021-01-10").rebalances.index.strftime("%m-%d")) == ["01-08", "02-26"]
+    assert list(backtest(table, rebalance="monthly", end="2021-02-26").rebalances.index.strftime("%m-%d")) == [
+        "01-06",
+        "01-29",
+    ]
+    assert (
+        list(backtest(table, rebalance="monthly", end="2021-03-01").rebalances.index.strftime("%m-%d"))[-1] == "02-26"
+    )
+    assert list(
+        backtest(table, rebalance={"month_ends": [2]}, start="2021-01-10").rebalances.index.strftime("%m-%d")
+    ) == ["01-08", "02-26"]
 
 
 def test_a_gap_earns_zero_and_then_catches_up(empty):
@@ -96,7 +111,9 @@ def test_a_holding_with_no_price_for_ten_dates_becomes_cash_and_is_flagged(empty
     table.iloc[5:20, 0] = np.nan
     returns, _ = stored(empty, table, rebalance="never")
     assert returns["wealth"].iloc[-1] == 1
-    assert empty.sql("SELECT date, ticker, event, weight FROM holding_events").to_numpy().tolist() == [[DATES[14], "A", "no_price", 0.5]]
+    assert empty.sql("SELECT date, ticker, event, weight FROM holding_events").to_numpy().tolist() == [
+        [DATES[14], "A", "no_price", 0.5]
+    ]
     assert "no_price" in set(empty.sql("FROM model_warnings")["kind"])
 
 
@@ -120,13 +137,19 @@ def test_eligibility_needs_the_whole_window_and_at_most_five_percent_missing(emp
     table.iloc[0, 1] = table.iloc[10:12, 2] = table.iloc[10:13, 3] = np.nan
     _, weights = stored(empty, table, window=40, rebalance=1)
     assert weights.index[0] == DATES[40]
-    assert [list(row[row > 0].index) for _, row in weights.head(2).iterrows()] == [["FULL", "TWO"], ["FULL", "LATE", "TWO"]]
+    assert [list(row[row > 0].index) for _, row in weights.head(2).iterrows()] == [
+        ["FULL", "TWO"],
+        ["FULL", "LATE", "TWO"],
+    ]
 
 
 def test_forced_sales_do_not_count_against_the_turnover_limit(empty):
     members = [("A", DATES[0], DATES[7]), ("B", DATES[0], None)]
     stored(empty, prices(A={}, B={}), members, constraints={"max_turnover": 0})
-    assert empty.sql("SELECT status, turnover FROM rebalance_log ORDER BY date").iloc[1].to_list() == ["optimal", pytest.approx(0.5)]
+    assert empty.sql("SELECT status, turnover FROM rebalance_log ORDER BY date").iloc[1].to_list() == [
+        "optimal",
+        pytest.approx(0.5),
+    ]
 
 
 def test_an_infeasible_window_keeps_its_holdings_and_a_record_starts_at_the_first_success(empty):
@@ -156,8 +179,15 @@ def test_tuning_picks_the_value_whose_shadow_did_best():
     returns, index, *_ = random_frames(size=8, length=200)
     keys = {"preset": "minimum_variance", "window": 40, "rebalance": 20}
     values = [0.13, 0.2, 0.35, 1.0]
-    tuned = indexlab.backtest(returns, index, keys, tune={"parameter": "constraints.max_weight", "values": values, "lookback": 3})
-    shadows = pd.DataFrame({value: indexlab.backtest(returns, index, keys, constraints={"max_weight": value}).returns["net_return"] for value in values})
+    tuned = indexlab.backtest(
+        returns, index, keys, tune={"parameter": "constraints.max_weight", "values": values, "lookback": 3}
+    )
+    shadows = pd.DataFrame(
+        {
+            value: indexlab.backtest(returns, index, keys, constraints={"max_weight": value}).returns["net_return"]
+            for value in values
+        }
+    )
     periods = np.arange(len(shadows)) // 20
     risks = [each.groupby(periods).std() for each in (shadows, shadows.sub(index[shadows.index], axis=0))]
     scores = sum(each.sub(each.mean(axis=1), axis=0).div(each.std(axis=1), axis=0) for each in risks)

@@ -31,7 +31,9 @@ def test_the_migrations_match_the_schema(empty):
 
 
 def test_every_view_is_documented_and_every_column_has_a_comment(empty):
-    columns = empty.sql("FROM duckdb_columns() WHERE database_name = 'warehouse' AND schema_name = 'main' AND table_name <> 'alembic_version'")
+    columns = empty.sql(
+        "FROM duckdb_columns() WHERE database_name = 'warehouse' AND schema_name = 'main' AND table_name <> 'alembic_version'"
+    )
     assert set(columns["table_name"]) == {view.name for view in views()}
     assert columns["comment"].str.len().min() > 3
     assert "FLOAT" not in set(columns["data_type"])
@@ -52,7 +54,9 @@ def test_a_workspace_of_a_newer_release_is_refused_and_left_alone(space):
 def test_an_open_sql_session_does_not_block_a_run(space):
     space.add_models(model("m"))
     script = "import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only=True); print('open', flush=True); input(); print(c.sql('FROM portfolio_returns').fetchall())"
-    with subprocess.Popen([sys.executable, "-c", script, space.path / "warehouse.duckdb"], stdin=-1, stdout=-1, text=True) as shell:
+    with subprocess.Popen(
+        [sys.executable, "-c", script, space.path / "warehouse.duckdb"], stdin=-1, stdout=-1, text=True
+    ) as shell:
         assert shell.stdout.readline() == "open\n"
         assert cli(space.path, "run").returncode == 0
         assert shell.communicate("\n")[0] == "[]\n"  # it keeps the state that it opened
@@ -68,11 +72,23 @@ def test_the_published_file_alone_is_a_backup_and_is_itself_replaceable(space):
 
 
 def test_a_second_writer_waits_and_then_gives_up_with_a_message(space):
-    with Warehouse(space.path).lock(), pytest.raises(IndexlabError, match="still locked"), Warehouse(space.path, 0.1).lock():
+    with (
+        Warehouse(space.path).lock(),
+        pytest.raises(IndexlabError, match="still locked"),
+        Warehouse(space.path, 0.1).lock(),
+    ):
         pass
 
 
-@pytest.mark.parametrize("query", ["DELETE FROM store.runs", "CREATE TABLE t (a INT)", "SELECT 1; DROP VIEW prices; SELECT 1", "COPY prices TO 'x.csv'"])
+@pytest.mark.parametrize(
+    "query",
+    [
+        "DELETE FROM store.runs",
+        "CREATE TABLE t (a INT)",
+        "SELECT 1; DROP VIEW prices; SELECT 1",
+        "COPY prices TO 'x.csv'",
+    ],
+)
 def test_sql_is_read_only(space, query):
     with pytest.raises(InputError, match="read-only"):
         space.sql(query)

@@ -183,7 +183,7 @@ def read_dates(
             raise table.error(
                 *cells[text], f'"{text[:40]}" is not a date. {remedy}' if text else "the date is missing."
             )
-    day_first = _day_comes_first(table, cells, readings)
+    day_first = bool(pattern) or _day_comes_first(table, cells, readings)
     days = {text: each.day_first if day_first else each.month_first for text, each in readings.items()}
     for text, day in days.items():
         if day and day.year == 9999:

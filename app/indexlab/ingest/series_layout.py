@@ -31,7 +31,10 @@ class Calendar:
 def read_calendar(table: Table, options: ImportOptions) -> Calendar:
     column = table.find("date", given=options.date_column)
     if column is None:
-        column = next((at for at in range(min(len(table.header), 3)) if is_date(table.cell(0, at))), None)
+        # Parquet keeps a frame's unnamed index last.
+        likely = [at for at, name in enumerate(table.header) if at < 3 or not name]
+        likely.sort(key=lambda at: bool(table.header[at]) or table.cell(0, at).isdecimal())
+        column = next((at for at in likely if is_date(table.cell(0, at))), None)
     if column is None:
         raise table.lacks("column of dates", "Dates run down the rows; name their column with --date-column.")
     (dates,), several_times = read_dates(table, [column], options.date_format)

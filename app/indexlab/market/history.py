@@ -66,9 +66,17 @@ def join(old: Series, new: Series, from_levels: bool, link: bool) -> Joined:
 
     unlinked = np.zeros(len(dates), dtype=bool)
     if from_levels:
-        for side, at in ((new, at_new), (old, at_old)):
-            for k in np.flatnonzero((np.diff(at) > 1) & ~np.isnan(side.returns[1:])):
-                _compound_to(returns[at[k] + 1 : at[k + 1] + 1], side.returns[k + 1], overrule=side is new)
+        spans = sorted(
+            (at[k] + 1, at[k + 1] + 1, side is new, side.returns[k + 1])
+            for side, at in ((new, at_new), (old, at_old))
+            for k in np.flatnonzero((np.diff(at) > 1) & ~np.isnan(side.returns[1:]))
+        )
+        # Where the sides' dates interleave, a span with one unknown return settles its neighbour's, either way.
+        for begin, end, _, total in (*spans, *spans[::-1]):
+            if np.isnan(returns[begin:end]).sum() == 1:
+                _compound_to(returns[begin:end], total, overrule=False)
+        for begin, end, is_newer, total in spans:
+            _compound_to(returns[begin:end], total, overrule=is_newer)
         last = at_new[-1]
         if is_stored[last] and repriced[last]:
             if len(at_new) == 1:  # one price alone could be a correction or a rescaling
