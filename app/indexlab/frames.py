@@ -97,7 +97,10 @@ def backtest(
     factors: pd.DataFrame | None = None,
     **keys: Any,
 ) -> Backtest:
-    """Walk a model forward under the rules of `run`. `index_weights` are snapshots, dates by tickers, and name the members."""
+    """Walk a model forward under the rules of `run`.
+
+    `index_weights` are snapshots, dates by tickers, and name the members.
+    """
     returns = _dated(returns, "returns")
     market = _market(returns, _dated(benchmark, "benchmark").dropna(), index_weights, sectors, factors)
     model = _spec({**({} if index_weights is None else {"universe": None}), **(spec or {}), **keys})

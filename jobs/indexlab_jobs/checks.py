@@ -42,7 +42,7 @@ def check_data(session: Session, loaded: Mapping[str, Market]) -> None:
         )
 
     for name, _, last in findings.factor_spans(session):
-        if len(dates) and (behind := int((dates[~stray] > last).sum())):
+        if len(dates) and (behind := int((dates[~stray] > np.datetime64(last)).sum())):
             use = (
                 "Its last value is carried on" if name == RISK_FREE else "Risk models use the latest window that has it"
             )
@@ -50,7 +50,10 @@ def check_data(session: Session, loaded: Mapping[str, Market]) -> None:
             found.append(Finding("factor_lag", None, name, last + timedelta(days=1), dates[-1], message))
     for index, day, total in findings.snapshot_totals(session):
         if abs(total - 1) > _WEIGHT_SUM_TOLERANCE:
-            message = f"The weights of {index} on {day} sum to {total:.4g}, not 1. They are rescaled; check that none is missing."
+            message = (
+                f"The weights of {index} on {day} sum to {total:.4g}, not 1. They are rescaled; "
+                "check that none is missing."
+            )
             found.append(Finding("weight_sum", index, None, day, None, message))
     found += _index_findings(session, loaded)
     table = pd.DataFrame(found, columns=findings.COLUMNS)
@@ -133,12 +136,14 @@ def _warnings(run: dict[str, Any], found: list[Any]) -> Iterator[tuple[str, str]
         if run[status]:
             yield (
                 status,
-                f"{run[status]} of {run['rebalances']} rebalances were {status}, and kept their holdings; rebalance_log says why.",
+                f"{run[status]} of {run['rebalances']} rebalances were {status}, and kept their holdings; "
+                "rebalance_log says why.",
             )
     if run["unpriced"]:
         yield (
             "no_price",
-            f"{run['unpriced']} holding(s) became cash at their last price, with no delisting return; see holding_events.",
+            f"{run['unpriced']} holding(s) became cash at their last price, with no delisting return; "
+            "see holding_events.",
         )
     if run["ruined"]:
         yield "ruin", f"The portfolio lost everything on {run['ruined']}, where its record ends."

@@ -6,8 +6,8 @@ import shutil
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -61,7 +61,7 @@ def execute(
     cluster: str | None,
     scratch: Path,
     progress: Progress,
-) -> Iterator[tuple[int, Any]]:
+) -> Generator[tuple[int, Any]]:
     """Each task's number with its result or Failure, as they finish. `workers` 0 is one for each core."""
     if not tasks:
         return
@@ -136,7 +136,8 @@ def _in_workers(
 
     def round_of(numbers: list[int], width: int, unfinished: list[int]) -> Iterator[tuple[int, Any]]:
         pool = loky.ProcessPoolExecutor(width, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
-        queue, running = numbers[::-1], {}
+        queue = numbers[::-1]
+        running: dict[Future[Any], int] = {}
         try:
             while queue or running:
                 # Only a few at a time, so that finished results do not pile up while they are being stored.

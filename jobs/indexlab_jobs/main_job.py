@@ -114,7 +114,8 @@ class _Job:
                         self.note(recorder.store(busy[number], record))
 
     def plan(self, models: list[Registered]) -> list[Plan]:
-        current, due = runs.current_runs(self.session), {}
+        current = runs.current_runs(self.session)
+        due: dict[str, list[tuple[Registered, runs.Run | None]]] = {}
         for model in models:
             run = current.get(model.model)
             run = run if run and run.version == model.version else None

@@ -7,6 +7,8 @@ from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
 
+import numpy as np
+
 from indexlab.analytics.metrics import Track, period_metrics
 from indexlab.market.panel import Panel
 from indexlab.simulation.record import REAL, Record
@@ -34,7 +36,7 @@ def _library_versions() -> str:
 
 
 def _digest(track: Track, last: date) -> str:
-    return sha256(track.risk_free[track.dates <= last].tobytes()).hexdigest()[:16]
+    return sha256(track.risk_free[track.dates <= np.datetime64(last)].tobytes()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -71,10 +73,11 @@ class Recorder:
         for status, rows in troubled.items():
             notes += [f"{row.date:%Y-%m-%d}: {status}. {row.reason}" for row in rows.tail(1).itertuples()]
         message = "; ".join(filter(None, [plan.note, *notes]))
-        return Outcome(model.model, outcome, plan.last, len(log), *map(len, troubled.values()), message)
+        infeasible, failed = map(len, troubled.values())
+        return Outcome(model.model, outcome, plan.last, len(log), infeasible, failed, message)
 
     def refresh(self, plan: Plan) -> bool:
-        """For a run with nothing to simulate: redo its metrics if the risk-free rate changed, and say whether it did."""
+        """For a run with nothing to simulate: redo its metrics if the risk-free rate changed, and say if it did."""
         assert plan.run
         track = self._track(plan, plan.run.run_id)
         if changed := _digest(track, plan.last) != plan.run.risk_free_digest:

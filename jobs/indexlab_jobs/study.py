@@ -138,7 +138,8 @@ def run_study(warehouse: Warehouse, settings: Settings, source: SpecSource, prog
             )
             if max(design.assets) > len(pool):
                 raise InputError(
-                    f"{place}: assets: {max(design.assets)} is more than the {len(pool)} eligible on {market.dates[first]}."
+                    f"{place}: assets: {max(design.assets)} is more than the {len(pool)} eligible on "
+                    f"{market.dates[first]}."
                 )
 
             fingerprints = Fingerprints(market)

@@ -118,7 +118,7 @@ def test_a_model_that_needs_index_weights_is_told_what_to_import(empty):
 
     empty.import_prices(SMALL.prices.drop(columns="market_cap"))
     empty.import_benchmark(SMALL.benchmark, "idx")
-    with pytest.raises(InputError, match="needs the weights of 'idx'.*import constituents"):
+    with pytest.raises(InputError, match=r"needs the weights of 'idx'.*import constituents"):
         empty.add_models(model("m", "mq"))
 
 

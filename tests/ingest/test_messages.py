@@ -133,7 +133,8 @@ def test_a_crsp_export(empty, tmp_path):
     empty.import_prices(path)
     rows = empty.sql("SELECT ticker, day(date), price, coalesce(total_return, 9), market_cap FROM prices ORDER BY ALL")
     assert rows.to_numpy().tolist() == [
-        ["10001", 10, 10.5, 9, 21e6], ["10001", 11, 11, 0.047619, 22e6], ["10002", 11, 5, 0.01, 5e5], ["10002", 13, 5.5, 0.1, 5.5e5],
+        ["10001", 10, 10.5, 9, 21e6], ["10001", 11, 11, 0.047619, 22e6],
+        ["10002", 11, 5, 0.01, 5e5], ["10002", 13, 5.5, 0.1, 5.5e5],
     ]  # fmt: skip
     assert empty.sql("SELECT ticker, day(delisting_date), delisting_return FROM assets").to_numpy().tolist() == [
         ["10001", 12, -0.3]
@@ -143,7 +144,8 @@ def test_a_crsp_export(empty, tmp_path):
 def test_fund_holdings_lose_their_cash_and_futures(tmp_path):
     (path := tmp_path / "fund.csv").write_text(
         'A made-up fund\nFund Holdings as of,"Apr 06, 2023"\n \nTicker,Name,Asset Class,Weight (%)\n'
-        'AAA,A INC,Equity,59.5\nBRKB,B INC,Equity,40\nXTS,CASH FUND,Money Market,0.5\nESM3,EMINI JUN 23,Futures,0.00\n \n"Holdings are\nsubject to change."\n'
+        "AAA,A INC,Equity,59.5\nBRKB,B INC,Equity,40\nXTS,CASH FUND,Money Market,0.5\nESM3,EMINI JUN "
+        '23,Futures,0.00\n \n"Holdings are\nsubject to change."\n'
     )
     snapshot = read("constituents", path, index="idx").snapshots
     assert dict(zip(snapshot["ticker"], snapshot["weight"], strict=True)) == {"AAA": 0.595, "BRKB": 0.4}

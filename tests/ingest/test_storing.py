@@ -41,7 +41,7 @@ def test_a_rescaled_download_joins_by_its_returns(empty):
 
 def test_downloads_that_do_not_overlap_are_joined_only_on_request(empty):
     empty.import_prices(table(0, A=[100, 110]))
-    with pytest.raises(InputError, match="a ratio across two downloads.*--link"):
+    with pytest.raises(InputError, match=r"a ratio across two downloads.*--link"):
         empty.import_prices(table(2, A=[55, 66], B=[1, 2]))
     assert returns(empty, "B") == []
     empty.import_prices(table(2, A=[121]), link=True)

@@ -32,7 +32,8 @@ def test_a_corrected_price_forks_only_the_models_that_used_it(done, tmp_path, lo
     assert done.sql("SELECT date FROM restatements ORDER BY date")["date"].to_list() == DAYS[250:252].to_list()
 
     old = done.sql(
-        "SELECT * EXCLUDE (run_id, version, run_status) FROM all_portfolio_returns WHERE run_status = 'superseded' ORDER BY ALL"
+        "SELECT * EXCLUDE (run_id, version, run_status) FROM all_portfolio_returns "
+        "WHERE run_status = 'superseded' ORDER BY ALL"
     )
     assert old.equals(before["portfolio_returns"].query("model == 'uses'").reset_index(drop=True))
     fresh = new_workspace(tmp_path / "fresh", loaded)

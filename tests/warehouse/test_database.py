@@ -32,7 +32,8 @@ def test_the_migrations_match_the_schema(empty):
 
 def test_every_view_is_documented_and_every_column_has_a_comment(empty):
     columns = empty.sql(
-        "FROM duckdb_columns() WHERE database_name = 'warehouse' AND schema_name = 'main' AND table_name <> 'alembic_version'"
+        "FROM duckdb_columns() WHERE database_name = 'warehouse' AND schema_name = 'main' "
+        "AND table_name <> 'alembic_version'"
     )
     assert set(columns["table_name"]) == {view.name for view in views()}
     assert columns["comment"].str.len().min() > 3
@@ -53,7 +54,10 @@ def test_a_workspace_of_a_newer_release_is_refused_and_left_alone(space):
 
 def test_an_open_sql_session_does_not_block_a_run(space):
     space.add_models(model("m"))
-    script = "import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only=True); print('open', flush=True); input(); print(c.sql('FROM portfolio_returns').fetchall())"
+    script = (
+        "import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only=True); print('open', flush=True); input(); "
+        "print(c.sql('FROM portfolio_returns').fetchall())"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", script, space.path / "warehouse.duckdb"], stdin=-1, stdout=-1, text=True
     ) as shell:

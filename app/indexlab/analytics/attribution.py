@@ -78,7 +78,7 @@ def return_gap(
     cash_rate = market.rates[spec.cash_rate] if spec.cash_rate else np.zeros(len(market.dates))
 
     def by_sector(values: Vector) -> Vector:
-        return np.bincount(sector_of, values, len(sectors))
+        return np.bincount(sector_of, values, len(sectors)).astype(float)
 
     allocation, selection = np.zeros((2, len(returns), len(sectors)))
     cash = np.zeros(len(returns))

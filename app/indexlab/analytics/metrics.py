@@ -42,7 +42,7 @@ class Track:
 
     def between(self, first: np.datetime64, last: np.datetime64) -> Self:
         """The returns dated `first` to `last`, with the rebalances from the close before them on."""
-        begin, end = np.searchsorted(self.dates, first), np.searchsorted(self.dates, last, side="right")
+        begin, end = int(np.searchsorted(self.dates, first)), int(np.searchsorted(self.dates, last, side="right"))
         rows, logged = slice(begin, end), np.ones(len(self.rebalance_dates), dtype=bool)
         if begin:
             logged &= self.rebalance_dates >= self.dates[begin - 1]
@@ -140,7 +140,7 @@ def metrics(track: Track) -> dict[str, float]:
     if len(track.net):
         found = return_metrics(track.net, track.benchmark, track.risk_free, track.periods_per_year)
     else:
-        found = dict.fromkeys(return_metrics(*np.zeros((3, 1)), 1), np.nan)
+        found = dict.fromkeys(return_metrics(np.zeros(1), np.zeros(1), np.zeros(1), 1), np.nan)
     found |= portfolio_metrics(track.rebalances)
     return {name: float(value) if np.isfinite(value) else np.nan for name, value in found.items()}
 
@@ -153,7 +153,7 @@ def period_metrics(track: Track, from_year: int = 0) -> pd.DataFrame:
             periods[f"{years}y"] = track.between(track.dates[-count], track.dates[-1])
     for year in np.unique(track.dates.astype("datetime64[Y]")):
         if int(str(year)) >= from_year:
-            periods[str(year)] = track.between(as_days(year)[()], as_days(year + 1)[()] - 1)
+            periods[str(year)] = track.between(np.datetime64(f"{year}-01-01"), np.datetime64(f"{year}-12-31"))
     rows = [(period, name, value) for period, part in periods.items() for name, value in metrics(part).items()]
     return pd.DataFrame(rows, columns=["period", "metric", "value"])
 

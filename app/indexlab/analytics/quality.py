@@ -66,8 +66,10 @@ def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
         if missing.any() and frequency >= periods_per_year(expected):
             begins, ends = _runs(missing)
             message = (
-                f"{ticker} lacks {missing.sum()} date(s) in {len(begins)} gap(s); the longest has {(ends - begins).max()}, from "
-                f"{expected[begins[np.argmax(ends - begins)]]}. A gap earns zero, and after {STALE_AFTER} dates a holding is cash."
+                f"{ticker} lacks {missing.sum()} date(s) in {len(begins)} gap(s); "
+                f"the longest has {(ends - begins).max()}, from "
+                f"{expected[begins[np.argmax(ends - begins)]]}. "
+                f"A gap earns zero, and after {STALE_AFTER} dates a holding is cash."
             )
             yield Finding("gap", None, ticker, expected[begins[0]], expected[ends[-1] - 1], message)
         begins, ends = _runs(returns == 0)
@@ -79,10 +81,16 @@ def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
             yield Finding("stale_price", None, ticker, dates[begins[long][0]], dates[ends[long][-1] - 1], message)
         for row in np.flatnonzero(np.abs(returns) > 0.3) if frequency >= 52 else ():
             if cause := _jump_cause(1 + returns[row]):
-                message = f"{ticker} moves {returns[row]:+.0%} on {dates[row]}, {cause}. If it is wrong, import the right prices."
+                message = (
+                    f"{ticker} moves {returns[row]:+.0%} on {dates[row]}, {cause}. "
+                    "If it is wrong, import the right prices."
+                )
                 yield Finding("jump", None, ticker, dates[row], dates[row], message)
         for day in dates[1:][np.isnan(returns[1:])]:
-            message = f"{ticker} has no return on {day}, where two downloads meet; it counts as zero. Import a file that spans it."
+            message = (
+                f"{ticker} has no return on {day}, where two downloads meet; it counts as zero. "
+                "Import a file that spans it."
+            )
             yield Finding("unknown_return", None, ticker, day, day, message)
 
 
@@ -101,7 +109,8 @@ def index_findings(market: Market) -> Iterator[Finding]:
         if (unpriced := live & ~market.tradable[row]).any():
             message = (
                 f"{unpriced.sum()} of {live.sum()} members of {market.index} have no prices on {market.dates[row]} "
-                f"({listing(market.labels[unpriced], 4)}). If the others are the survivors, excess returns are overstated."
+                f"({listing(market.labels[unpriced], 4)}). "
+                "If the others are the survivors, excess returns are overstated."
             )
             yield Finding("unpriced_members", market.index, None, market.dates[row], market.dates[end], message)
         if (
@@ -118,7 +127,8 @@ def index_findings(market: Market) -> Iterator[Finding]:
         row, ticker = market.delisted[column], market.tickers[column]
         if not market.tradable[row - 1, column] and market.priced[:row, column].any():
             message = (
-                f"{ticker} is delisted on {market.dates[row]}, over {STALE_AFTER} dates after its last price, when a holding "
+                f"{ticker} is delisted on {market.dates[row]}, over {STALE_AFTER} dates after its last price, "
+                "when a holding "
                 "is cash already and misses the delisting return. Date the delisting at the last price."
             )
             yield Finding("late_delisting", market.index, ticker, market.dates[row], market.dates[row], message)

@@ -218,7 +218,7 @@ def assign(keys: dict[str, Any], path: str, value: Any) -> dict[str, Any]:
 
 def flatten(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested keys as dotted paths."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in keys.items():
         flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {f"{prefix}{key}": value}
     return flat

@@ -7,8 +7,16 @@ import typer
 
 from indexlab.cli.shared import AsFormat, Format, From, ModelGlobs, OfIndex, To, emit, say, warn_about, workspace
 
-_NARROW = {"baseline_value": "baseline", "adjusted_p_value": "p (Holm)", "p_value": "p", "confidence_set_p_value": "set p",
-           "in_confidence_set": "in set", "information_ratio": "IR", "deflated_sharpe": "deflated Sharpe", "r_squared": "R²"}  # fmt: skip
+_NARROW = {
+    "baseline_value": "baseline",
+    "adjusted_p_value": "p (Holm)",
+    "p_value": "p",
+    "confidence_set_p_value": "set p",
+    "in_confidence_set": "in set",
+    "information_ratio": "IR",
+    "deflated_sharpe": "deflated Sharpe",
+    "r_squared": "R²",
+}
 
 
 def leaderboard(
@@ -48,14 +56,18 @@ def compare(
     found = space.compare(models, start=start, end=end, draws=draws, block_length=block_length, seed=seed)
     if as_format is Format.table:
         say(
-            f"{found.first_date} to {found.last_date}, net of costs; {found.draws:,} draws in blocks of {found.block_length}; 95% intervals.\n"
+            f"{found.first_date} to {found.last_date}, net of costs; "
+            f"{found.draws:,} draws in blocks of {found.block_length}; 95% intervals.\n"
         )
         for (model, baseline), rows in readable_pairs(found.pairs).groupby(["model", "baseline"], sort=False):
             emit(
                 rows.drop(columns=["model", "baseline"]), as_format, title=f"{model} against {baseline}", labels=_NARROW
             )
             say("")
-        title = f"Across the index: who cannot be told from the closest tracker, and whose IR beats luck in {found.ranking['trials'][0]} trials"
+        title = (
+            "Across the index: who cannot be told from the closest tracker, and whose IR beats luck in "
+            f"{found.ranking['trials'][0]} trials"
+        )
         emit(found.ranking.drop(columns=["run_id", "tracking_loss", "trials"]), as_format, title=title, labels=_NARROW)
     else:
         emit(found.pairs, as_format)

@@ -21,7 +21,8 @@ def demo(context: typer.Context, workers: Workers = None) -> None:
         known = space.imports()
         if not known["source"][known["undone_at"].isna()].str.contains(example.FILE_PREFIX).all():
             raise InputError(
-                f"{space.path} holds your own data, which synthetic data must not mix with. Give the demo its own --home."
+                f"{space.path} holds your own data, which synthetic data must not mix with. "
+                "Give the demo its own --home."
             )
     tell(f"Importing a synthetic market into {space.path}")
     for kind, path, options in example.write_files(space.path / "demo-data"):

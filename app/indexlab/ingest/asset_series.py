@@ -85,8 +85,8 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
             _add(batch, table, calendar, options, [(canonical(name), in_order)], values.pop(at), nothing, nothing)
     else:
         if tickers is None:
-            name = options.ticker or (options.column if not layout.is_one_series(table, columns, *roles) else None)
-            groups = [(canonical(name or layout.ticker_of_file(table, options)), in_order)]
+            given = options.ticker or (options.column if not layout.is_one_series(table, columns, *roles) else None)
+            groups = [(canonical(given or layout.ticker_of_file(table, options)), in_order)]
         else:
             groups = list(layout.rows_by_ticker(table, tickers, calendar.dates))
         prices, caps = _prices_and_caps(table, options, values[columns[0]] if levels else None)

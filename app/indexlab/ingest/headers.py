@@ -15,7 +15,8 @@ _ROLES = {
     "close": "close closelast closeprice closingprice pxlast last lastprice price prices prc dlyprc nav ultimo cierre "
     "zamkniecie schluss schlusskurs zuletzt dernier cloture chiusura fechamento",
     "level": "level indexlevel indexvalue value",
-    "bar": "open high low volume vol change dividends dividend stocksplits capitalgains adjopen adjhigh adjlow adjvolume "
+    "bar": "open high low volume vol change dividends dividend stocksplits capitalgains adjopen adjhigh "
+    "adjlow adjvolume "
     "divcash splitfactor openint apertura maximo minimo var otwarcie najwyzszy najnizszy wolumen eroffnung hoch tief "
     "volumen currency",
     "dividends": "dividends",

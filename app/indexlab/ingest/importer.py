@@ -101,7 +101,8 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
             if joined.restated.any() and not options.duplicates:
                 raise InputError(
                     f"{result.place}: conflicting duplicates: the files disagree on {name} on "
-                    f"{joined.series.dates[joined.restated][0]}. Give --duplicates first or last, or import them in turn."
+                    f"{joined.series.dates[joined.restated][0]}. "
+                    "Give --duplicates first or last, or import them in turn."
                 )
             series = joined.series
         if whole.from_levels and np.isnan(series.returns[1:]).any():
@@ -122,7 +123,8 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
 
 def _no_overlap(result: ImportResult, name: str, day: np.datetime64, whose: str) -> NoOverlap:
     return NoOverlap(
-        f"{result.place}: nothing ties its price of {name} on {day} to {whose} prices, and a ratio across two downloads "
+        f"{result.place}: nothing ties its price of {name} on {day} to {whose} prices, and a ratio across "
+        "two downloads "
         "is false after a dividend or split. Download it again from an earlier, stored date on; or give --link if both "
         "are on one scale."
     )
@@ -173,10 +175,16 @@ def store_import(session: Session, batch: Batch, result: ImportResult, options: 
     if result.added or result.restated or result.updated:
         result.import_id = import_id
         imports.record(
-            session, import_id=import_id, kind=result.kind, source=listing(result.sources, 20), index_name=options.index,
-            added=result.added, restated=result.restated, unadjusted=batch.unadjusted,
+            session,
+            import_id=import_id,
+            kind=result.kind,
+            source=listing(result.sources, 20),
+            index_name=options.index,
+            added=result.added,
+            restated=result.restated,
+            unadjusted=batch.unadjusted,
             notes=" ".join(result.warnings[:5]) or None,
-        )  # fmt: skip
+        )
 
 
 def _store_series(session: Session, import_id: int, batch: Batch, result: ImportResult, options: ImportOptions) -> None:

@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them. One decimal mark holds for the whole table."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -10,8 +11,8 @@ from indexlab.arrays import Vector
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.table import Table
 
-_MISSING = ("", "-", "--", "—", "–", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#n/an/a", "#na", "nan", "null", "none",
-            "nil", "nd", "missing", "<na>", "\\n")  # fmt: skip
+_MISSING = ("", "-", "--", "—", "–", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#n/an/a", "#na", "nan", "null",
+            "none", "nil", "nd", "missing", "<na>", "\\n")  # fmt: skip
 _MISSING_NUMBERS = (-99.99, -999.0, -999.99, -9999.0)
 _DECORATION = r"^\(|\)$|^=?\"|\"$|[\s\x{a0}\x{202f}\x{2009}'’%$€£¥₹₩]|usd|eur|gbp|chf|jpy|cad|aud"
 _MULTIPLIERS = {"k": 1e3, "m": 1e6, "b": 1e9, "t": 1e12}
@@ -63,7 +64,7 @@ def _cleaned(table: Table, at: int, missing: pa.Array) -> pa.ChunkedArray:
     return text
 
 
-def _decimal_mark(table: Table, texts: dict[int, pa.ChunkedArray]) -> str:
+def _decimal_mark(table: Table, texts: dict[int, pa.ChunkedArray]) -> Literal["point", "comma"]:
     """By the numbers that can be read only one way. 1,234 alone cannot; nor can 1.234 among semicolons."""
 
     def rows(text: pa.ChunkedArray, mark: str) -> np.ndarray:

@@ -8,6 +8,7 @@ from datetime import datetime, time
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,13 +22,13 @@ from indexlab.ingest.text_table import read_text_table
 
 _MOST_SHEET_CELLS = 100_000_000
 
-Readable = str | PathLike[str] | pd.DataFrame | pd.Series
+Readable: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series
 
 
 def read_tables(inputs: Readable | Iterable[Readable], options: ImportOptions) -> Iterator[Table]:
     """One table after another, so that only one file's text is in memory."""
-    single = isinstance(inputs, str | PathLike | pd.DataFrame | pd.Series)
-    for given in [inputs] if single else inputs:
+    several: Iterable[Any] = [inputs] if isinstance(inputs, str | PathLike | pd.DataFrame | pd.Series) else inputs
+    for given in several:
         if isinstance(given, pd.DataFrame | pd.Series):
             yield _not_empty(_of_frame(pd.DataFrame(given), "the DataFrame", ""))
             continue

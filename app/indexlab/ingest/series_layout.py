@@ -148,7 +148,8 @@ def one_row_a_date(
         first, second = rows[conflicts[0] : conflicts[0] + 2]
         raise InputError(
             f"{table.place}, rows {table.lines[first]} and {table.lines[second]}: conflicting duplicates for {name} on "
-            f"{dates[conflicts[0]]}: {values[first]:g} and {values[second]:g}. Remove one, or give --duplicates first or last."
+            f"{dates[conflicts[0]]}: {values[first]:g} and {values[second]:g}. "
+            "Remove one, or give --duplicates first or last."
         )
     return rows[np.r_[~repeated, True] if options.duplicates == "last" else np.r_[True, ~repeated]]
 
@@ -160,7 +161,8 @@ def distinct_names(table: Table, names: dict[int, str], values: dict[int, Vector
         if (twin := first.setdefault(identity(name), at)) != at:
             if (np.abs(values[at] - values[twin]) > 0).any():
                 raise InputError(
-                    f"{table.place}: columns {twin + 1} ({names[twin]}) and {at + 1} ({name}) name one series and differ. "
+                    f"{table.place}: columns {twin + 1} ({names[twin]}) and {at + 1} ({name}) name one series "
+                    "and differ. "
                     "Remove or rename one."
                 )
             values[twin] = np.fmax(values[twin], values[at])

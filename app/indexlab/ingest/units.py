@@ -42,16 +42,19 @@ def check_returns(
         override = "If they are right as given, add --trust-unit."
         if sample.min() > 0 and typical > (0.01 if enough else 0.1) * np.sqrt(252 / frequency):
             raise InputError(
-                f"{table.place}: its values look like prices, not returns: all are positive and large. Use `import prices` "
+                f"{table.place}: its values look like prices, not returns: all are positive and large. "
+                "Use `import prices` "
                 f"(or, for a benchmark, --unit level). {override}"
             )
         if options.unit == "decimal" and typical > (0.07 if enough else 0.2) * (252 / frequency) ** 0.3:
             raise InputError(
-                f"{table.place}: as decimals, its typical return is {typical:.0%} a period. Give --unit percent. {override}"
+                f"{table.place}: as decimals, its typical return is {typical:.0%} a period. "
+                f"Give --unit percent. {override}"
             )
         if options.unit == "percent" and enough and sample.min() < 0 and typical < 2.5e-4 * np.sqrt(252 / frequency):
             raise InputError(
-                f"{table.place}: as percent, its typical return is {typical:.4%} a period. Give --unit decimal. {override}"
+                f"{table.place}: as percent, its typical return is {typical:.4%} a period. "
+                f"Give --unit decimal. {override}"
             )
     for at, values in zip(columns, returns, strict=True):
         if (values < -1).any():

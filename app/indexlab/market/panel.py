@@ -57,9 +57,9 @@ class Panel:
 
     def only(self, name: str) -> Self:
         """One series, on the dates that it has."""
-        column = [self.names.index(name)]
-        rows = self.observed[:, column[0]]
-        cells = np.ix_(rows, column)
+        column = self.names.index(name)
+        rows = self.observed[:, column]
+        cells = rows, slice(column, column + 1)
         return type(self)(self.dates[rows], (name,), self.returns[cells], self.observed[cells])
 
     def dated_like(self, calendar: Dates) -> Self:

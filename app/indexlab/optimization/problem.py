@@ -53,8 +53,13 @@ class Problem:
     def under(self, *constraints: Constraint) -> Self:
         return replace(self, constraints=(*self.constraints, *constraints))
 
+    @property
+    def terms(self) -> list[Objective | Penalty]:
+        """What is summed and minimised."""
+        return [self.objective, *self.penalties]
+
     def value(self, weights: Vector) -> float:
-        return sum(part.evaluate(weights, self.window) for part in (self.objective, *self.penalties))
+        return sum(part.evaluate(weights, self.window) for part in self.terms)
 
     def broken(self, weights: Vector) -> list[Constraint]:
         """The constraints that these weights break. NaN breaks them all."""

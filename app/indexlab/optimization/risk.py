@@ -45,9 +45,9 @@ class Risk:
     def deviation(self, weights: Vector, origin: Vector, offset: Vector | float = 0.0) -> float:
         """The worst deviation of x = weights − origin, less `offset` in the root's coordinates."""
         position = weights - origin
-        common = np.linalg.norm(self.root @ position - offset)
+        common = float(np.linalg.norm(self.root @ position - offset))
         if self.root_margin is not None:
-            common += self.root_margin @ np.abs(position)
+            common += float(self.root_margin @ np.abs(position))
         return float(np.hypot(common, 0.0 if self.specific is None else np.linalg.norm(self.specific * position)))
 
     def percent_deviation(self, portfolio: Any, origin: Vector, offset: Vector | float = 0.0) -> Expression:
@@ -55,7 +55,7 @@ class Risk:
         root, centre = 100 * self.root[:, portfolio.free], 100 * (self.root @ origin + offset)
         if len(portfolio.free) + 1 < len(root):
             # The same norm in as many rows as there are free assets.
-            triangle = np.linalg.qr(np.c_[root, centre], mode="r")
+            triangle = np.asarray(np.linalg.qr(np.c_[root, centre], mode="r"))
             root, centre = triangle[:, :-1], triangle[:, -1]
         common = cp.norm(root @ portfolio.variable - centre)
         if self.specific is None:

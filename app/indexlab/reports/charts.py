@@ -13,7 +13,10 @@ from indexlab.analytics.metrics import Track, drawdown
 from indexlab.arrays import as_days
 from indexlab.catalog.spec import flatten
 
-_COLOURS = ("#1f6fb2", "#e07b00", "#2a9d55", "#c9303a", "#7d55b5", "#8a5a44", "#d560ab", "#6c7a1e", "#13a5b5", "#d4ac0d", "#0b2f5e", "#f08a7e", "#7fbf7b")  # fmt: skip
+_COLOURS = (
+    "#1f6fb2", "#e07b00", "#2a9d55", "#c9303a", "#7d55b5", "#8a5a44", "#d560ab", "#6c7a1e", "#13a5b5", "#d4ac0d",
+    "#0b2f5e", "#f08a7e", "#7fbf7b",
+)  # fmt: skip
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _INDEX_LINE = {"color": "#222", "width": 2}
 PERCENT = ".1~%"

@@ -13,8 +13,8 @@ _PERCENT = {
     "allocation", "selection",
 }  # fmt: skip
 _DECIMALS = {
-    "holdings": 1, "sharpe": 2, "sortino": 2, "information_ratio": 2, "beta": 2, "t_statistic": 2, "price": 2, "amount": 2,
-    "estimated_cost": 2, "p_value": 4, "adjusted_p_value": 4, "confidence_set_p_value": 3, "r_squared": 3,
+    "holdings": 1, "sharpe": 2, "sortino": 2, "information_ratio": 2, "beta": 2, "t_statistic": 2, "price": 2,
+    "amount": 2, "estimated_cost": 2, "p_value": 4, "adjusted_p_value": 4, "confidence_set_p_value": 3, "r_squared": 3,
 }  # fmt: skip
 
 
@@ -33,5 +33,5 @@ def show(name: str, value: object) -> str:
             return f"{value:z.2%}"
         if name in _DECIMALS:
             return f"{value:z,.{_DECIMALS[name]}f}"
-        return f"{value:z.{4 if name and abs(value) < 1e3 else 10}g}"
+        return f"{value:z.{4 if name and abs(float(value)) < 1e3 else 10}g}"
     return str(value)

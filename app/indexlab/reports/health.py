@@ -97,6 +97,7 @@ def tracking_breaches(session: Session, alerts: AlertSettings) -> list[str]:
             metrics = results.metrics_of(session, model["run_id"], model["last_date"])
             if (realised := metrics.get("1y", metrics["all"]).get("tracking_error", 0.0)) > limit:
                 breaches.append(
-                    f"{model['model']}: tracking error {realised:.2%} on {model['last_date']}, above its limit of {limit:.2%}"
+                    f"{model['model']}: tracking error {realised:.2%} on {model['last_date']}, above its limit "
+                    f"of {limit:.2%}"
                 )
     return breaches

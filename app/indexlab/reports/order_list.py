@@ -65,7 +65,8 @@ def build_orders(session: Session, run: Run, value: float, held: pd.Series, cash
     night, spec = results.night_of(session, run.run_id, run.last_date), spec_of(session, run)
     if night["status"] not in ("optimal", "feasible"):
         raise InputError(
-            f"{run.model}, {run.last_date}: no proposal to trade to ({night['status'] or 'its record has ended'}). {night['reason'] or ''}"
+            f"{run.model}, {run.last_date}: no proposal to trade to "
+            f"({night['status'] or 'its record has ended'}). {night['reason'] or ''}"
         )
     targets = results.proposal_of(session, run.run_id, run.last_date).set_index("ticker")["weight"]
     tickers = sorted({*targets.index[targets != 0], *held.index[held != 0]})

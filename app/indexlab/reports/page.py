@@ -26,8 +26,8 @@ from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
 _LARGEST = 20
-_SUMMARY = ["annual_return", "excess_return", "tracking_error", "information_ratio", "volatility", "sharpe", "max_drawdown",
-            "turnover", "yearly_cost", "holdings"]  # fmt: skip
+_SUMMARY = ["annual_return", "excess_return", "tracking_error", "information_ratio", "volatility", "sharpe",
+            "max_drawdown", "turnover", "yearly_cost", "holdings"]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -150,10 +150,18 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
         decisions = _decisions(session, run.run_id, specs[run.model], track, results.rebalances_of(session, run.run_id))
         why = attribute(session, market, run, track)
         sheets = [
-            Sheet.of("The gap to the index", why.parts, "Cumulative return less the index's. Unexplained is what the index's known weights do not account for."),
-            Sheet.of("Factor regressions", readable_regressions(why.regressions), "Alpha is yearly; Newey–West t-statistics are in brackets."),
+            Sheet.of(
+                "The gap to the index",
+                why.parts,
+                "Cumulative return less the index's. Unexplained is what the index's known weights do not account for.",
+            ),
+            Sheet.of(
+                "Factor regressions",
+                readable_regressions(why.regressions),
+                "Alpha is yearly; Newey–West t-statistics are in brackets.",
+            ),
             _all_metrics(figures[run.model]),
-        ]  # fmt: skip
+        ]
         sections.append(
             Section(
                 run.model if several else "Portfolio", decisions, sheets, yaml_of(json.loads(specs[run.model])), several
@@ -172,14 +180,18 @@ def _significance(session: Session, runs: list[Run], tracks: dict[str, Track]) -
     found = compare(session, runs, tracks, significance.DRAWS, None, 0)
     ranking = found.ranking[found.ranking["model"].isin(list(tracks))].drop(columns=["run_id", "tracking_loss"])
     note = (
-        f"The confidence set holds those of {len(found.ranking)} models that cannot be told from the closest tracker at 5%. "
+        f"The confidence set holds those of {len(found.ranking)} models that cannot be told from the closest "
+        "tracker at 5%. "
         "The deflated Sharpe ratio is the probability that a model's information ratio beats the best that luck would "
         "give in as many trials as have been run."
     )
     sheets = [Sheet.of("Across the index's models", ranking, note)]
     if len(found.pairs):
         table = readable_pairs(found.pairs)
-        note = f"Studentised block bootstrap: {found.draws:,} draws, blocks of {found.block_length}; 95% intervals; Holm's adjustment."
+        note = (
+            f"Studentised block bootstrap: {found.draws:,} draws, blocks of {found.block_length}; 95% intervals; "
+            "Holm's adjustment."
+        )
         if len(table) > 3 * len(significance.STATISTICS):
             cells = table["difference"] + np.where(table["differs"], " *", "\u2007\u2007")
             wide = (

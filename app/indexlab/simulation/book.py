@@ -92,7 +92,7 @@ class Book:
         market, columns, weights = self.market, self.position.columns, self.position.weights
         first, drifts = self.row + 1, self.spec.holding == "drift"
         returns, tradable = (each[first : last + 1].take(columns, axis=1) for each in (market.returns, market.tradable))
-        troubled, shorts = ~tradable.all(axis=1), (weights < 0).any()
+        troubled, shorts = np.asarray(~tradable.all(axis=1)), (weights < 0).any()
         for step, row in enumerate(range(first, last + 1)):
             cash = 1 - float(weights.sum())
             gross = float((weights * returns[step]).sum()) + cash * self.cash_rate[row]
@@ -116,5 +116,5 @@ class Book:
                     self.events.append((row, market.tickers[column], event, float(weight)))
                 columns, weights = columns[kept], weights[kept]
                 returns, tradable = returns.compress(kept, axis=1), tradable.compress(kept, axis=1)
-                troubled = ~tradable.all(axis=1)
+                troubled = np.asarray(~tradable.all(axis=1))
         self.position = Position(columns, weights)

@@ -1,5 +1,7 @@
 """Choosing a parameter by how its shadow portfolios have fared."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from indexlab.arrays import Positions
@@ -15,7 +17,7 @@ def choose(tune: Tune, shadows: list[Book], boundaries: Positions) -> int:
     """
     totals, judged = np.zeros(len(shadows)), False
     recent = boundaries[-tune.lookback - 1 :]
-    for begin, end in zip(recent, recent[1:], strict=False):
+    for begin, end in pairwise(recent):
         rows = slice(begin + 1, end + 1)
         returns = np.array([shadow.net(rows) for shadow in shadows])
         held = np.isfinite(returns).any(axis=0)

@@ -37,7 +37,7 @@ class Point(NamedTuple):
 
 def milliseconds(day: date | np.datetime64) -> int:
     """Noon UTC, which is the same day in every zone; MLflow takes no time before 1970."""
-    return max(int((np.datetime64(day, "D") - _EPOCH).astype(int)), 0) * 86_400_000 + 43_200_000
+    return max(int((as_days(day) - _EPOCH).astype(int)), 0) * 86_400_000 + 43_200_000
 
 
 def parameters(spec_text: str) -> dict[str, str]:

@@ -32,7 +32,8 @@ def sync(warehouse: Warehouse, settings: MlflowSettings, rebuild: bool = False, 
                 raise
             cause = without_password(str(error).splitlines()[0] if str(error) else type(error).__name__)[:200]
             raise MlflowDown(
-                f"MLflow ({store.label}) is not up to date: {cause}. The results are in the warehouse, and the next job "
+                f"MLflow ({store.label}) is not up to date: {cause}. "
+                "The results are in the warehouse, and the next job "
                 "or `indexlab sync` catches up; `indexlab sync --rebuild` replaces a damaged store."
             ) from error
 

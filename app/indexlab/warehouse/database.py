@@ -79,7 +79,8 @@ class Warehouse:
                 )
             except duckdb.Error as error:
                 raise IndexlabError(
-                    f"{self.published} does not open: {_first_line(error)} If a program has it open for writing, reopen it "
+                    f"{self.published} does not open: {_first_line(error)} If a program has it open for "
+                    "writing, reopen it "
                     "there read-only. If it is damaged, delete it and run `indexlab run`, which publishes it again."
                 ) from None
             yield Session(connection)
@@ -202,6 +203,7 @@ class Warehouse:
         except OSError as error:
             partial.unlink(missing_ok=True)
             raise IndexlabError(
-                f"{target} could not be published: {error.strerror}. Everything is stored, and readers keep the earlier "
+                f"{target} could not be published: {error.strerror}. "
+                "Everything is stored, and readers keep the earlier "
                 "copy. Mend the cause, then run `indexlab run` to publish."
             ) from None

@@ -34,25 +34,27 @@ def factor_spans(session: Session) -> list[tuple[str, date, date]]:
 
 def snapshot_totals(session: Session) -> list[tuple[str, date, float]]:
     return session.rows(
-        "SELECT index_name, date, sum(weight) AS total FROM index_snapshots GROUP BY ALL HAVING total NOTNULL ORDER BY ALL"
+        "SELECT index_name, date, sum(weight) AS total FROM index_snapshots GROUP BY ALL HAVING total NOTNULL "
+        "ORDER BY ALL"
     )
 
 
 def unadjusted_series(session: Session) -> list[tuple[str, str, date, date, str]]:
     """kind, name, span and source of the series whose returns come from closes that may lack dividends."""
     return session.rows(
-        """SELECT o.kind, name, min(date), max(date), min(source) FROM store.observations o JOIN store.imports USING (import_id)
+        """SELECT o.kind, name, min(date), max(date), min(source)
+        FROM store.observations o JOIN store.imports USING (import_id)
         WHERE replaced_by IS NULL AND unadjusted AND total_return NOTNULL GROUP BY ALL ORDER BY ALL"""
     )
 
 
 def coverage(session: Session) -> pd.DataFrame:
     return session.frame(
-        """SELECT 'prices' AS data, count(DISTINCT ticker) || ' assets' AS holds, min(date) AS first_date, max(date) AS last_date
-            FROM prices HAVING count(*) > 0
+        """SELECT 'prices' AS data, count(DISTINCT ticker) || ' assets' AS holds,
+            min(date) AS first_date, max(date) AS last_date FROM prices HAVING count(*) > 0
         UNION ALL (SELECT 'benchmark', index_name, min(date), max(date) FROM benchmarks GROUP BY ALL ORDER BY ALL)
-        UNION ALL (SELECT 'spells', index_name || ': ' || count(DISTINCT ticker) || ' assets', min(start_date), max(start_date)
-            FROM membership_spells GROUP BY index_name ORDER BY ALL)
+        UNION ALL (SELECT 'spells', index_name || ': ' || count(DISTINCT ticker) || ' assets',
+            min(start_date), max(start_date) FROM membership_spells GROUP BY index_name ORDER BY ALL)
         UNION ALL (SELECT 'snapshots', index_name || ': ' || count(DISTINCT ticker) || ' assets', min(date), max(date)
             FROM index_snapshots GROUP BY index_name ORDER BY ALL)
         UNION ALL (SELECT 'factor', factor, min(date), max(date) FROM factors GROUP BY ALL ORDER BY ALL)"""

@@ -45,8 +45,8 @@ def undo(session: Session, import_id: int) -> None:
         later |= set(
             session.column(
                 f"""WITH touched AS (SELECT DISTINCT {scope} FROM store.{table} WHERE $1 IN (import_id, replaced_by))
-                SELECT DISTINCT greatest(import_id, replaced_by) AS later FROM store.{table} JOIN touched USING ({scope})
-                WHERE later > $1""",
+                SELECT DISTINCT greatest(import_id, replaced_by) AS later
+                FROM store.{table} JOIN touched USING ({scope}) WHERE later > $1""",
                 import_id,
             )
         )

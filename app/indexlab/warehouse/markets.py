@@ -77,7 +77,8 @@ def read_constituents(session: Session, index: str, as_of: date | None = None) -
     )
     # Two tickers of one asset may both be listed around its rename.
     snapshots = session.frame(
-        "SELECT date, ticker, sum(weight) AS weight FROM index_snapshots WHERE index_name = ? GROUP BY ALL ORDER BY ALL",
+        "SELECT date, ticker, sum(weight) AS weight FROM index_snapshots WHERE index_name = ? GROUP BY ALL "
+        "ORDER BY ALL",
         index,
     )
     if spells.empty and snapshots.empty:

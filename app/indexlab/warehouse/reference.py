@@ -124,7 +124,7 @@ def rebuild_identities(session: Session) -> None:
     for ticker, stretches in ends.items():
         first = _BEGINNING
         for last, successor in stretches:
-            # Where two tickers of one asset both have a price, a dated rename says whose it is; else the new one's wins.
+            # Where two tickers of one asset both have a price, a dated rename says whose it is; else the new one's.
             priority = 0 if successor is None else 1 if last == _END else -1
             rows.append((ticker, first, last, asset(ticker, first), priority))
             first = last + timedelta(days=int(last < _END))

@@ -80,7 +80,8 @@ def overview(session: Session) -> pd.DataFrame:
     return session.frame(
         """SELECT m.model, m.version, m.active, spec ->> 'index' AS index_name, spec ->> 'preset' AS preset,
             spec ->> '$.objective.kind' AS objective, r.last_date
-        FROM store.models m LEFT JOIN store.runs r ON r.model = m.model AND r.version = m.version AND r.status = 'current'
+        FROM store.models m
+        LEFT JOIN store.runs r ON r.model = m.model AND r.version = m.version AND r.status = 'current'
         QUALIFY m.version = max(m.version) OVER (PARTITION BY m.model) ORDER BY m.model"""
     )
 

@@ -73,7 +73,7 @@ def chosen_runs(session: Session, patterns: Iterable[str] = (), index: str | Non
 
 def rank(session: Session, runs: list[Run], first: date | None = None, last: date | None = None) -> pd.DataFrame:
     """The leaderboard of these runs, each index's over the dates that its models share."""
-    tracks, span = tracks_of(session, runs), [day and np.datetime64(day) for day in (first, last)]
+    tracks, span = tracks_of(session, runs), [np.datetime64(day) if day else None for day in (first, last)]
     tables = [
         standings({run.model: tracks[run.model] for run in runs if run.index_name == index}, *span).assign(
             index_name=index
@@ -112,7 +112,8 @@ def rebalances_of(session: Session, run_id: str) -> pd.DataFrame:
 
 def sector_weights_of(session: Session, run_id: str) -> pd.DataFrame:
     return session.frame(
-        """SELECT date, coalesce(sector, 'Unclassified') AS sector, sum(weight) AS weight, sum(benchmark_weight) AS benchmark_weight
+        """SELECT date, coalesce(sector, 'Unclassified') AS sector, sum(weight) AS weight,
+            sum(benchmark_weight) AS benchmark_weight
         FROM store.weights LEFT JOIN (SELECT ticker, max(sector) AS sector FROM assets GROUP BY ticker) USING (ticker)
         WHERE run_id = ? AND book = 0 GROUP BY ALL ORDER BY ALL""",
         run_id,
@@ -143,7 +144,8 @@ def metrics_of(session: Session, run_id: str, night: date) -> dict[str, dict[str
     """The defined metrics of one night over `all`, `1y` and `3y`, by period."""
     found: dict[str, dict[str, float]] = {"all": {}}
     for period, metric, value in session.rows(
-        "SELECT period, metric, value FROM store.metrics WHERE run_id = ? AND as_of = ? AND period IN ('all', '1y', '3y') AND value NOTNULL",
+        "SELECT period, metric, value FROM store.metrics WHERE run_id = ? AND as_of = ? "
+        "AND period IN ('all', '1y', '3y') AND value NOTNULL",
         run_id,
         night,
     ):
@@ -157,7 +159,8 @@ def spec_text_of(session: Session, run_id: str) -> str:
 
 def latest_prices(session: Session, tickers: list[str]) -> pd.DataFrame:
     return session.frame(
-        "SELECT ticker, max(date) AS date, arg_max(price, date) AS price FROM prices WHERE ticker IN ? AND price NOTNULL GROUP BY ticker",
+        "SELECT ticker, max(date) AS date, arg_max(price, date) AS price FROM prices WHERE ticker IN ? "
+        "AND price NOTNULL GROUP BY ticker",
         tickers,
     ).set_index("ticker")
 
@@ -166,8 +169,10 @@ def trial_ratios(session: Session, index: str, first: date, last: date) -> list[
     """For every model version ever run on the index, its active Sharpe ratio per period between these dates."""
     return session.column(
         """SELECT avg(net_return - benchmark_return) / nullif(round(stddev_samp(net_return - benchmark_return), 14), 0)
-        FROM (FROM store.runs WHERE index_name = ? QUALIFY created_job = max(created_job) OVER (PARTITION BY model, version)) r
-        LEFT JOIN store.returns t ON t.run_id = r.run_id AND t.date BETWEEN ? AND ? GROUP BY r.run_id ORDER BY r.run_id""",
+        FROM (FROM store.runs WHERE index_name = ?
+            QUALIFY created_job = max(created_job) OVER (PARTITION BY model, version)) r
+        LEFT JOIN store.returns t ON t.run_id = r.run_id AND t.date BETWEEN ? AND ?
+        GROUP BY r.run_id ORDER BY r.run_id""",
         index,
         first,
         last,

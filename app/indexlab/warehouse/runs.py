@@ -115,7 +115,8 @@ def begin_run(session: Session, model: str, version: int, index: str, job_id: in
 def copy_history(session: Session, run: Run, run_id: str, keep: date) -> None:
     for table in _DATED:
         session.execute(
-            f"INSERT INTO store.{table} SELECT * REPLACE (? AS run_id) FROM store.{table} WHERE run_id = ? AND date <= ?",
+            f"INSERT INTO store.{table} SELECT * REPLACE (? AS run_id) FROM store.{table} WHERE run_id = ? "
+            "AND date <= ?",
             run_id,
             run.run_id,
             keep,

@@ -24,7 +24,8 @@ _table("workspace", ("workspace_id",), workspace_id=String, data_revision=Intege
        mlflow_uri=String, mlflow_interrupted=Boolean)  # fmt: skip
 
 _table("imports", ("import_id",), import_id=Integer, kind=String, source=String, index_name=String,
-       imported_at=DateTime, added=Integer, restated=Integer, unadjusted=Boolean, notes=String, undone_at=DateTime)  # fmt: skip
+       imported_at=DateTime, added=Integer, restated=Integer, unadjusted=Boolean, notes=String,
+       undone_at=DateTime)  # fmt: skip
 _table("observations", kind=String, name=String, date=Date, level=Double, total_return=Double, market_cap=Double,
        **_IMPORTED)  # fmt: skip
 _table("spells", index_name=String, ticker=String, start_date=Date, end_date=Date, **_IMPORTED)

@@ -1,6 +1,7 @@
 """Stochastic dominance of the portfolio's scenario returns over the index's."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class SecondOrder(_ByRows):
         rank = np.argsort(np.argsort(outcomes, kind="stable"))
         # The worst k of each stretch, since neighbouring ones give nearly the same row.
         edges = np.unique(np.geomspace(1, window.length + 1, _CUTS_PER_ROUND).round().astype(int)) - 1
-        worst = [begin + int(np.argmax(deficit[begin:end])) for begin, end in zip(edges, edges[1:], strict=False)]
+        worst = [begin + int(np.argmax(deficit[begin:end])) for begin, end in pairwise(edges)]
         found = [(rank <= k).astype(float) for k in worst if deficit[k] > self.tolerance / 10]
         seen = {cut.tobytes() for cut in known}
         return [cut for cut in found if cut.tobytes() not in seen]

@@ -38,7 +38,7 @@ class TrackingVariance(Objective):
             index = (window.benchmark - shares @ window.benchmark) * np.sqrt(shares)
             if not self.shrinkage:
                 return assets, index, np.zeros(window.size)
-            explained = np.outer(index, index @ assets / max(index @ index, 1e-300))
+            explained = np.outer(index, index @ assets / max(float(index @ index), 1e-300))
             residuals = assets - explained
             share = self.shrinkage * min(1.0, window.size / window.length)
             specific = np.sqrt(share) * np.linalg.norm(residuals, axis=0)

@@ -28,7 +28,7 @@ def formulate(problem: Problem, goal: bool = True) -> tuple[Portfolio, Any]:
     portfolio = Portfolio(problem.window, problem.free, problem.cuts)
     value: Expression = 0.0
     if goal:
-        value = problem.objective.scale * sum(p.formulate(portfolio) for p in (problem.objective, *problem.penalties))
+        value = problem.objective.scale * sum(p.formulate(portfolio) for p in problem.terms)
     conditions = [condition for each in problem.constraints for condition in each.formulate(portfolio, 0.0)]
     return portfolio, cp.Problem(cp.Minimize(value), conditions + portfolio.conditions)
 

@@ -28,7 +28,7 @@ class Term:
     __array_ufunc__ = None  # so that NumPy scalars defer to __rmul__
 
     def __add__(self, other: "Term | float") -> "Term":
-        more = other.blocks if isinstance(other, Term) else {_CONSTANT: other}
+        more = (other if isinstance(other, Term) else Term({_CONSTANT: other})).blocks
         return Term({key: self.blocks.get(key, 0.0) + more.get(key, 0.0) for key in self.blocks | more})
 
     def __sub__(self, other: "Term | float") -> "Term":
