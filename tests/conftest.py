@@ -1,4 +1,5 @@
 import os
+import shutil
 
 # Before NumPy loads: the tests run side by side, and workers must round as the parent does.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -8,6 +9,8 @@ for name in ("MLFLOW_TRACKING_URI", "INDEXLAB_HOME"):
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
+from indexlab.tracking.store import Store  # noqa: E402
+from tests.processes import Processes  # noqa: E402
 from tests.support import SMALL, load, new_workspace  # noqa: E402
 
 settings.register_profile(
@@ -31,6 +34,29 @@ def blank(tmp_path_factory):
 def loaded(tmp_path_factory, blank):
     """A workspace with the small synthetic market as the index `idx`, to copy."""
     return load(new_workspace(tmp_path_factory.mktemp("loaded") / "home", blank), SMALL).path
+
+
+@pytest.fixture(scope="session")
+def mlflow_store(tmp_path_factory):
+    """An empty MLflow store, to copy: making one takes seconds."""
+    store = Store(tmp_path_factory.mktemp("store") / "mlflow", None)
+    store.client()
+    return store.folder
+
+
+@pytest.fixture
+def mirrored(tmp_path, loaded, mlflow_store):
+    """Like `space`, with MLflow on."""
+    space = new_workspace(tmp_path / "mirrored", loaded, settings="")
+    shutil.copytree(mlflow_store, space.path / "mlflow")
+    return space
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts processes, and ends those that are left, with their children, after the test."""
+    with Processes(tmp_path) as processes:
+        yield processes.start
 
 
 @pytest.fixture

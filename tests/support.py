@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from indexlab import Workspace
 from indexlab.catalog.resolve import resolve
@@ -20,12 +19,12 @@ from indexlab.market.panel import Panel
 from indexlab.market.synthetic import synthetic_market
 from indexlab.simulation.rebalance import pose
 from indexlab.simulation.windows import cut_window
+from indexlab.tracking.store import Store
 
 ROOT = Path(__file__).parent.parent
-DATA = ROOT.parent / "shared" / "data"
-needs_real_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real data is not at ../shared/data")
 SMALL = synthetic_market(assets=12, days=330, seed=1)
 DAYS = SMALL.benchmark["date"]
+HOSTILE = ["</script><img src=x onerror=alert(1)>", '=HYPERLINK("x",1)', "../a/b'; DROP VIEW prices; --[red]"]
 INDEXLAB = [sys.executable, "-m", "indexlab"]
 
 
@@ -47,6 +46,17 @@ def load(space, market, until=None):
     space.import_factors(known(market.factors), "decimal")
     space.import_assets(market.assets)
     return space
+
+
+def load_hostile(space):
+    """Run a model under each hostile name, on assets and sectors with those names too."""
+    wide = SMALL.prices.pivot(index="date", columns="ticker", values="adj_close").dropna(axis=1)
+    space.import_prices(wide.iloc[:, : len(HOSTILE)].set_axis(HOSTILE, axis=1))
+    space.import_assets(pd.DataFrame({"ticker": HOSTILE, "sector": HOSTILE}))
+    space.add_models(
+        [model(name, "inverse_volatility", window=60 + at, universe=HOSTILE) for at, name in enumerate(HOSTILE)]
+    )
+    assert space.run().ok
 
 
 def model(name, preset="min_te", **keys):
@@ -79,6 +89,37 @@ def assert_same(left, right, tolerance=0.0):
         pd.testing.assert_frame_equal(left[view], right[view], obj=view, **options)
 
 
+def mlflow_runs(space, server=None):
+    """The live runs of the experiment `idx`, by name. A name that comes twice is a duplicate."""
+    client = Store(space.path / "mlflow", server).client()
+    runs = client.search_runs([client.get_experiment_by_name("idx").experiment_id])
+    by_name = {run.info.run_name: run for run in runs}
+    assert len(by_name) == len(runs)
+    return client, by_name
+
+
+def assert_mirrored(space, server=None):
+    """MLflow has one finished run for each run and night, with the warehouse's numbers."""
+    client, runs = mlflow_runs(space, server)
+    stored = space.sql("FROM model_metrics WHERE period = 'all' AND value NOTNULL")
+    expected = {}
+    for (name, day), rows in stored.groupby(["model", "as_of"]):
+        expected[name] = expected[f"{name} {day:%Y-%m-%d}"] = dict(zip(rows["metric"], rows["value"], strict=True))
+    assert expected and set(runs) == set(expected)
+    for name, figures in expected.items():
+        assert runs[name].info.status == "FINISHED"
+        assert {key: runs[name].data.metrics[key] for key in figures} == figures
+    for name, run_id in space.sql("SELECT model, mlflow_run_id FROM run_history").itertuples(index=False):
+        curve = space.sql(
+            """SELECT max(date) AS date, arg_max(wealth, date) AS wealth FROM portfolio_returns WHERE model = ?
+            GROUP BY last_day(date) ORDER BY date""",
+            [name],
+        )[:-1]
+        history = sorted((each.timestamp, each.value) for each in client.get_metric_history(run_id, "wealth"))
+        logged = [(pd.Timestamp(stamp, unit="ms").normalize(), value) for stamp, value in history]
+        assert logged == list(curve.itertuples(index=False, name=None))
+
+
 def cli(home, *arguments, **options):
     command = [*INDEXLAB, "--home", str(home), *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
@@ -92,11 +133,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(condition, seconds=120):
+def wait_until(condition, seconds=120, pause=0.05):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
+        time.sleep(pause)
     return found
 
 

@@ -22,7 +22,7 @@ def test_the_migrations_match_the_schema(empty):
     with engine_for(empty.path / ".private" / "warehouse.duckdb").connect() as connection:
 
         def in_store(name, kind, parents):
-            return kind != "schema" or str(name).endswith("store")
+            return kind != "schema" or name == "store"
 
         options = {"include_schemas": True, "compare_type": True, "include_name": in_store}
         assert compare_metadata(MigrationContext.configure(connection, opts=options), metadata) == []

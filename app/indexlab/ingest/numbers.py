@@ -1,7 +1,6 @@
 """Numbers as people and spreadsheets write them. One decimal mark holds for the whole table."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -64,7 +63,7 @@ def _cleaned(table: Table, at: int, missing: pa.Array) -> pa.ChunkedArray:
     return text
 
 
-def _decimal_mark(table: Table, texts: dict[int, pa.ChunkedArray]) -> Literal["point", "comma"]:
+def _decimal_mark(table: Table, texts: dict[int, pa.ChunkedArray]) -> str:
     """By the numbers that can be read only one way. 1,234 alone cannot; nor can 1.234 among semicolons."""
 
     def rows(text: pa.ChunkedArray, mark: str) -> np.ndarray:
@@ -102,7 +101,7 @@ def read_numbers(table: Table, columns: list[int], options: ImportOptions, codes
             )
             texts[at] = pc.replace_substring_regex(text, r"(\d)[kmbt]$", r"\1")
 
-    mark = options.decimal or "point"
+    mark: str = options.decimal or "point"
     if any(found is None for found in values.values()) or mark == "comma" or table.separator == ";":
         texts = {at: texts.get(at, table.columns[at]) for at in columns}
         texts = {

@@ -49,7 +49,7 @@ def print_table(
     console = Console(highlight=False)
     console.width = max(console.width if console.is_terminal else min(2 * most, 160), least)
     if title:
-        console.print(Text(printable(title), style="bold"))
+        console.print(Text(printable(title), style="bold"), soft_wrap=True)
     console.print(grid)
     if len(table) > _MOST_ROWS:
         tell(f"{len(table) - _MOST_ROWS:,} more rows are not shown; --format csv gives them all.")

@@ -28,6 +28,22 @@ STUDY_METRICS = (
 )
 
 
+# A saved view of the runs table, which otherwise shows no metric and mixes the nights in.
+VIEW_KEY = "indexlab"
+_SHOWN = ("tracking_error", "excess_return", "information_ratio", "sharpe", "turnover", "holdings")
+VIEW_TAG = (
+    f"mlflow.sharedViewState.{VIEW_KEY}",
+    json.dumps(
+        {
+            "searchFilter": "tags.`indexlab.status` = 'current'",
+            "orderByKey": "metrics.`tracking_error`",
+            "orderByAsc": True,
+            "selectedColumns": [f"metrics.`{name}`" for name in _SHOWN],
+        }
+    ),
+)
+
+
 class Point(NamedTuple):
     key: str
     value: float

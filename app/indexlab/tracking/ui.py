@@ -14,6 +14,7 @@ import psutil
 import requests
 
 from indexlab.errors import IndexlabError, InputError
+from indexlab.tracking.content import VIEW_KEY
 from indexlab.tracking.store import ENVIRONMENT, Store
 
 HOST = "127.0.0.1"
@@ -33,10 +34,7 @@ def links(store: Store, base: str, runs: list[dict[str, str]]) -> Iterator[tuple
             continue
         ids = [run["mlflow_run_id"] for run in runs if run["index_name"] == index][:_MOST_COMPARED]
         chosen = f"runs={listed(ids)}&experiments={listed([experiment.experiment_id])}"
-        current = quote("tags.`indexlab.status` = 'current'")
-        shown = ("tracking_error", "excess_return", "information_ratio", "sharpe", "turnover", "holdings")
-        columns = quote(",".join(f"metrics.`{name}`" for name in shown))
-        table = f"workflowType=machine_learning&searchFilter={current}&selectedColumns={columns}"
+        table = f"workflowType=machine_learning&viewStateShareKey={VIEW_KEY}"
         yield f"{index}: the runs", f"{base}/#/experiments/{experiment.experiment_id}/runs?{table}"
         yield f"{index}: the {len(ids)} closest trackers, compared", f"{base}/#/compare-runs?{chosen}"
         curve = f"metric=%22relative_wealth%22&plot_metric_keys={listed(['relative_wealth'])}&x_axis=wall"

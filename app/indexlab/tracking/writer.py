@@ -23,6 +23,7 @@ from indexlab.warehouse.session import Session
 
 log = logging.getLogger("indexlab.mlflow")
 _KEY, _WORKSPACE = "indexlab.key", "indexlab.workspace"
+_STUDY_PREFIX = "study "
 
 
 class Writer:
@@ -47,6 +48,8 @@ class Writer:
             if found.lifecycle_stage == "deleted":
                 log.warning("The MLflow experiment '%s' had been deleted, and was restored to take new results.", name)
                 self.client.restore_experiment(found.experiment_id)
+            if content.VIEW_TAG[0] not in found.tags and not name.startswith(_STUDY_PREFIX):
+                self.client.set_experiment_tag(found.experiment_id, *content.VIEW_TAG)
             self._experiments[name] = found.experiment_id
         return self._experiments[name]
 
@@ -201,7 +204,7 @@ class Writer:
         known = self._lookup(study["mlflow_run_id"])
         key = f"{study['study_id']}/{sha256(study['model'].encode()).hexdigest()[:16]}"
         tags = {"indexlab.kind": "study", "indexlab.model": study["model"], "indexlab.study_id": study["study_id"]}
-        experiment = self.experiment(f"study {study['study']}")
+        experiment = self.experiment(_STUDY_PREFIX + study["study"])
         mlflow_id = known.info.run_id if known else self._find_or_create(experiment, key, study["model"], tags)
         if not known or known.info.lifecycle_stage != "deleted":
             draws = studies.study_results(self.session, study["study_id"], study["model"])

@@ -1,0 +1,38 @@
+"""The market that benchmarks run on: the real one where it is at hand, else a synthetic one of its size."""
+
+from pathlib import Path
+
+from indexlab import Workspace
+from indexlab.market.synthetic import synthetic_market
+
+DATA = Path(__file__).parent.parent.parent / "shared" / "data"
+
+
+def load_sp500(space: Workspace) -> Workspace:
+    """The indices sp500, top100 and top400, with sectors and the five factors."""
+    folder = DATA / "sp500"
+    space.import_prices(folder / "adj_close.csv.gz")
+    space.import_benchmark(folder / "SPY_daily.csv", "sp500")
+    space.import_constituents(folder / "membership.csv", "sp500")
+    for index in ("top100", "top400"):
+        space.import_constituents(folder / f"{index}_weights.csv", index)
+    space.import_assets(folder / "sectors.csv")
+    space.import_factors(DATA / "french" / "F-F_Research_Data_5_Factors_2x3_daily_CSV.zip")
+    space.import_factors(DATA / "french" / "F-F_Research_Data_Factors_daily_CSV.zip")
+    return space
+
+
+def load_synthetic(space: Workspace, assets: int = 500, days: int = 3900) -> Workspace:
+    """A synthetic market under the same names."""
+    market = synthetic_market(assets, days)
+    space.import_prices(market.prices.drop(columns="market_cap"))
+    space.import_benchmark(market.benchmark, "sp500")
+    space.import_constituents(market.constituents, "sp500")
+    opening = market.prices[market.prices["date"] == market.prices["date"].min()]
+    for count in (100, 400):
+        space.import_constituents(
+            opening.nlargest(count, "market_cap")[["date", "ticker", "market_cap"]], f"top{count}"
+        )
+    space.import_assets(market.assets)
+    space.import_factors(market.factors, "decimal")
+    return space
