@@ -1,6 +1,5 @@
 # The scheduler, and an MLflow server on PostgreSQL. `--profile dask` adds a cluster.
 # First choose a password:  echo "POSTGRES_PASSWORD=$(openssl rand -hex 16)" > .env
-name: indexlab
 
 x-indexlab: &indexlab
   build: .

@@ -18,7 +18,6 @@ def load_sp500(space: Workspace) -> Workspace:
         space.import_constituents(folder / f"{index}_weights.csv", index)
     space.import_assets(folder / "sectors.csv")
     space.import_factors(DATA / "french" / "F-F_Research_Data_5_Factors_2x3_daily_CSV.zip")
-    space.import_factors(DATA / "french" / "F-F_Research_Data_Factors_daily_CSV.zip")
     return space
 
 

@@ -37,7 +37,8 @@ def stand_in(tmp_path_factory, blank):
     space = load_synthetic(new_workspace(tmp_path_factory.mktemp("examples") / "home", blank), 34, 9500)
     space.import_benchmark(space.sql("SELECT date, level FROM benchmarks"), "market")
     names = yaml.safe_load((ROOT / "examples" / "risk_averse_replication.yaml").read_text())["universe"]
-    space.import_assets(pd.DataFrame({"ticker": names, "former_ticker": [f"SYN{at:03}" for at in range(1, 17)]}))
+    lasting = space.sql("FROM assets WHERE delisting_date IS NULL ORDER BY ticker LIMIT 16")["ticker"]
+    space.import_assets(pd.DataFrame({"ticker": names, "former_ticker": lasting}))
     return space.path
 
 

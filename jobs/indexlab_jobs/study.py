@@ -103,7 +103,7 @@ def run_draw(
     """Each spec's outcome and metrics on these assets."""
     outcomes, figures = [], []
     for spec in specs:
-        record = simulate(market, spec.model_validate(dict(spec) | {"universe": tickers}), first, last)
+        record = simulate(market, spec.on(tickers), first, last)
         log = record.rebalances[record.rebalances["book"] == REAL]
         failures = log["reason"][log["status"].isin(["failed", "infeasible"] if record.returns.empty else ["failed"])]
         outcomes.append(

@@ -33,7 +33,7 @@ def test_mlflows_numbers_equal_the_warehouses_night_after_night(mirrored):
         (run, "weights.csv", "portfolio_weights WHERE true"),
         (night, "proposed_weights.csv", f"proposed_weights WHERE date = '{DAYS[201]:%F}'"),
     ):
-        logged = pd.read_csv(io.StringIO(artifact(source, file)), float_precision="round_trip")
+        logged = pd.read_csv(io.StringIO(artifact(source, file)), converters={"weight": float})
         assert list(logged["weight"]) == list(
             mirrored.sql(f"FROM {view} AND model = 'tuned' ORDER BY date, ticker")["weight"]
         )

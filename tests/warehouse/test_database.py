@@ -8,6 +8,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import MetaData
 
 from indexlab import IndexlabError, InputError
 from indexlab.warehouse.database import Warehouse
@@ -22,10 +23,13 @@ def test_the_migrations_match_the_schema(empty):
     with engine_for(empty.path / ".private" / "warehouse.duckdb").connect() as connection:
 
         def in_store(name, kind, parents):
-            return kind != "schema" or name == "store"
+            return kind != "schema" or name == "warehouse.store"
 
+        expected = MetaData()  # the dialect names a schema with its database
+        for table in metadata.tables.values():
+            table.to_metadata(expected, schema="warehouse.store")
         options = {"include_schemas": True, "compare_type": True, "include_name": in_store}
-        assert compare_metadata(MigrationContext.configure(connection, opts=options), metadata) == []
+        assert compare_metadata(MigrationContext.configure(connection, opts=options), expected) == []
     script = ScriptDirectory(str(ROOT / "migrations" / "indexlab_migrations"))
     assert tuple(each.revision for each in script.walk_revisions())[::-1] == REVISIONS
 

@@ -166,6 +166,12 @@ class Spec(Parameters):
             changed["objective"] = type(self.objective).model_validate(changed["objective"])
         return self.model_validate(changed)
 
+    def on(self, universe: tuple[str, ...]) -> Self:
+        """The same model on other assets."""
+        return self.model_validate(
+            {key: getattr(self, key) for key in type(self).model_fields} | {"universe": universe}
+        )
+
     @cached_property
     def candidates(self) -> tuple[Self, ...]:
         """One untuned spec for each value of `tune`, or else just this one."""

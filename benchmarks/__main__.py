@@ -1,0 +1,28 @@
+"""`make bench` runs them all, and `make bench ONLY="rasp night"` some. docs/performance.md has the results."""
+
+import os
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+
+def main(chosen: list[str]) -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
+    from benchmarks import jobs, loading, scale, solves
+    from benchmarks.harness import Bench
+
+    every = (
+        loading.loading, scale.assets, scale.models, scale.year, jobs.run, jobs.night,
+        solves.qr_ssd, solves.linear, solves.penalized, solves.min_te, solves.rasp, solves.robust,
+    )  # fmt: skip
+    by_name = {each.__name__: each for each in every}
+    if unknown := set(chosen) - set(by_name):
+        sys.exit(f"No benchmark is named {', '.join(sorted(unknown))}. Choose from: {', '.join(by_name)}.")
+    with TemporaryDirectory(prefix="indexlab-bench-") as scratch:
+        bench = Bench(Path(scratch))
+        for name in chosen or by_name:
+            by_name[name](bench)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,79 @@
+"""What the benchmarks share: a scratch folder, the market, timing, and the line that reports a ratio."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from benchmarks.data import DATA, load_sp500, load_synthetic
+from indexlab import Workspace
+from indexlab.market.market import Market
+from indexlab.warehouse.database import Warehouse
+from indexlab.warehouse.markets import load_market
+
+T = TypeVar("T")
+
+
+class Bench:
+    def __init__(self, scratch: Path) -> None:
+        self.scratch = scratch
+        self._markets: dict[tuple[str, str | None], Market] = {}
+
+    @cached_property
+    def _loaded(self) -> Path:
+        print("On the real data." if DATA.is_dir() else "On synthetic data.", flush=True)
+        return (load_sp500 if DATA.is_dir() else load_synthetic)(Workspace(self.scratch / "loaded")).path
+
+    def workspace(self, name: str, mlflow: bool = True, like: Path | None = None) -> Workspace:
+        """A fresh copy of the loaded workspace."""
+        shutil.rmtree(self.scratch / name, ignore_errors=True)
+        home = shutil.copytree(like or self._loaded, self.scratch / name)
+        (home / "indexlab.toml").write_text(f"[mlflow]\nenabled = {str(mlflow).lower()}\n")
+        return Workspace(home)
+
+    def market(self, index: str, universe: str | None = None) -> Market:
+        if (index, universe) not in self._markets:
+            with Warehouse(self._loaded).read() as session:
+                self._markets[index, universe] = load_market(session, index, [universe])
+        return self._markets[index, universe]
+
+
+def timed(work: Callable[..., T], *arguments: Any, repeats: int = 1) -> tuple[float, T]:
+    """The least of the seconds taken, and the result."""
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work(*arguments)
+        seconds.append(time.perf_counter() - began)
+    return min(seconds), result
+
+
+def process(*arguments: object) -> tuple[float, float]:
+    """The seconds that a Python process takes, and the peak gigabytes of it or its largest child."""
+    began = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    ) as child:
+        assert child.stderr
+        errors = child.stderr.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(errors.decode())
+    return time.perf_counter() - began, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def command(space: Workspace, *arguments: object) -> tuple[float, float]:
+    return process("-m", "indexlab", "--home", space.path, *arguments)
+
+
+def show(work: str, longer: float, shorter: float, target: str, note: str = "") -> None:
+    """A ratio of seconds, against a target such as `≥ 5`."""
+    ratio, verdict = longer / shorter, ""
+    if target:
+        verdict = "met" if (ratio >= float(target[2:])) == (target[0] == "≥") else "MISSED"
+    print(f"{work:58}{longer:9.3f} s /{shorter:8.3f} s ={ratio:8.2f}  {target:6}{verdict:7}{note}", flush=True)
