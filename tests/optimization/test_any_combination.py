@@ -135,6 +135,6 @@ def test_the_papers_presets_take_a_fast_path(preset):
 def test_a_wrong_answer_of_the_fast_path_is_caught_and_solved_again(monkeypatch):
     problem = random_problem({"preset": "min_te", "constraints": {"max_weight": 0.2}})
     right = solve(problem)
-    monkeypatch.setattr("indexlab.optimization.solvers.structured.minimise", lambda program: np.full(6, 0.5))
+    monkeypatch.setattr("indexlab.optimization.solvers.structured.minimise", lambda program: (np.full(6, 0.5), 0.0))
     found = solve(problem)
     assert (found.solver, found.objective) == ("clarabel", pytest.approx(right.objective, rel=1e-6))

@@ -6,7 +6,7 @@ can also state its `structure`, which opens the fast path.
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,14 +24,6 @@ RETURN_TOLERANCE = 2e-8
 
 class NoPortfolio(Exception):
     """The window admits no portfolio of this kind; the message says why."""
-
-
-class Expansion(NamedTuple):
-    """Near some weights, an objective is max(values + gradients @ step) + ½ step' hessian step."""
-
-    values: Vector
-    gradients: Matrix
-    hessian: Matrix
 
 
 class Part:
@@ -68,8 +60,8 @@ class Objective(Parameters, Part, ABC):
     def evaluate(self, weights: Vector, window: Window) -> float:
         """The value of these weights, in decimals."""
 
-    def expand(self, weights: Vector, window: Window) -> Expansion:
-        """For an objective that is smooth, or the greatest of smooth pieces: what Newton's method needs."""
+    def approximate(self, program: Program, weights: Vector) -> None:
+        """For Newton's method: add a structured model that has this objective's value and slopes at `weights`."""
         raise Unstructured
 
     def curvature(self, window: Window) -> Matrix:

@@ -6,8 +6,9 @@ from pydantic import Field
 from indexlab.arrays import Matrix, Vector
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.mixture import Regimes, fit_regimes, worst_weights
-from indexlab.optimization.parts import Expansion, Objective
+from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
+from indexlab.optimization.solvers.program import Program
 from indexlab.optimization.window import Window
 
 _TANGENTS = np.sinh(np.linspace(-2.7, 2.7, 61))  # values of z, densest near zero, up to ±7.4
@@ -114,7 +115,8 @@ class MixtureShortfall(Objective):
             return []
         return [np.r_[worst, np.clip(means / deviations, -8, 8)]]
 
-    def expand(self, weights: Vector, window: Window) -> Expansion:
+    def approximate(self, program: Program, weights: Vector) -> None:
+        window = program.window
         regimes, position = self.regimes(window), np.r_[weights, weights.sum() - 1]
         means, deviations = self._moments(weights, window)
         risks, worst = self._worst(weights, window)
@@ -137,7 +139,10 @@ class MixtureShortfall(Objective):
             hessian += shares[k] * bend * covariance
             hessian += slopes.T @ (shares[k] * (second[:, :, k] - np.diag([0, bend]))) @ slopes
         pieces, hessian = mixtures @ np.array(gradients), hessian[:-1] + hessian[-1]
-        return Expansion(mixtures @ risks, pieces[:, :-1] + pieces[:, -1:], hessian[:, :-1] + hessian[:, -1:])
+        pieces, hessian = pieces[:, :-1] + pieces[:, -1:], hessian[:, :-1] + hessian[:, -1:]
+        program.minimise_quadratic(hessian / 2, weights)
+        tangents = self.scale * program.rows(pieces, mixtures @ risks - pieces @ weights)
+        program.minimise(1 / self.scale * (program.greatest(tangents) if self.radius else tangents.mean))
 
     def _edge(self, regimes: Regimes) -> list[Vector]:
         """Mixtures on the edge of the ball, in all directions."""

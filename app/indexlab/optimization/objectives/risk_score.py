@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Literal, Self
 
 import numpy as np
@@ -9,8 +10,10 @@ from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parameters import key_error
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program, Unstructured
+from indexlab.optimization.solvers.program import Program, Rows, Term, Unstructured
 from indexlab.optimization.window import Window
+
+_NEAR = 0.25
 
 
 class RiskScore(Objective):
@@ -37,11 +40,15 @@ class RiskScore(Objective):
     def scale(self) -> float:
         if self.score == "linex":
             return (100 / self.gamma) ** 2
-        return 100.0 if self.score in ("absolute", "quantile") else 1e4
+        return 100.0 if self._is_linear else 1e4
 
     @property
     def takes_integers(self) -> bool:
         return self.score != "linex"
+
+    @property
+    def _is_linear(self) -> bool:
+        return self.score in ("absolute", "quantile")
 
     @property
     def _sides(self) -> tuple[float, float]:
@@ -51,7 +58,7 @@ class RiskScore(Objective):
     def scores(self, spread: Vector) -> Vector:
         if self.score == "linex":
             return np.expm1(np.minimum(self.gamma * spread, 300)) - self.gamma * spread
-        size = np.abs(spread) if self.score in ("absolute", "quantile") else spread**2
+        size = np.abs(spread) if self._is_linear else spread**2
         return np.where(spread > 0, *self._sides) * size
 
     def measure(self, scores: Vector) -> float:
@@ -67,17 +74,22 @@ class RiskScore(Objective):
             case "maximum":
                 return float(scores.max())
 
-    def evaluate(self, weights: Vector, window: Window) -> float:
+    def _centred(self, weights: Vector, window: Window) -> Vector:
+        """e − ξ at the best ξ."""
         from scipy.optimize import minimize_scalar
 
+        def search() -> float:
+            low, high = float(shortfall.min()), float(shortfall.max())
+            options = {"xatol": 1e-10 * (high - low) + 1e-300}
+            return minimize_scalar(
+                lambda at: self.measure(self.scores(shortfall - at)), bounds=(low, high), options=options
+            ).x
+
         shortfall = window.shortfall(weights)
-        low, high = float(shortfall.min()), float(shortfall.max())
-        found = minimize_scalar(
-            lambda centre: self.measure(self.scores(shortfall - centre)),
-            bounds=(low, high),
-            options={"xatol": 1e-10 * (high - low) + 1e-300},
-        )
-        return float(found.fun)
+        return shortfall - window.estimate((self, weights.tobytes()), search)
+
+    def evaluate(self, weights: Vector, window: Window) -> float:
+        return self.measure(self.scores(self._centred(weights, window)))
 
     def formulate(self, portfolio: Portfolio) -> Expression:
         length = portfolio.window.length
@@ -88,7 +100,7 @@ class RiskScore(Objective):
         if self.score == "linex":
             tilted = self.gamma / 100 * spread
             portfolio.require(scores / self.scale >= cp.exp(tilted) - tilted - 1)
-        elif self.score in ("absolute", "quantile"):
+        elif self._is_linear:
             portfolio.require(scores >= above * spread, scores >= -below * spread)
         else:
             size = cp.Variable(length)
@@ -112,28 +124,93 @@ class RiskScore(Objective):
 
     def structure(self, program: Program) -> None:
         above, below = self._sides
-        spread = program.percent_shortfall - program.scalar()
-        linear = self.score in ("absolute", "quantile")
         if self.risk == "mean" and self.score in ("squared", "expectile"):
+            spread = program.percent_shortfall - program.scalar()
             program.minimise_asymmetric_squares(spread, above / (above + below), (above + below) / self.scale)
-            return
-        if not linear or self.risk == "semideviation":
-            raise Unstructured
-        if self.risk == "mean":
-            value = (above + below) * program.mean_pinball(spread, above / (above + below))
+        elif self._is_linear and self.risk != "semideviation":
+            self._minimise_linear(program)
+        elif self.risk == "maximum" and self.score != "linex":
+            self._minimise_range(program, (above**-0.5 + below**-0.5) ** -2)
         else:
-            value = level = program.scalar()
-            sides = [above * spread - level, -below * spread - level]
-            if self.risk == "maximum":
-                for side in sides:
-                    program.at_most_zero(side)
+            raise Unstructured
+
+    def approximate(self, program: Program, weights: Vector) -> None:
+        """A smooth score becomes its tangent on each date, plus its curvature weighted as the risk weighs that date."""
+        centred = self._centred(weights, program.window)
+        scores = self.scale * self.scores(centred)
+        if self._is_linear:
+            self._minimise_linear(program, scores)
+            return
+        if self.score == "linex":
+            growth = np.exp(self.gamma * centred)
+            slopes, bends = 100 / self.gamma * (growth - 1), growth
+        else:
+            bends = 2 * np.where(centred > 0, *self._sides)
+            slopes = bends * 100 * centred
+        if self.risk == "maximum":
+            width, slope = 100 * np.ptp(centred), 1 / (1 / slopes.max() - 1 / slopes.min())
+            self._minimise_range(program, slope / (2 * width), scores.max() - slope * width / 2)
+            return
+        step = program.percent_shortfall - program.scalar() + -100 * centred
+        program.minimise_squares(np.sqrt(self._emphasis(scores) * bends) * step, 0.5 / self.scale)
+        tangents = slopes * step + scores
+        # Dates far below the tail cannot matter to a short step, and the next round looks at all again.
+        floor = {"semideviation": scores.mean(), "shortfall": tails.quantile(scores, 1 - self.alpha)}
+        near = scores >= _NEAR * floor.get(self.risk, self.measure(scores) if self.risk == "expectile" else 0.0)
+        self._minimise_risk(program, lambda: tangents.mean, [tangents[near]], scores)
+
+    def _minimise_range(self, program: Program, factor: float, constant: float = 0.0) -> None:
+        """The greatest score depends only on the range r of 100e: here as factor·r² + constant."""
+        spread = program.percent_shortfall - program.scalar()
+        program.minimise_square(program.greatest(2.0 * spread, -2.0 * spread), factor / self.scale)
+        program.minimise(Term({}) + constant / self.scale)
+
+    def _emphasis(self, scores: Vector) -> Vector:
+        """The risk's slope in each score."""
+        excess = np.maximum(scores - scores.mean(), 0)
+        match self.risk:
+            case "mean":
+                shares: Vector = np.ones(len(scores))
+            case "semideviation":
+                shares = 1 + self.beta * (excess - excess.mean()) / np.sqrt(np.square(excess).mean())
+            case "expectile":
+                shares = np.where(scores > self.measure(scores), 1 - self.alpha, self.alpha)
+            case "shortfall" | "maximum":
+                shares = 1.0 * (scores >= tails.quantile(scores, 1 - self.alpha))
+        return shares / shares.sum()
+
+    def _minimise_linear(self, program: Program, scores: Vector | None = None) -> None:
+        above, below = self._sides
+        spread = program.percent_shortfall - program.scalar()
+
+        def mean() -> Term:
+            return (above + below) * program.mean_pinball(spread, above / (above + below))
+
+        self._minimise_risk(program, mean, [above * spread, -below * spread], scores)
+
+    def _minimise_risk(
+        self, program: Program, mean: Callable[[], Term], sides: list[Rows], scores: Vector | None
+    ) -> None:
+        """The scores are the greatest of `sides`, of which only one can exceed a level of zero or more."""
+        length = program.window.length
+        if self.risk in ("mean", "maximum"):
+            program.minimise(1 / self.scale * (mean() if self.risk == "mean" else program.greatest(*sides)))
+            return
+        value = level = program.scalar()
+        program.at_most_zero(-1.0 * level)
+        if self.risk == "semideviation":
+            # √v is the least of v/2σ + σ/2, which it touches at the present σ.
+            assert scores is not None
+            present = float(np.sqrt(np.square(np.maximum(scores - scores.mean(), 0)).mean())) + 1e-300
+            program.at_most_zero(mean() - level)
+            for side in sides if self.beta else ():
+                program.minimise_positive_squares(side - level, self.beta / (2 * present * length * self.scale))
+            value += self.beta * present / 2
+        else:
+            parts = [len(side.offset) / length * program.mean_positive_part(side - level) for side in sides]
+            tail = sum(parts[1:], parts[0])
+            if self.risk == "shortfall":
+                value += 1 / self.alpha * tail
             else:
-                # With a level of zero or more, only one side of a score can exceed it.
-                program.at_most_zero(-1.0 * level)
-                tail = program.mean_positive_part(sides[0]) + program.mean_positive_part(sides[1])
-                if self.risk == "shortfall":
-                    value = level + 1 / self.alpha * tail
-                else:
-                    mean = (above + below) * program.mean_pinball(spread, above / (above + below))
-                    program.at_most_zero((1 - 2 * self.alpha) * tail - self.alpha * (level - mean))
+                program.at_most_zero((1 - 2 * self.alpha) * tail - self.alpha * (level - mean()))
         program.minimise(1 / self.scale * value)

@@ -147,8 +147,8 @@ def _starting_point(system: _System) -> tuple[Vector, Vector, Vector]:
     return z, slacks, max(float(np.abs(gradient) @ sizes), 1e-3) / max(len(slacks), 1) / slacks
 
 
-def minimise(program: HingeProgram) -> Vector | None:
-    """The optimal x, certified by its duality gap; None if there is none or the method stalls."""
+def minimise(program: HingeProgram) -> tuple[Vector, float] | None:
+    """The optimal x and value, certified by its duality gap; None if there is none or the method stalls."""
     system = _System(program)
     z, slacks, duals = _starting_point(system)
     equal_duals = np.zeros(program.equalities)
@@ -162,12 +162,13 @@ def minimise(program: HingeProgram) -> Vector | None:
             dual = curved + program.linear + system.transpose(duals, joint_duals)
             primal, equal = system.apply(z) + slacks - system.limits, equal_rows @ z - equal_limits
             gap = float(slacks @ duals)
-            size = max(abs(float(z @ (curved / 2 + program.linear)) + program.constant), 1e-3)
+            value = float(z @ (curved / 2 + program.linear)) + program.constant
+            size = max(abs(value), 1e-3)
             infeasibility = max(np.abs(primal).max(initial=0.0), np.abs(equal).max(initial=0.0))
             drift = float(np.abs(dual) @ (np.abs(z) + program.typical_weight))
             error = max(gap / size / _GAP, drift / size / (100 * _GAP), infeasibility / _RESIDUAL)
             if error < least_error:
-                best, least_error = z[: system.width].copy(), error
+                best, least_error = (z[: system.width].copy(), value), error
             elif best is not None or not gap <= 1e6 * first_gap:
                 break
             if error <= 1:
@@ -182,6 +183,6 @@ def minimise(program: HingeProgram) -> Vector | None:
                 step = system.direction(dual, primal, equal, slacks + (step[1] * step[2] - target) / duals)
             length = min(1.0, 0.995 * min(_reach(slacks, step[1]), _reach(duals, step[2])))
             z, slacks, duals, equal_duals = (
-                value + length * change for value, change in zip((z, slacks, duals, equal_duals), step, strict=True)
+                now + length * change for now, change in zip((z, slacks, duals, equal_duals), step, strict=True)
             )
     return best

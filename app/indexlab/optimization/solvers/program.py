@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Mask, Matrix, Positions, Vector
 from indexlab.optimization.solvers.interior import HingeProgram
 from indexlab.optimization.window import Window
 
@@ -44,7 +44,7 @@ class Rows:
 
     matrix: Matrix
     offset: Vector
-    scalars: dict[Hashable, float]
+    scalars: dict[Hashable, Vector | float]
 
     __array_ufunc__ = None
 
@@ -52,13 +52,22 @@ class Rows:
         taken = {key: self.scalars.get(key, 0.0) - float(value) for key, value in scalar.blocks.items()}
         return Rows(self.matrix, self.offset, self.scalars | taken)
 
-    def __rmul__(self, factor: float) -> "Rows":
+    def __add__(self, offset: Vector | float) -> "Rows":
+        return Rows(self.matrix, self.offset + offset, self.scalars)
+
+    def __rmul__(self, factor: Vector | float) -> "Rows":
+        """By one factor, or by one for each row."""
         scalars = {key: factor * value for key, value in self.scalars.items()}
-        return Rows(factor * self.matrix, factor * self.offset, scalars)
+        return Rows(np.reshape(factor, (-1, 1)) * self.matrix, factor * self.offset, scalars)
+
+    def __getitem__(self, chosen: Mask) -> "Rows":
+        scalars = {key: np.broadcast_to(value, len(chosen))[chosen] for key, value in self.scalars.items()}
+        return Rows(self.matrix[chosen], self.offset[chosen], dict(scalars))
 
     @property
     def mean(self) -> Term:
-        return Term({_WEIGHTS: self.matrix.mean(axis=0), _CONSTANT: float(self.offset.mean()), **self.scalars})
+        means = {key: float(np.mean(value)) for key, value in (self.scalars | {_CONSTANT: self.offset}).items()}
+        return Term({_WEIGHTS: self.matrix.mean(axis=0), **means})
 
 
 class Program:
@@ -100,6 +109,11 @@ class Program:
         self._hinges[key := ("hinge", len(self._hinges))] = rows, 0.0
         return Term({key: 1 / len(rows.offset)})
 
+    def greatest(self, *blocks: Rows) -> Term:
+        level = self.scalar()
+        self._inequalities += [rows - level for rows in blocks]
+        return level
+
     def mean_pinball(self, rows: Rows, tau: float) -> Term:
         """E[τz₊ + (1 − τ)z₋]."""
         return self.mean_positive_part(rows) - (1 - tau) * rows.mean
@@ -125,12 +139,23 @@ class Program:
         self._hessian[np.diag_indices(len(self.free))] += 2 * factor
         self.minimise(self.linear(-2 * factor * target) + factor * float(target @ target))
 
+    def minimise_squares(self, rows: Rows, factor: float) -> None:
+        """Add factor·Σz²."""
+        self._squares.append((rows, factor))
+
+    def minimise_square(self, scalar: Term, factor: float) -> None:
+        self.minimise_squares(self.rows(np.zeros((1, self.window.size))) - scalar, factor)
+
+    def minimise_positive_squares(self, rows: Rows, factor: float) -> None:
+        """Add factor·Σz₊²."""
+        self._hinges["hinge", len(self._hinges)] = rows, factor
+
     def minimise_asymmetric_squares(self, rows: Rows, tau: float, factor: float) -> None:
         """Add factor·E[τz₊² + (1 − τ)z₋²]: a plain square, plus a one-sided one on the heavier side."""
         factor /= len(rows.offset)
-        self._squares.append((rows, factor * min(tau, 1 - tau)))
+        self.minimise_squares(rows, factor * min(tau, 1 - tau))
         if tau != 0.5:
-            self._hinges["hinge", len(self._hinges)] = rows if tau > 0.5 else -1.0 * rows, factor * abs(2 * tau - 1)
+            self.minimise_positive_squares(rows if tau > 0.5 else -1.0 * rows, factor * abs(2 * tau - 1))
 
     def at_most_zero(self, left: Term | Rows) -> None:
         if isinstance(left, Rows):
@@ -152,8 +177,8 @@ class Program:
             return np.concatenate([np.broadcast_to(term.blocks.get(key, 0.0), size) for key, size in sizes.items()])
 
         def dense(rows: Rows) -> Matrix:
-            scalars = [rows.scalars.get(key, 0.0) for key in self._scalars]
-            return np.c_[rows.matrix, np.broadcast_to(scalars, (len(rows.offset), len(scalars)))]
+            scalars = (np.broadcast_to(rows.scalars.get(key, 0.0), len(rows.offset)) for key in self._scalars)
+            return np.column_stack([rows.matrix, *scalars])
 
         hessian, linear = np.zeros((width, width)), flat(self._objective)
         hessian[:count, :count] = self._hessian

@@ -1,17 +1,19 @@
 """The fast path: one interior-point solve for a structured problem, or a few for a smooth objective."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from indexlab.arrays import Vector
-from indexlab.optimization.parts import Part
+from indexlab.optimization.objectives.tracking_variance import TrackingVariance
+from indexlab.optimization.parts import Objective, Part
 from indexlab.optimization.problem import Problem
 from indexlab.optimization.solvers.interior import minimise
 from indexlab.optimization.solvers.program import Program, Unstructured
 
 _MOST_ROUNDS = 50
-_NEWTON_TOLERANCE = 1e-7
+_NEWTON_TOLERANCE = 1e-6
 
 
 def solve_structured(problem: Problem) -> tuple[Vector, str] | None:
@@ -36,43 +38,40 @@ def _program(problem: Problem, parts: Iterable[Part]) -> Program:
     return program
 
 
-def _weights(problem: Problem, program: Program) -> Vector | None:
-    found = minimise(program.compile(problem.objective.scale))
-    return None if found is None else problem.spread(found[: len(program.free)])
+def _optimum(problem: Problem, program: Program) -> tuple[Vector, float] | None:
+    scale = problem.objective.scale
+    found = minimise(program.compile(scale))
+    return found and (problem.spread(found[0][: len(program.free)]), found[1] / scale)
 
 
 def _direct(problem: Problem) -> Vector | None:
-    return _weights(problem, _program(problem, problem.parts))
+    found = _optimum(problem, _program(problem, problem.parts))
+    return found[0] if found else None
 
 
 def _newton(problem: Problem) -> Vector | None:
-    """Minimise the objective's quadratic model under the true penalties and constraints, and repeat."""
-    window, objective = problem.window, problem.objective
-    weights = problem.spread(np.full(len(problem.free), (window.budget or 1.0) / len(problem.free)))
-    value = np.inf  # the start need not be feasible, so the first step is taken whole
+    """Minimise the objective's local model under the true penalties and constraints, and repeat."""
+    objective = problem.objective
+    if type(objective).approximate is Objective.approximate:
+        raise Unstructured
+    # The least-squares tracker is feasible, and close enough to save several rounds.
+    if (weights := _direct(replace(problem, objective=TrackingVariance(), penalties=()))) is None:
+        return None
+    value = problem.value(weights)
     for _ in range(_MOST_ROUNDS):
         program = _program(problem, problem.parts[1:])
-        values, gradients, hessian = objective.expand(weights, window)
-        program.minimise_quadratic(hessian / 2, weights)
-        intercepts, scale = values - gradients @ weights, objective.scale
-        if len(values) == 1:
-            program.minimise(program.linear(gradients[0]) + float(intercepts[0]))
-        else:
-            greatest = program.scalar()
-            program.at_most_zero(program.rows(scale * gradients, scale * intercepts) - greatest)
-            program.minimise(1 / scale * greatest)
-        if not np.isfinite(hessian).all() or (target := _weights(problem, program)) is None:
-            return None
-        step = target - weights
-        penalties = sum(penalty.evaluate(target, window) for penalty in problem.penalties)
-        promised = value - ((values + gradients @ step).max() + step @ hessian @ step / 2 + penalties)
-        if np.isfinite(value) and promised <= _NEWTON_TOLERANCE * max(abs(value), 1e-3 / scale):
+        with np.errstate(all="ignore"):  # a model that is not finite has no optimum, and the general path takes over
+            objective.approximate(program, weights)
+            if (found := _optimum(problem, program)) is None:
+                return None
+        target, promised = found[0], value - found[1]
+        if promised <= _NEWTON_TOLERANCE * max(abs(value), 1e-3 / objective.scale):
             return target if problem.value(target) <= value + abs(promised) else weights
         for length in 0.5 ** np.arange(20):
-            reached = problem.value(weights + length * step)
-            if np.isinf(value) or reached <= value - 0.1 * length * promised:
+            reached = problem.value(trial := weights + length * (target - weights))
+            if reached <= value - 0.1 * length * promised:
                 break
         else:
             return None
-        weights, value = weights + length * step, reached
+        weights, value = trial, reached
     return None
