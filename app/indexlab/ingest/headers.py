@@ -16,9 +16,8 @@ _ROLES = {
     "zamkniecie schluss schlusskurs zuletzt dernier cloture chiusura fechamento",
     "level": "level indexlevel indexvalue value",
     "bar": "open high low volume vol change dividends dividend stocksplits capitalgains adjopen adjhigh "
-    "adjlow adjvolume "
-    "divcash splitfactor openint apertura maximo minimo var otwarcie najwyzszy najnizszy wolumen eroffnung hoch tief "
-    "volumen currency",
+    "adjlow adjvolume divcash splitfactor openint apertura maximo minimo var otwarcie najwyzszy najnizszy wolumen "
+    "eroffnung hoch tief volumen currency",
     "dividends": "dividends",
     "return": "ret return returns totalreturn dlyret mthret dailyreturn monthlyreturn",
     "market_cap": "marketcap marketcapitalization marketcapitalisation mktcap mcap cap marketvalue",

@@ -170,13 +170,13 @@ class RiskScore(Objective):
         excess = np.maximum(scores - scores.mean(), 0)
         match self.risk:
             case "mean":
-                shares: Vector = np.ones(len(scores))
+                shares = np.ones(len(scores))
             case "semideviation":
                 shares = 1 + self.beta * (excess - excess.mean()) / np.sqrt(np.square(excess).mean())
             case "expectile":
                 shares = np.where(scores > self.measure(scores), 1 - self.alpha, self.alpha)
-            case "shortfall" | "maximum":
-                shares = 1.0 * (scores >= tails.quantile(scores, 1 - self.alpha))
+            case _:
+                shares = np.where(scores >= tails.quantile(scores, 1 - self.alpha), 1.0, 0.0)
         return shares / shares.sum()
 
     def _minimise_linear(self, program: Program, scores: Vector | None = None) -> None:
