@@ -25,6 +25,8 @@ def series(*values, header="date,A,B"):
             {"date_format": "%d/%m/%Y"},
         ),
         ("prices", "date,A\n23/01/16,1\n23/01/17,2\n", {}, "could begin with the year", {"date_format": "%y/%m/%d"}),
+        ("prices", "date,A,B\n,USD,EUR\n2023-01-16,1,2\n2023-01-17,2,3\n", {}, "could each be the header", None),
+        ("prices", "date,ticker,price\n2023-01-16,A\tB,1\n2023-01-17,A,2\n", {}, "control character", None),
         ("prices", "date,A\n13/01/2023,1\n01/14/2023,2\n", {}, "orders day and month unlike", None),
         (
             "prices",
@@ -174,3 +176,12 @@ def test_a_yearly_yield_becomes_the_daily_rate_and_plain_closes_draw_a_warning(e
     )
     path.write_text("Date,Open,Close\n2023-01-10,1,2\n")
     assert "may lack dividends" in empty.import_prices(path).warnings[0]
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Сбербанк", "cp1251"), ("トヨタ自動車", "cp932")])
+def test_another_code_page_is_not_taken_for_the_western_one(empty, tmp_path, name, encoding):
+    (path := tmp_path / "assets.csv").write_text(f"ticker,name\nAAA,{name}\n", encoding)
+    with pytest.raises(InputError, match="--encoding"):
+        empty.import_assets(path)
+    empty.import_assets(path, encoding=encoding)
+    assert empty.sql("FROM assets")["name"].item() == name

@@ -25,11 +25,10 @@ _STOCK = re.compile(r"equit(y|ies)$|.*(stock|share|reit|receipt|adr)", re.IGNORE
 
 def ticker_texts(table: Table, column: int) -> np.ndarray:
     """One spelling for each ticker of the column."""
-    spellings = {identity(text): canonical(text) for text in sorted(table.distinct(column)[0], reverse=True)}
-    tickers = table.texts(column, lambda text: spellings[identity(text)])
-    if (blank := tickers == "").any():
-        raise table.error(int(np.argmax(blank)), column, "the ticker is missing. Fill it in, or remove the row.")
-    return tickers
+    spellings = {
+        identity(text): canonical(text) for text in sorted(layout.distinct_tickers(table, column)[0], reverse=True)
+    }
+    return table.texts(column, lambda text: spellings[identity(text)])
 
 
 def read_constituents(table: Table, options: ImportOptions) -> Batch:

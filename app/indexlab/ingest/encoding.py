@@ -1,6 +1,7 @@
 """Telling how a text file is encoded."""
 
 import codecs
+import re
 from pathlib import Path
 
 from indexlab.errors import InputError
@@ -12,14 +13,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 WESTERN = "cp1252"
+# Western text has no three accented letters in a row, and none of the pairs that UTF-8 makes of one.
+_NOT_WESTERN = re.compile(rb"[\x80-\x95\x98-\x9f\xa1-\xff]{3}|\xc3[\x80-\xbf]")
 
 
-def _decodes(path: Path, encoding: str) -> bool:
+def _decodes(path: Path, encoding: str, guessed: bool) -> bool:
     decoder = codecs.getincrementaldecoder(encoding)()
     try:
         with path.open("rb") as stream:
             while block := stream.read(2**24):
                 decoder.decode(block)
+                if guessed and not block.isascii() and _NOT_WESTERN.search(block):
+                    return False
         decoder.decode(b"", final=True)
     except UnicodeError:
         return False
@@ -34,10 +39,10 @@ def detect_encoding(path: Path, place: str, given: str | None = None) -> str:
     if not candidates and head.count(0) > len(head) / 4:
         candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
     for encoding in candidates or ["utf-8", WESTERN]:
-        if _decodes(path, encoding):
+        if _decodes(path, encoding, guessed=encoding == WESTERN and not given):
             return encoding
     tried = " or ".join(candidates or ["utf-8", WESTERN])
-    raise InputError(f"{place}: is not text in {tried}. Name its encoding with --encoding, or save it as UTF-8.")
+    raise InputError(f"{place}: is not text in {tried}. Save it as UTF-8 or, for an import, give its --encoding.")
 
 
 def read_text(path: Path, most_bytes: int) -> str:

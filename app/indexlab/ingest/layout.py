@@ -87,12 +87,24 @@ def find_layout(sample: str, place: str, separator: str | None) -> Layout:
         (k for k in range(1, first_data) if data[k] and len(KNOWN & set(map(plain, rows[used[k - 1]]))) > 1), None
     )
     first_data = lone or first_data
-    best, best_score = None, (0, False)
+    best: int | None = None
+    best_score = 0, False
     for k, at in enumerate(used[:first_data]):
         row = rows[at]
         fits = not filled(row[width:]) and len(row) >= width - 1 and len(filled(row)) >= min(2, width - 1)
         if fits and not _is_data(row) and not row[0].startswith("#") and not row[0].endswith(":"):
             score = len(KNOWN & set(map(plain, row))), k + 1 == first_data < len(used)
+            if (
+                best is not None
+                and best == used[k - 1]
+                and best_score[0] > score[0] == 0
+                and score[1]
+                and len(filled(rows[best])) == width > 2
+            ):
+                raise InputError(
+                    f"{place}: rows {best + 1} and {at + 1} could each be the header. "
+                    "If one holds units or notes, remove it."
+                )
             if score > best_score or (score[1] and len(filled(row)) >= max(width - 1, 3)):
                 best, best_score = at, score
     if best is None and first_data == len(used) and width > 1:

@@ -115,11 +115,22 @@ def ticker_of_file(table: Table, options: ImportOptions) -> str:
     return words[0]
 
 
+def distinct_tickers(table: Table, column: int) -> tuple[list[str], Positions]:
+    texts, codes = table.distinct(column)
+    for at, text in enumerate(texts):
+        if not text or re.search(r"[\x00-\x1f\ufffd]", text):
+            cause = (
+                f"the ticker {text[:40]!r} has a control character. Mend it."
+                if text
+                else "the ticker is missing. Fill it in."
+            )
+            raise table.error(int(np.argmax(codes == at)), column, cause)
+    return texts, codes
+
+
 def rows_by_ticker(table: Table, column: int, dates: Dates) -> Iterator[tuple[str, Positions]]:
     """Each ticker's rows in order of date, equal dates in the file's order."""
-    texts, codes = table.distinct(column)
-    if "" in texts:
-        raise table.error(int(np.argmax(codes == texts.index(""))), column, "the ticker is missing. Fill it in.")
+    texts, codes = distinct_tickers(table, column)
     spellings = {identity(text): canonical(text) for text in sorted(texts, reverse=True)}
     numbers = {key: number for number, key in enumerate(spellings)}
     # NumPy sorts 16-bit integers by radix.
