@@ -260,7 +260,7 @@ class Workspace:
             raise InputError(f"{output}: the report's name must end in .html.")
         with self._reader.read() as session:
             html = page.report(session, self._runs(session, models, index), *_span(start, end))
-        files.write_file(Path(output), html.encode())
+        files.write_file(Path(output), html)
         return Path(output)
 
     def orders(

@@ -58,18 +58,20 @@ class Section:
 
 
 @cache
-def _template() -> tuple[Any, str]:
+def _template() -> tuple[Any, bytes]:
     from jinja2 import Environment, StrictUndefined
 
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string((files("indexlab.reports") / "page.html").read_text("utf-8"))
-    return template, (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+    return template, (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
 
 
-def _render(title: str, subtitle: str, summary: pd.DataFrame, warnings: Iterable[str], sections: list[Section]) -> str:
+def _render(
+    title: str, subtitle: str, summary: pd.DataFrame, warnings: Iterable[str], sections: list[Section]
+) -> bytes:
     template, plotly = _template()
     figures = json.dumps([vars(chart) for section in sections for chart in section.charts], separators=(",", ":"))
-    return template.render(
+    page = template.render(
         title=title,
         subtitle=subtitle,
         summary=Sheet.of("", summary.rename_axis("model").reset_index()[["model", *_SUMMARY]]),
@@ -77,8 +79,9 @@ def _render(title: str, subtitle: str, summary: pd.DataFrame, warnings: Iterable
         warnings=list(warnings),
         sections=sections,
         figures=figures.replace("<", "\\u003c"),  # so that no name can close the script
-        plotly=plotly,
     )
+    # Put in last, since 5 MB of text would take the template longer than all the rest.
+    return page.encode().replace(b"<!--plotly-->", plotly)
 
 
 def _yearly_cost(returns: pd.DataFrame, track: Track) -> float:
@@ -109,7 +112,7 @@ def _subtitle(index: str, track: Track) -> str:
 
 def tear_sheet(
     session: Session, run: dict[str, Any], returns: pd.DataFrame, log: pd.DataFrame, figures: dict[str, float]
-) -> str:
+) -> bytes:
     """One run, current or superseded, from what is stored with it."""
     track = Track.of(returns, log, np.zeros(len(returns)), run["periods_per_year"])
     summary = pd.DataFrame([figures], [run["model"]]).reindex(columns=_SUMMARY)
@@ -129,7 +132,7 @@ def tear_sheet(
     return _render(run["model"], subtitle, summary, warnings, [section])
 
 
-def report(session: Session, runs: list[Run], first: date | None, last: date | None) -> str:
+def report(session: Session, runs: list[Run], first: date | None, last: date | None) -> bytes:
     """One model, or several of one index, over the dates that they share."""
     tracks = shared_tracks(session, runs, first, last, 2)
     figures = {name: metrics(track) for name, track in tracks.items()}

@@ -25,14 +25,16 @@ class Position:
 
     def over(self, columns: Positions) -> Vector:
         """The weights of these ascending columns."""
-        weights = np.zeros(len(columns))
-        _, here, there = np.intersect1d(self.columns, columns, assume_unique=True, return_indices=True)
-        weights[there] = self.weights[here]
+        return self._dense(columns)[columns]
+
+    def _dense(self, others: Positions) -> Vector:
+        weights = np.zeros(1 + max(self.columns.max(initial=0), others.max(initial=0)))
+        weights[self.columns] = self.weights
         return weights
 
     def distance(self, other: "Position") -> float:
-        columns = np.union1d(self.columns, other.columns)
-        return float(np.abs(self.over(columns) - other.over(columns)).sum())
+        mine, theirs = self._dense(other.columns), other._dense(self.columns)
+        return float(np.abs(mine - theirs)[(mine != 0) | (theirs != 0)].sum())
 
 
 CASH = Position(np.empty(0, dtype=np.intp), np.empty(0))

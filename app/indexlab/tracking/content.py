@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from indexlab.analytics.metrics import drawdown
+from indexlab.analytics.metrics import HEADLINE, drawdown
 from indexlab.arrays import as_days
 from indexlab.catalog.spec import flatten
 
@@ -71,6 +71,7 @@ def latest_metrics(by_period: dict[str, dict[str, float]], night: date, job_id: 
         Point(name if period == "all" else f"{period}/{name}", value, milliseconds(night), job_id)
         for period, metrics in by_period.items()
         for name, value in metrics.items()
+        if period == "all" or name in HEADLINE
     ]
 
 

@@ -94,21 +94,25 @@ class Writer:
         points: Iterable[Point],
         parameters: Mapping[str, str],
         tags: Mapping[str, str],
-        files: Mapping[str, str],
+        files: Mapping[str, str | bytes],
+        known: Any = None,
     ) -> None:
+        """`known` is the run as MLflow has it, if it was there before."""
         from mlflow.entities import Metric, Param, RunTag
 
+        logged = known.data.tags if known else {}
         self.client.log_batch(
             mlflow_id,
             [Metric(*point) for point in points],
             [Param(*pair) for pair in parameters.items()],
-            [RunTag(key, value[:5000]) for key, value in tags.items()],
+            [RunTag(key, value[:5000]) for key, value in tags.items() if value != logged.get(key)],
         )
         with TemporaryDirectory(prefix="indexlab-") as folder:
-            for name, text in files.items():
-                (Path(folder) / name).write_text(text, encoding="utf-8")
+            for name, body in files.items():
+                (Path(folder) / name).write_bytes(body.encode() if isinstance(body, str) else body)
             self.client.log_artifacts(mlflow_id, folder)
-        self.client.set_terminated(mlflow_id)
+        if not known or known.info.status != "FINISHED":
+            self.client.set_terminated(mlflow_id)
 
     def write_run(self, run: dict[str, Any]) -> None:
         session, run_id = self.session, run["run_id"]
@@ -126,7 +130,7 @@ class Writer:
             run |= {"mlflow_date": None}
             tags = {"indexlab.kind": "run", "indexlab.model": run["model"], "indexlab.run_id": run_id}
             run["mlflow_run_id"] = self._find_or_create(experiment, run_id, run["model"], tags)
-        self._write_record(run, known.data.metrics if known else {})
+        self._write_record(run, known)
         nights = [
             (night, self._write_night(experiment, run, night)) for night in mirror_state.stale_nights(session, run_id)
         ]
@@ -142,16 +146,17 @@ class Writer:
             }
             mirror_state.mark_run(session, run_id, **facts)
 
-    def _write_record(self, run: dict[str, Any], logged: Mapping[str, float]) -> None:
+    def _write_record(self, run: dict[str, Any], known: Any) -> None:
         session, run_id, last, after = self.session, run["run_id"], run["last_date"], run["mlflow_date"]
         returns, rebalances = results.returns_of(session, run_id), results.rebalances_of(session, run_id)
         by_period = results.metrics_of(session, run_id, last)
         points = content.latest_metrics(by_period, last, run["updated_job"])
         # A metric that has become undefined must not go on showing its old value.
+        logged = known.data.metrics if known else {}
         gone = {key for key in logged if key.startswith(("1y/", "3y/"))} - {point.key for point in points}
         points += [Point(key, float("nan"), content.milliseconds(last), run["updated_job"]) for key in gone]
         points += content.histories(returns, rebalances, run["periods_per_year"], last, after)
-        files = {
+        files: dict[str, str | bytes] = {
             "returns.csv": csv_text(returns),
             "tear_sheet.html": tear_sheet(session, run, returns, rebalances, by_period["all"]),
         }
@@ -171,7 +176,9 @@ class Writer:
         if after is None:
             files["spec.yaml"] = yaml_of(json.loads(run["spec"]))
             self._log_data_set(run)
-        self._log(run["mlflow_run_id"], points, content.parameters(run["spec"]) if after is None else {}, tags, files)
+        self._log(
+            run["mlflow_run_id"], points, content.parameters(run["spec"]) if after is None else {}, tags, files, known
+        )
 
     def _log_data_set(self, run: dict[str, Any]) -> None:
         from mlflow.entities import Dataset, DatasetInput, InputTag
