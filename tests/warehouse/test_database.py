@@ -100,3 +100,12 @@ def test_a_second_writer_waits_and_then_gives_up_with_a_message(space):
 def test_sql_is_read_only(space, query):
     with pytest.raises(InputError, match="read-only"):
         space.sql(query)
+
+
+def test_a_large_union_does_not_hang(empty):
+    """In a process of its own, since DuckDB cannot be interrupted there. Other clients need views with none."""
+    joined = "FROM range(2000000) a(n) JOIN range({}) b(n) USING (n)"
+    query = f"{joined.format(2000000)} UNION ALL {joined.format(1000000)}"
+    script = "import indexlab, sys; print(len(indexlab.Workspace(sys.argv[1]).sql(sys.argv[2])))"
+    assert subprocess.check_output([sys.executable, "-c", script, empty.path, query], timeout=120) == b"3000000\n"
+    assert not [view.name for view in views() if "UNION" in view.source]

@@ -21,6 +21,8 @@ def query(session: Session, sql: str, parameters: Sequence[object] = ()) -> pd.D
             raise InputError(
                 "sql: the warehouse is read-only here, so only queries run. To save a result, give --output."
             )
+        # DuckDB 1.5 can hang for good on a union whose result fills this buffer.
+        session.execute("SET streaming_buffer_size = '1TB'")
         return session.frame(sql, *parameters)
     except duckdb.Error as error:
         message = str(error).split("\n\nLINE")[0].replace("\n", " ")[:400]

@@ -34,20 +34,25 @@ def _identified(table: str, day: str, ticker: str = "ticker") -> str:
         WHERE t.replaced_by IS NULL"""
 
 
-# Only tickers that were renamed, or used by two companies, take the slow second branch.
-_PRICES = f"""
-    SELECT name AS ticker, date, level AS price, total_return, market_cap, import_id FROM store.observations
-    WHERE kind = 'asset' AND replaced_by IS NULL AND name NOT IN (SELECT ticker FROM store.identities)
-    UNION ALL
-    SELECT asset, date, level,
+# The rows of tickers that were renamed, or used by two companies: one for each asset and date.
+_RESOLVED = f"""
+    SELECT name, date, asset,
         CASE WHEN lag(date) OVER history IS NULL AND valid_from > DATE '0001-01-01' THEN NULL
              WHEN total_return IS NULL AND lag(import_id) OVER history = import_id AND lag(name) OVER history <> name
              THEN level / lag(level) OVER history - 1
-             ELSE total_return END,
-        market_cap, import_id
+             ELSE total_return END AS total_return
     FROM (FROM ({_identified("observations", "t.date", "name")} AND kind = 'asset' AND i.ticker IS NOT NULL)
           QUALIFY row_number() OVER (PARTITION BY asset, date ORDER BY total_return IS NULL, priority, name) = 1)
     WINDOW history AS (PARTITION BY asset ORDER BY date)"""
+
+# A join, not a UNION ALL of the two kinds of row: DuckDB 1.5 can hang for good while it streams a large union.
+_PRICES = f"""
+    SELECT coalesce(r.asset, name) AS ticker, date, level AS price, market_cap, import_id,
+        CASE WHEN r.asset IS NULL THEN o.total_return ELSE r.total_return END AS total_return
+    FROM store.observations o LEFT JOIN ({_RESOLVED}) r USING (name, date)
+    WHERE kind = 'asset' AND replaced_by IS NULL
+        AND (r.asset IS NOT NULL OR name NOT IN (SELECT ticker FROM store.identities))"""
+
 _METRICS = """(
     SELECT run_id, n.date AS as_of, period, metric, value
     FROM (SELECT *, lead(as_of, 1, DATE '9999-12-31') OVER (PARTITION BY run_id, period, metric ORDER BY as_of) AS until
