@@ -1,5 +1,6 @@
 """One optimization or one backtest on DataFrames, with no workspace."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from indexlab.analytics.agreement import disagreements
 from indexlab.analytics.metrics import Track, metrics
 from indexlab.arrays import as_days
 from indexlab.catalog.resolve import resolve
@@ -24,7 +26,10 @@ from indexlab.simulation.rebalance import Rebalancer
 from indexlab.simulation.record import REAL
 from indexlab.simulation.walk import simulate
 
+log = logging.getLogger("indexlab")
+
 _INDEX = "benchmark"
+_MOST_GROSS = 10
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ def optimize(
     benchmark: pd.Series,
     spec: Mapping[str, Any] | None = None,
     *,
-    holdings: pd.Series | None = None,
+    holdings: Mapping[str, float] | pd.Series | None = None,
     index_weights: pd.Series | None = None,
     sectors: Mapping[str, str] | pd.Series | None = None,
     factors: pd.DataFrame | None = None,
@@ -70,13 +75,15 @@ def optimize(
     check_readiness(market, model)
     held = None
     if holdings is not None:
-        holdings = holdings.rename(str)
-        if unknown := sorted(set(holdings.index) - set(market.tickers)):
+        given = pd.to_numeric(pd.Series(holdings), errors="coerce").rename(str)
+        if given.isna().any() or given.abs().sum() > _MOST_GROSS:
+            raise InputError("holdings: must be weights by ticker, such as 0.05 for 5%, not shares or percent.")
+        if unknown := sorted(set(given.index) - set(market.tickers)):
             raise InputError(
                 f"holdings: {listing(unknown)} not among the columns of `returns`. Add them, or leave them out."
             )
         held = Position.of(
-            np.arange(len(market.tickers)), holdings.reindex(market.tickers).fillna(0.0).to_numpy(dtype=float)
+            np.arange(len(market.tickers)), given.reindex(market.tickers).fillna(0.0).to_numpy(dtype=float)
         )
     with threadpool_limits(1):
         decision = Rebalancer(market, len(market.dates) - 1).decide(model, held)
@@ -110,11 +117,13 @@ def backtest(
         raise InputError(f"start: {model.start} is after the data, which ends on {market.dates[last]}.")
     with threadpool_limits(1):
         record = simulate(market, model, first, last)
-    log, weights = (table[table["book"] == REAL].drop(columns="book") for table in (record.rebalances, record.weights))
+    decisions, weights = (
+        table[table["book"] == REAL].drop(columns="book") for table in (record.rebalances, record.weights)
+    )
     risk_free = market.risk_free[np.searchsorted(market.dates, as_days(record.returns["date"]))]
-    figures = pd.Series(metrics(Track.of(record.returns, log, risk_free, market.periods_per_year)))
+    figures = pd.Series(metrics(Track.of(record.returns, decisions, risk_free, market.periods_per_year)))
     wide = weights.pivot(index="date", columns="ticker", values="weight").reindex(columns=returns.columns).fillna(0.0)
-    return Backtest(record.returns.set_index("date"), wide, log.set_index("date"), figures)
+    return Backtest(record.returns.set_index("date"), wide, decisions.set_index("date"), figures)
 
 
 def _spec(keys: dict[str, Any]) -> Spec:
@@ -181,7 +190,7 @@ def _market(returns: pd.DataFrame, benchmark: pd.DataFrame, weights: Any, sector
             pd.DataFrame(columns=["ticker", "start_date", "end_date"]), cells[cells["weight"] > 0]
         )
         returns = returns.reindex(columns=sorted({*returns.columns, *cells["ticker"]}))
-    return assemble(
+    market = assemble(
         MarketData(
             index=_INDEX,
             prices=Panel.of_returns(returns),
@@ -193,3 +202,6 @@ def _market(returns: pd.DataFrame, benchmark: pd.DataFrame, weights: Any, sector
             factors=None if factors is None else Panel.of_returns(_dated(factors, "factors")),
         )
     )
+    for finding in disagreements(market, as_days(returns.dropna(how="all").index), from_levels=False):
+        log.warning("%s", finding.message)
+    return market

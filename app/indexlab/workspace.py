@@ -1,6 +1,7 @@
 """A workspace from Python: the verbs of the command line, with DataFrames."""
 
 import json
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime
 from os import PathLike, environ
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from indexlab.errors import InputError
+from indexlab.errors import InputError, listing
 from indexlab.warehouse.database import Warehouse
 
 # Each verb imports its own machinery, so that a query does not wait for the solvers to load.
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from indexlab_jobs.main_job import JobResult
     from indexlab_jobs.registration import SpecSource
     from indexlab_jobs.study import StudyResult
+
+log = logging.getLogger("indexlab")
 
 DEFAULT_HOME = "indexlab-workspace"
 
@@ -281,6 +284,10 @@ class Workspace:
         if len(runs := results.chosen_runs(session, _names(models), index)) < least:
             raise InputError(
                 f"This needs {least} or more models with results, and has {len(runs)}. See `indexlab models list`."
+            )
+        if stale := results.outdated(session, runs):
+            log.warning(
+                "%s: the data or spec has changed since these results; `indexlab run` updates them.", listing(stale, 3)
             )
         return runs
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from indexlab.analytics import quality
+from indexlab.analytics import agreement, quality
 from indexlab.analytics.quality import Finding
-from indexlab.arrays import as_days
+from indexlab.arrays import Dates, as_days
 from indexlab.errors import InputError, listing
 from indexlab.market.constituents import weighted_returns
 from indexlab.market.factors import FACTOR_SETS
@@ -41,7 +41,10 @@ def check_data(session: Session, loaded: Mapping[str, Market]) -> None:
             markets.read_prices(session, tickers[begin : begin + _TICKERS_AT_ONCE]), dates[~stray]
         )
 
-    for name, _, last in findings.factor_spans(session):
+    for name, first, last in findings.factor_spans(session):
+        if name == RISK_FREE and len(dates) > 1 and dates[1] < np.datetime64(first):
+            message = f"{name} begins on {first}, after the prices, and counts as zero before. Import a longer history."
+            found.append(Finding("factor_lag", None, name, dates[0], first - timedelta(days=1), message))
         if len(dates) and (behind := int((dates[~stray] > np.datetime64(last)).sum())):
             use = (
                 "Its last value is carried on" if name == RISK_FREE else "Risk models use the latest window that has it"
@@ -55,14 +58,14 @@ def check_data(session: Session, loaded: Mapping[str, Market]) -> None:
                 "check that none is missing."
             )
             found.append(Finding("weight_sum", index, None, day, None, message))
-    found += _index_findings(session, loaded)
+    found += _index_findings(session, loaded, dates[~stray])
     table = pd.DataFrame(found, columns=findings.COLUMNS)
     findings.store_findings(
         session, table.assign(**{name: as_days(list(table[name])) for name in ("first_date", "last_date")})
     )
 
 
-def _index_findings(session: Session, loaded: Mapping[str, Market]) -> Iterator[Finding]:
+def _index_findings(session: Session, loaded: Mapping[str, Market], priced: Dates) -> Iterator[Finding]:
     advice = (
         "Against adjusted stocks it shows about 2 points a year of false excess return; import a total-return series."
     )
@@ -81,6 +84,7 @@ def _index_findings(session: Session, loaded: Mapping[str, Market]) -> Iterator[
             continue  # a list of members with no series is a universe, not an index
         found = list(quality.index_findings(market))
         yield from found
+        yield from agreement.disagreements(market, priced, findings.has_levels(session, index))
         # An index built from a list, or set against only its surviving members, may be ahead by hindsight alone.
         if markets.read_benchmark(session, index) is None:
             continue

@@ -81,5 +81,6 @@ def _alert(alerts: AlertSettings, home: Path, event: str, messages: list[str]) -
             requests.post(alerts.webhook, json=body, timeout=_WEBHOOK_TIMEOUT).raise_for_status()
             return
         except requests.RequestException as error:
-            cause = type(error).__name__  # the address is a secret, and the message would hold it
+            # The address is a secret, and the error's own message would hold it.
+            cause = type(error).__name__ if error.response is None else f"it answered {error.response.status_code}"
     log.error("The webhook could not be called (%s). Check alerts.webhook.", cause)

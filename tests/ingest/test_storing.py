@@ -195,3 +195,32 @@ def test_check_finds_each_planted_fault_and_repeats_it_beside_the_model(empty):
     warned = empty.sql("FROM model_warnings").groupby("model")["kind"].agg(set)
     assert warned["all"] == set(found["kind"])
     assert warned["clean"] == {"stray_date", "weight_sum", "price_index", "factor_lag"}
+
+
+@pytest.mark.parametrize("kind", ["prices", "returns"])
+@pytest.mark.parametrize("rows", [1, 2])
+def test_a_short_update_of_monthly_bars_labelled_by_their_first_day(empty, kind, rows):
+    levels = pd.DataFrame(
+        {"A": [100, 110, 99, 108.9, 98.01, 107.811]}, pd.date_range("2021-01-01", periods=6, freq="MS")
+    )
+    frame, options = (
+        (levels, {"link": rows == 1}) if kind == "prices" else (levels.pct_change()[1:], {"unit": "decimal"})
+    )
+    for part in (frame[:-1], frame[-rows:], frame):
+        getattr(empty, f"import_{kind}")(part, **options)
+    stored = empty.sql("FROM prices WHERE total_return NOTNULL ORDER BY date")
+    assert list(stored["date"]) == list(pd.date_range("2021-02-28", periods=5, freq="ME"))
+    assert list(stored["total_return"]) == pytest.approx([0.1, -0.1, 0.1, -0.1, 0.1])
+
+
+def test_a_months_return_under_a_second_date_is_refused(empty):
+    empty.import_returns(
+        pd.DataFrame({"A": [0.01, -0.02, 0.03]}, pd.date_range("2021-03-31", periods=3, freq="ME")), "decimal"
+    )
+    with pytest.raises(InputError, match="would count twice"):
+        empty.import_returns(pd.DataFrame({"A": [0.03]}, pd.to_datetime(["2021-05-28"])), "decimal")
+
+
+def test_an_index_name_in_another_case_is_refused(space):
+    with pytest.raises(InputError, match="differs from 'idx' only in case"):
+        space.import_benchmark(space.sql("SELECT date, level FROM benchmarks"), "IDX")

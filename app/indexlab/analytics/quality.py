@@ -8,6 +8,7 @@ import pandas as pd
 
 from indexlab.arrays import Dates, Mask, Vector
 from indexlab.errors import listing
+from indexlab.market.assemble import NEW_HISTORY_AFTER_DAYS
 from indexlab.market.market import STALE_AFTER, Market
 from indexlab.market.panel import Panel, periods_per_year
 
@@ -38,14 +39,14 @@ def stray_dates(dates: Dates, counts: Vector) -> tuple[Mask, list[Finding]]:
     ]
 
 
-def _runs(flags: Mask) -> tuple[np.ndarray, np.ndarray]:
+def stretches(flags: Mask) -> tuple[np.ndarray, np.ndarray]:
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
 
 def _jump_cause(growth: float) -> str | None:
     ratio = max(growth, 1 / max(growth, 1e-12))
-    near = _SPLITS[np.abs(ratio / _SPLITS - 1) < np.where(_SPLITS > 1.5, 0.04, 0.01)]
+    near = _SPLITS[np.abs(ratio / _SPLITS - 1) < np.where(_SPLITS > 1.5, 0.04, 0.03)]
     if len(near):
         return f"like an unadjusted {f'{near[0]:g}-for-1' if growth < 1 else f'1-for-{near[0]:g}'} split"
     return (
@@ -64,7 +65,7 @@ def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
         expected = trading_dates[np.searchsorted(trading_dates, dates[0]) : np.searchsorted(trading_dates, dates[-1])]
         missing = dates[np.searchsorted(dates, expected)] != expected
         if missing.any() and frequency >= periods_per_year(expected):
-            begins, ends = _runs(missing)
+            begins, ends = stretches(missing)
             message = (
                 f"{ticker} lacks {missing.sum()} date(s) in {len(begins)} gap(s); "
                 f"the longest has {(ends - begins).max()}, from "
@@ -72,7 +73,7 @@ def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
                 f"A gap earns zero, and after {STALE_AFTER} dates a holding is cash."
             )
             yield Finding("gap", None, ticker, expected[begins[0]], expected[ends[-1] - 1], message)
-        begins, ends = _runs(returns == 0)
+        begins, ends = stretches(returns == 0)
         if (long := ends - begins >= _STALE_RUN).any():
             message = (
                 f"{ticker} has an unchanged price for up to {(ends - begins).max()} dates, from "
@@ -80,7 +81,8 @@ def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
             )
             yield Finding("stale_price", None, ticker, dates[begins[long][0]], dates[ends[long][-1] - 1], message)
         for row in np.flatnonzero(np.abs(returns) > 0.3) if frequency >= 52 else ():
-            if cause := _jump_cause(1 + returns[row]):
+            new_history = (dates[row] - dates[max(int(row) - 1, 0)]).astype(int) > NEW_HISTORY_AFTER_DAYS
+            if not new_history and (cause := _jump_cause(1 + returns[row])):
                 message = (
                     f"{ticker} moves {returns[row]:+.0%} on {dates[row]}, {cause}. "
                     "If it is wrong, import the right prices."

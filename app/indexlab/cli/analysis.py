@@ -128,16 +128,14 @@ def orders(
     """Whole-share orders that reach a model's latest proposal without overspending."""
     from indexlab.reports.terminal import tell
 
-    space = workspace(context)
-    found = space.orders(model, value, holdings=holdings, cash_flow=cash_flow, lot=lot)
+    found = workspace(context).orders(model, value, holdings=holdings, cash_flow=cash_flow, lot=lot)
     labels = {"estimated_cost": "cost", "shares_before": "before", "shares_after": "after", "target_weight": "target"}
-    emit(found.orders, as_format, title=f"{model}: orders for the proposal of {found.date}", labels=labels)
+    emit(found.orders, as_format, title=f"{model}: orders, were it to rebalance on {found.date}", labels=labels)
     (say if as_format is Format.table else tell)(
         f"Estimated cost {found.estimated_cost:,.2f}; leftover cash {found.leftover_cash:,.2f}."
     )
     for warning in (*(f"after these orders, {breach}." for breach in found.breaches), *found.warnings):
         tell(f"warning: {warning}")
-    warn_about(space, [model])
 
 
 def sql(

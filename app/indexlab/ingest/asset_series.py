@@ -132,6 +132,10 @@ def _prices_and_caps(table: Table, options: ImportOptions, levels: Vector | None
         close = np.where(close == 0, np.nan, np.abs(close))
     if caps is None and shares is not None and close is not None:
         caps = close * shares * (1000 if _is_crsp(table) else 1)
+    elif caps is None and shares is not None:
+        table.warnings.append(
+            f"{table.place}: shares give market caps only beside a column `close`, as traded. Add it, or `market_cap`."
+        )
     if caps is not None:
         caps = np.where(caps > 0, caps, np.nan)
         table.understood.append("with market caps")

@@ -1,7 +1,7 @@
 """An import: read every file, then store all that they hold or nothing."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -17,9 +17,9 @@ from indexlab.ingest.options import ImportOptions, Kind
 from indexlab.ingest.reading import Readable, read_tables
 from indexlab.ingest.table import Table
 from indexlab.market.history import Joined, Series, join
-from indexlab.market.panel import FREQUENCY_NAMES, periods_per_year
+from indexlab.market.panel import FREQUENCY_NAMES, month_ends, periods_per_year
 from indexlab.market.tickers import identity
-from indexlab.warehouse import imports, observations, reference
+from indexlab.warehouse import imports, markets, observations, reference
 from indexlab.warehouse.session import Session
 
 _READERS: dict[str, Callable[[Table, ImportOptions], Batch]] = {
@@ -138,6 +138,15 @@ def _join(name: str, old: Series, new: Series, batch: Batch, options: ImportOpti
                 f"{result.place}: {name} is {now} here and {before} so far, and one series cannot be both. "
                 "Use another name or workspace, or undo the earlier import."
             )
+    if any(len(side.dates) > 1 and periods_per_year(side.dates) == 12 for side in (old, new)):
+        if len(new.dates) == 1 and new.dates[0] == new.dates[0].astype("datetime64[M]"):
+            new = replace(new, dates=month_ends(new.dates))  # a lone bar, labelled by its month's first day
+        again = np.isin(month_ends(new.dates), month_ends(old.dates)) & ~np.isin(new.dates, old.dates)
+        if again.any() and not batch.from_levels:
+            raise InputError(
+                f"{result.place}: {name} is monthly, and has a return in the month of {new.dates[again][0]} under "
+                "another date, so it would count twice. Date it as before, or undo the earlier import."
+            )
     return join(old, new, batch.from_levels, options.link)
 
 
@@ -157,6 +166,12 @@ def _contents(batch: Batch) -> pd.DataFrame:
 def store_import(session: Session, batch: Batch, result: ImportResult, options: ImportOptions) -> None:
     """Call inside a transaction. Fills in the result's counts."""
     import_id = session.next_id("imports", "import_id")
+    for known in markets.indices(session) if options.index else ():
+        if known != options.index and known.casefold() == str(options.index).casefold():
+            raise InputError(
+                f"{result.place}: the index '{options.index}' differs from '{known}' only in case. "
+                "Use that name, or a new one."
+            )
     if batch.series:
         _store_series(session, import_id, batch, result, options)
     for store, frame in (

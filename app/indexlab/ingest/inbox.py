@@ -58,7 +58,7 @@ class Inbox:
         kind = next((kind for kind in KINDS if [kind] == folders[:1]), None)
         if kind is None or (kind in _PER_INDEX and len(folders) < 2):
             places = ", ".join(f"{each}/INDEX/" if each in _PER_INDEX else f"{each}/" for each in KINDS)
-            raise InputError(f"{path}: its place does not say what it holds. Put it under one of: {places}")
+            raise InputError(f"{path}: its place does not say what it holds. Put it under one of: {places}.")
         return kind, folders[1] if kind in _PER_INDEX else None
 
     def put_away(self, path: Path, reason: str | None = None) -> Path:

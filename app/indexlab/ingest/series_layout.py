@@ -43,12 +43,13 @@ def read_calendar(table: Table, options: ImportOptions) -> Calendar:
 
 def at_period_ends(table: Table, calendar: Calendar) -> Calendar:
     """Monthly bars are often labelled by their first day. Left so, they would know the month in advance."""
-    head = calendar.dates[:5000]
-    if len(np.unique(head)) < 3 or (head != head.astype("datetime64[M]")).any():
+    firsts = calendar.dates == calendar.dates.astype("datetime64[M]")
+    # Yahoo adds a last row for the running month, under the day of the download.
+    if not (firsts | (calendar.dates == calendar.dates.max())).all() or len(np.unique(calendar.dates[firsts])) < 2:
         return calendar
-    if (calendar.dates != calendar.dates.astype("datetime64[M]")).any():
-        return calendar
-    table.warnings.append(f"{table.place}: every date is a month's first, so each row is taken as that month's close.")
+    table.warnings.append(
+        f"{table.place}: its rows are dated on a month's first, so each is taken as that month's close."
+    )
     return Calendar(calendar.column, month_ends(calendar.dates), calendar.several_times)
 
 

@@ -79,7 +79,8 @@ def _models(session: Session) -> Iterator[Line]:
             fine += 1
     if behind:
         yield "models behind", False, f"{listing(behind)}: not run on the latest data, or waiting for prices"
-    yield "models", True, f"{fine} of {len(models)} up to date"
+    if fine or not models:
+        yield "models", True, f"{fine} up to date"
 
 
 def tracking_breaches(session: Session, alerts: AlertSettings) -> list[str]:

@@ -1,5 +1,6 @@
 """The orders that bring a real portfolio to a model's latest proposal."""
 
+import re
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -13,14 +14,14 @@ from indexlab.ingest.constituents import ticker_texts
 from indexlab.ingest.numbers import read_numbers
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.reading import Readable, read_tables
-from indexlab.market.market import Market
+from indexlab.market.market import STALE_AFTER, Market
 from indexlab.market.tickers import identity, traded_as
 from indexlab.optimization.constraints.budget import Budget
 from indexlab.optimization.parts import NoPortfolio
 from indexlab.reports.explanation import spec_of
 from indexlab.simulation.rebalance import pose
 from indexlab.simulation.windows import cut_window
-from indexlab.warehouse import imports, markets, registry, results
+from indexlab.warehouse import findings, markets, results
 from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
@@ -44,7 +45,12 @@ def read_holdings(session: Session, source: Readable) -> pd.Series:
         tickers, quantities = table.find("ticker", "weak_ticker"), table.find("quantity")
         if tickers is None or quantities is None:
             raise table.lacks("columns ticker and shares", "Rename the columns to those.")
-        names, shares = ticker_texts(table, tickers), read_numbers(table, [quantities], ImportOptions()).values[0]
+        try:
+            names, shares = ticker_texts(table, tickers), read_numbers(table, [quantities], ImportOptions()).values[0]
+        except InputError as error:  # its remedies are flags of `import`
+            raise InputError(
+                re.sub(r" (Give|Mend it or).*", " Write plain numbers, such as 1000.", str(error))
+            ) from None
         for row, name in enumerate(names):
             if np.isnan(shares[row]):
                 raise table.error(row, quantities, "the number of shares is missing. Fill it in.")
@@ -75,6 +81,13 @@ def build_orders(session: Session, run: Run, value: float, held: pd.Series, cash
         raise InputError(
             f"{listing(unpriced)}: imported as returns, with no price to trade at. Import prices for them."
         )
+    market = markets.load_market(session, run.index_name, [spec.universe], run.last_date)
+    dead = quotes["delisted"] | (quotes["date"] < market.dates[-STALE_AFTER:][0])
+    if gone := sorted(set(quotes.index[dead]) & set(held.index[held != 0])):
+        raise InputError(
+            f"--holdings: {listing(gone)} cannot be sold at a known price, being delisted or unpriced for "
+            f"{STALE_AFTER} dates. Leave them out, with any cash received in --value, or import newer prices."
+        )
     prices, weights, before = (
         each.reindex(tickers).fillna(0.0).to_numpy() for each in (quotes["price"], targets, held)
     )
@@ -84,11 +97,7 @@ def build_orders(session: Session, run: Run, value: float, held: pd.Series, cash
         )
 
     warnings = []
-    if (
-        run.data_revision != imports.data_revision(session)
-        or run.horizon
-        or run.version != registry.latest(session)[run.model].version
-    ):
+    if run.horizon or results.outdated(session, [run]):
         warnings.append(
             f"the proposal of {run.last_date} may rest on older data or an older spec; run `indexlab run` first."
         )
@@ -122,7 +131,7 @@ def build_orders(session: Session, run: Run, value: float, held: pd.Series, cash
         table = table.astype(dict.fromkeys(("shares", "shares_before", "shares_after"), "int64"))
     if spec.tune:
         spec = spec.candidates[spec.tune.values.index(night["tuned_value"])]
-    market = markets.load_market(session, run.index_name, [spec.universe], run.last_date)
+    warnings += findings.warnings_of(session, [run.model])["message"].to_list()
     breaches = _breaches(
         market, spec, pd.Series(before * prices / total, tickers), pd.Series(table["weight"].to_numpy(), tickers)
     )

@@ -49,6 +49,11 @@ def check_readiness(market: Market, spec: Spec) -> list[str]:
         notes.append(
             "max_gross does nothing to a long-only, fully invested portfolio; `min_weight: null` allows shorts."
         )
+    for key in ("max_weight", "max_active_weight", "max_turnover", "max_volatility", "max_tracking_error"):
+        if isinstance(limit := getattr(limits, key), float) and limit > 1:
+            notes.append(
+                f"constraints.{key} {limit:g} means {limit:.0%}; limits are decimals, so {limit:g}% is {limit / 100:g}."
+            )
     if unknown := market.unknown(limits.exclude):
         notes.append(f"constraints.exclude names {listing(unknown)}, which the index's market does not hold.")
     if spec.start and first_rebalance(market, spec, last) is None:
@@ -63,6 +68,12 @@ def _first_row(market: Market, spec: Spec, last: int) -> int:
         usable = np.isfinite(market.benchmark) & (market.universe(spec.universe) & market.listed).any(axis=1)
         for name in spec.risk_model.series:
             usable &= np.isfinite(market.factors[name])
+        running = market.universe(spec.universe) & market.listed
+        if usable[: last + 1].sum() >= window and 2 * (running & market.priced).sum() < running.sum():
+            raise InputError(
+                f"window: the assets are priced on under half of the dates of '{market.index}', as when they are "
+                "weekly or monthly and it is daily. Import the index at their frequency."
+            )
         what = "its assets and the factors" if spec.risk_model.series else "and its assets"
         raise InputError(
             f"window: {window} is longer than the data: '{market.index}' {what} share {usable[: last + 1].sum()} dates "

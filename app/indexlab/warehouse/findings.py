@@ -32,6 +32,11 @@ def factor_spans(session: Session) -> list[tuple[str, date, date]]:
     return session.rows("SELECT factor, min(date), max(date) FROM factors GROUP BY factor ORDER BY factor")
 
 
+def has_levels(session: Session, index: str) -> bool:
+    """False if any of the index's series was imported as returns."""
+    return not session.value("SELECT count(*) FROM benchmarks WHERE index_name = ? AND level IS NULL", index)
+
+
 def snapshot_totals(session: Session) -> list[tuple[str, date, float]]:
     return session.rows(
         "SELECT index_name, date, sum(weight) AS total FROM index_snapshots GROUP BY ALL HAVING total NOTNULL "

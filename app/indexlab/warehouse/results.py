@@ -13,7 +13,7 @@ from indexlab.errors import InputError
 from indexlab.market.factors import align_factors
 from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import Panel
-from indexlab.warehouse import registry
+from indexlab.warehouse import imports, registry
 from indexlab.warehouse.markets import read_factors
 from indexlab.warehouse.runs import Run, current_runs
 from indexlab.warehouse.session import Session, now
@@ -69,6 +69,12 @@ def chosen_runs(session: Session, patterns: Iterable[str] = (), index: str | Non
         for name in set(patterns) & set(models) - set(runs):
             raise InputError(f"Model '{name}' has no results yet. Run `indexlab run`.")
     return [runs[name] for name in names if name in runs and index in (None, runs[name].index_name)]
+
+
+def outdated(session: Session, runs: list[Run]) -> list[str]:
+    """The models whose data or spec has changed since they were run."""
+    revision, models = imports.data_revision(session), registry.latest(session)
+    return [run.model for run in runs if run.data_revision != revision or run.version != models[run.model].version]
 
 
 def rank(session: Session, runs: list[Run], first: date | None = None, last: date | None = None) -> pd.DataFrame:
@@ -159,8 +165,9 @@ def spec_text_of(session: Session, run_id: str) -> str:
 
 def latest_prices(session: Session, tickers: list[str]) -> pd.DataFrame:
     return session.frame(
-        "SELECT ticker, max(date) AS date, arg_max(price, date) AS price FROM prices WHERE ticker IN ? "
-        "AND price NOTNULL GROUP BY ticker",
+        """SELECT ticker, max(date) AS date, arg_max(price, date) AS price,
+            ticker IN (SELECT ticker FROM assets WHERE delisting_date <= (SELECT max(date) FROM prices)) AS delisted
+        FROM prices WHERE ticker IN ? AND price NOTNULL GROUP BY ticker""",
         tickers,
     ).set_index("ticker")
 

@@ -1,0 +1,107 @@
+"""Where an index and its assets disagree, though each looks sound alone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from indexlab.analytics.quality import Finding, stretches
+from indexlab.arrays import Dates, Vector
+from indexlab.errors import listing
+from indexlab.market.market import STALE_AFTER, Market
+from indexlab.market.panel import periods_per_year
+
+_LEAST_DATES = 30
+_LATELY = 60  # index dates
+_LEAP, _LEAP_IN_DEVIATIONS = 0.05, 15
+
+
+def disagreements(market: Market, priced: Dates, from_levels: bool) -> Iterator[Finding]:
+    """`priced` are the dates on which most assets have a price. An index `from_levels` spans its own gaps."""
+    dates = market.dates
+    if len(priced) < 2 or len(dates) < 2:
+        return
+    if market.periods_per_year == periods_per_year(priced) == 252:
+        yield from _calendars(market.index, dates, priced, from_levels)
+    if market.periods_per_year == 252 and (~np.is_busday(dates)).mean() > 0.25:
+        message = f"{market.index} has dates on weekends, and yearly figures assume 252 a year. Import weekdays only."
+        yield Finding("weekend_dates", market.index, None, dates[0], dates[-1], message)
+    yield from _stopped(market)
+    yield from _returns(market)
+
+
+def _calendars(index: str, dates: Dates, priced: Dates, from_levels: bool) -> Iterator[Finding]:
+    begin, end = max(dates[0], priced[0]), min(dates[-1], priced[-1])
+    spanned = "Its next return spans them, yet counts as one date's in yearly figures."
+    lost = (
+        "The assets are compounded over them; "
+        "unless its next return spans them too, excess return and tracking error are false."
+    )
+    for kind, own, other, what, effect in (
+        ("index_gap", priced, dates, f"the assets are priced and {index} is not", spanned if from_levels else lost),
+        (
+            "price_hole",
+            dates,
+            priced,
+            f"{index} is priced and its assets are not",
+            f"They earn zero, and after {STALE_AFTER} are cash.",
+        ),
+    ):
+        span = own[(own >= begin) & (own <= end)]
+        if (missing := ~np.isin(span, other)).any():
+            starts, ends = stretches(missing)
+            longest = int(np.argmax(ends - starts))
+            stretch = f"the longest stretch has {ends[longest] - starts[longest]}, from {span[starts[longest]]}"
+            message = f"On {missing.sum()} date(s) {what}; {stretch}. {effect} Import those dates."
+            yield Finding(kind, index, None, span[missing][0], span[missing][-1], message)
+
+
+def _stopped(market: Market) -> Iterator[Finding]:
+    if (last := market.last_complete(None)) < 1:
+        return
+    members = market.members.get(market.index)
+    running = market.priced[max(last - _LATELY, 0) : last].any(axis=0) & (market.delisted > last)
+    if (stopped := running & ~market.priced[last] & (True if members is None else members[last])).any():
+        message = (
+            f"{stopped.sum()} asset(s) of {market.index} have no price on {market.dates[last]} and no delisting "
+            f"({listing(market.labels[stopped], 5)}). After {STALE_AFTER} dates they are sold; "
+            "import their prices, or their delisting."
+        )
+        yield Finding("stopped_prices", market.index, None, market.dates[last], market.dates[last], message)
+
+
+def _correlation(left: Vector, right: Vector) -> float:
+    known = np.isfinite(left) & np.isfinite(right)
+    if known.sum() < _LEAST_DATES or not left[known].std() or not right[known].std():
+        return np.nan
+    return float(np.corrcoef(left[known], right[known])[0, 1])
+
+
+def _returns(market: Market) -> Iterator[Finding]:
+    """Against the mean return of the members that are priced on both the date and the one before."""
+    counted = market.universe(None) & market.listed & market.priced
+    counted[1:] &= market.priced[:-1]
+    with np.errstate(all="ignore"):
+        assets = market.returns.sum(axis=1, where=counted) / counted.sum(axis=1)
+    index, dates = market.benchmark, market.dates
+    together = _correlation(index, assets)
+    for side, shifted in (
+        ("later", _correlation(index[:-1], assets[1:])),
+        ("earlier", _correlation(index[1:], assets[:-1])),
+    ):
+        if shifted > max(together + 0.1, 0.4):
+            message = (
+                f"{market.index} follows its assets' returns of one date {side} (correlation {shifted:.2f}) "
+                "better than those of its own "
+                f"({together:.2f}), so tracking errors are false. "
+                "Date each row by its close: weekly bars are often labelled by their Monday."
+            )
+            yield Finding("misaligned", market.index, None, dates[0], dates[-1], message)
+            return
+    if np.isfinite(together) and market.periods_per_year >= 52:
+        apart = np.abs(index - assets)
+        for row in np.flatnonzero(apart > max(_LEAP, _LEAP_IN_DEVIATIONS * float(np.nanmedian(apart)) / 0.6745))[:20]:
+            message = (
+                f"{market.index} moves {index[row]:+.1%} on {dates[row]}, and its assets {assets[row]:+.1%}. "
+                "If it is wrong, import the right level."
+            )
+            yield Finding("index_jump", market.index, None, dates[row], dates[row], message)
