@@ -71,6 +71,11 @@ def command(space: Workspace, *arguments: object) -> tuple[float, float]:
     return process("-m", "indexlab", "--home", space.path, *arguments)
 
 
+def processor_seconds() -> float:
+    """Used so far by finished child processes and theirs."""
+    return sum(os.times()[2:4])
+
+
 def show(work: str, longer: float, shorter: float, target: str, note: str = "") -> None:
     """A ratio of seconds, against a target such as `≥ 5`."""
     ratio, verdict = longer / shorter, ""

@@ -1,8 +1,8 @@
-"""Whole commands, as processes, with MLflow on unless it says otherwise."""
+"""Whole commands, as processes, with MLflow on."""
 
 from typing import Any
 
-from benchmarks.harness import Bench, command, process, show
+from benchmarks.harness import Bench, command, process, processor_seconds, show
 from indexlab import Workspace
 
 EVE, LAST = "2024-12-17", "2024-12-18"
@@ -14,8 +14,8 @@ def _models(windows: list[int]) -> list[dict[str, Any]]:
     return [{"preset": preset, **shared} for preset in ("qr_ssd", "qr", "min_cvar", "cleir", "tracker")]
 
 
-def _prepared(bench: Bench, windows: list[int], mlflow: bool = True) -> Workspace:
-    space = bench.workspace("jobs", mlflow)
+def _prepared(bench: Bench, windows: list[int]) -> Workspace:
+    space = bench.workspace("jobs")
     space.add_models(_models(windows))
     return space
 
@@ -31,8 +31,12 @@ def run(bench: Bench) -> None:
 
 def night(bench: Bench) -> None:
     space = _prepared(bench, list(range(275, 501, 25)))
-    history, _ = command(space, "run", "--as-of", EVE)
-    show("50 models' history / one more night", history, command(space, "run", "--as-of", LAST)[0], "≥ 30")
+    elapsed, used = [], [processor_seconds()]
+    for day in (EVE, LAST):
+        elapsed.append(command(space, "run", "--as-of", day)[0])
+        used.append(processor_seconds())
+    show("50 models' history / one more night", elapsed[0], elapsed[1], "≥ 30")
+    show("the same in processor time", used[1] - used[0], used[2] - used[1], "")
 
     command(space, "run")
     floor = min(process("-c", "import pandas, duckdb")[0] for _ in range(5))

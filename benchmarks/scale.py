@@ -1,9 +1,11 @@
 """Ten times the usual size, on synthetic markets: in assets, in models, and in nights."""
 
+from time import process_time
+
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Bench, command, process, show, timed
+from benchmarks.harness import Bench, command, process, show
 from indexlab import Workspace
 
 
@@ -50,7 +52,11 @@ def models(bench: Bench) -> None:
 def year(bench: Bench) -> None:
     space = _synthetic(bench, 120, 2520)
     space.add_models({"preset": "min_te", "index": "sp500", "grid": {"window": [200, 250, 300, 350, 400]}})
-    seconds = [timed(space.run, day)[0] for day in pd.bdate_range(end="2024-12-31", periods=253)][1:]
+    clock = []
+    for day in pd.bdate_range(end="2024-12-31", periods=253):
+        space.run(day)
+        clock.append(process_time())  # which the machine's other work, over so long a time, disturbs less
+    seconds = np.diff(clock)
     size = (space.path / "warehouse.duckdb").stat().st_size / 2**20
     late, early = float(np.median(seconds[-20:])), float(np.median(seconds[:20]))
     show("252 nights of 5 models: the last 20 / the first 20", late, early, "≤ 1.2", f"{size:.0f} MB warehouse")

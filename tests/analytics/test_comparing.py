@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as formulas
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 from benchmarks.calibration import rejection_rates, synthetic_pair
 from indexlab import InputError
@@ -12,7 +13,7 @@ from tests.support import DAYS, SMALL, model
 
 
 def test_each_test_holds_its_level_and_finds_a_planted_difference():
-    assert rejection_rates(500, 750, 300, planted=False).between(0.03, 0.08).all()
+    assert rejection_rates(1000, 750, 300, planted=False).between(0.03, 0.08).all()
     assert (rejection_rates(30, 1260, 300, planted=True) >= 0.8).all()
 
 
@@ -20,9 +21,7 @@ def test_intervals_agree_with_p_values_and_holm_is_applied():
     tracks = synthetic_pair(np.random.default_rng(3), 250, True)
     table = compare_pairs(tracks, [("a", "b")], 2000, 6, 0).sort_values("p_value")
     assert ((table["lower"] * table["upper"] > 0) == (table["p_value"] < 0.05)).all()
-    assert table["adjusted_p_value"].to_numpy() == pytest.approx(
-        np.maximum.accumulate(table["p_value"] * np.arange(7, 0, -1)).clip(upper=1)
-    )
+    assert table["adjusted_p_value"].to_numpy() == pytest.approx(multipletests(table["p_value"], method="holm")[1])
 
 
 def test_the_confidence_set_drops_the_worse_and_keeps_twins():

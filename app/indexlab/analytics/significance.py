@@ -18,12 +18,14 @@ from indexlab.optimization.tails import quantile
 
 LEVEL = 0.05
 DRAWS = 5000
+LEAST_BLOCKS = 5
 _STEP = 1e-30  # of the complex-step derivative, which has no rounding error to balance
 _SAME = 1e-7  # returns closer than this differ by solver noise
 
 
 def default_block_length(count: int) -> int:
-    return max(1, round(count ** (1 / 3)))
+    """Long, since volatility clusters: with the usual cube root, equal tracking errors "differ" 13% of the time."""
+    return max(1, min(round(1.5 * count**0.5), count // LEAST_BLOCKS))
 
 
 def _tail(net: Vector) -> Vector:
@@ -83,22 +85,13 @@ def _resample(statistic: _Statistic, track: Track, starts: np.ndarray, block: in
         )
 
 
-def _standard_error(influence: Vector) -> float:
-    """From the quadratic spectral kernel, after AR(1) prewhitening."""
-    from arch.covariance.kernel import QuadraticSpectral
-
-    if not (scale := float(influence.std())):
-        return 0.0
-    series = influence / scale
-    memory = float(np.clip(series[1:] @ series[:-1] / (series[:-1] @ series[:-1]), -0.97, 0.97))
-    long_run = QuadraticSpectral(series[1:] - memory * series[:-1]).cov.long_run.item() / (1 - memory) ** 2
-    return scale * float(np.sqrt(max(long_run, 0) / len(series)))
-
-
 def _test(one: _Resampled, other: _Resampled) -> tuple[float, float]:
     """The p-value of no difference, and the half-width of the difference's interval."""
-    difference, error = one.value - other.value, _standard_error(one.influence - other.influence)
+    difference, influence = one.value - other.value, one.influence - other.influence
     by_block = one.block_influence - other.block_influence
+    # From as many separate blocks as a draw has, so that the sample's ratio and the draws' are alike.
+    edges = np.linspace(0, len(influence), by_block.shape[1], endpoint=False).astype(int)
+    error = float(np.linalg.norm(np.add.reduceat(influence, edges))) / len(influence)
     with np.errstate(all="ignore"):
         errors = np.sqrt(np.square(by_block).mean(axis=1) / by_block.shape[1])
         distances = np.abs(one.draws - other.draws - difference) / errors
@@ -152,13 +145,10 @@ def compare_pairs(
     tracks: Mapping[str, Track], pairs: Sequence[tuple[str, str]], draws: int, block: int, seed: int
 ) -> pd.DataFrame:
     """Seven tests for each (model, baseline) of tracks on the same dates, with Holm's adjustment over them all."""
-    from statsmodels.stats.multitest import multipletests
-
     count = len(next(iter(tracks.values())).net)
     starts = np.random.default_rng(seed).integers(count, size=(draws, round(count / block)))
     columns = ["model", "baseline", "metric", "value", "baseline_value", "difference", "lower", "upper", "p_value"]
     order = {pair: at for at, pair in enumerate(pairs)}
     table = pd.DataFrame(sorted(_rows(tracks, pairs, starts, block), key=lambda row: order[row[:2]]), columns=columns)
-    tested = table["p_value"].dropna()
-    adjusted = pd.Series(multipletests(tested, method="holm")[1] if len(tested) else [], tested.index, dtype=float)
-    return table.assign(adjusted_p_value=adjusted)
+    tested = table["p_value"].dropna().sort_values()
+    return table.assign(adjusted_p_value=(tested * np.arange(len(tested), 0, -1)).cummax().clip(upper=1))

@@ -44,7 +44,7 @@ def compare(
     end: To = None,
     draws: Annotated[int, typer.Option(help="Bootstrap draws.")] = 5000,
     block_length: Annotated[
-        int | None, typer.Option(help="In dates; by default the cube root of their number.")
+        int | None, typer.Option(help="In dates; by default 1.5 times the root of their number.")
     ] = None,
     seed: int = 0,
     as_format: AsFormat = Format.table,

@@ -16,7 +16,6 @@ from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
 LEAST_DATES = 30
-_LEAST_BLOCKS = 5
 _MOST_FOR_ALL_PAIRS = 6
 
 
@@ -65,10 +64,9 @@ def compare(
     """Every pair of up to six models; with more, the first against each other one."""
     dates, names = next(iter(tracks.values())).dates, [run.model for run in runs]
     block = significance.default_block_length(len(dates)) if block_length is None else block_length
-    if not 1 <= block <= len(dates) // _LEAST_BLOCKS:
-        raise InputError(
-            f"--block-length: must be from 1 to {len(dates) // _LEAST_BLOCKS} for {len(dates)} shared dates."
-        )
+    longest = len(dates) // significance.LEAST_BLOCKS
+    if not 1 <= block <= longest:
+        raise InputError(f"--block-length: must be from 1 to {longest} for {len(dates)} shared dates.")
     if not 100 <= draws <= 100_000 or not 0 <= seed < 2**31:
         raise InputError("--draws must be from 100 to 100,000, and --seed from 0 to 2,147,483,647.")
     pairs = (
