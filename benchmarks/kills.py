@@ -49,7 +49,10 @@ def main(kills: int, seed: int) -> None:
             victim = int(done % 4 > 0)
             moment = chance.uniform(0.2, 1) * durations[victim]
             space = new_workspace(scratch / f"trial-{moment}", base.path, "")
-            done += trial(space, steps, victim, moment)
+            if not trial(space, steps, victim, moment):
+                durations[victim] = moment  # it had ended already
+                continue
+            done += 1
             assert_same(results(space), results(calm))
             assert_mirrored(space)
             solved = space.sql("SELECT sum(rebalances) FROM job_outcomes").iloc[0, 0]
