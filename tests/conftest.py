@@ -3,7 +3,8 @@ import shutil
 
 # Before NumPy loads: the tests run side by side, and workers must round as the parent does.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
-for name in ("MLFLOW_TRACKING_URI", "INDEXLAB_HOME"):
+# The last would make each of the many processes that the tests start compile the package again.
+for name in ("MLFLOW_TRACKING_URI", "INDEXLAB_HOME", "PYTHONDONTWRITEBYTECODE"):
     os.environ.pop(name, None)
 
 import pytest  # noqa: E402
