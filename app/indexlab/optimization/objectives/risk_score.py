@@ -13,7 +13,11 @@ from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.program import Program, Rows, Term, Unstructured
 from indexlab.optimization.window import Window
 
-_NEAR = 0.25
+_NEAR = 0.25  # of the score at which the tail begins
+
+
+def _semideviation(scores: Vector) -> float:
+    return float(np.sqrt(np.square(np.maximum(scores - scores.mean(), 0)).mean()))
 
 
 class RiskScore(Objective):
@@ -66,7 +70,7 @@ class RiskScore(Objective):
             case "mean":
                 return float(scores.mean())
             case "semideviation":
-                return float(scores.mean() + self.beta * np.sqrt((np.maximum(scores - scores.mean(), 0) ** 2).mean()))
+                return float(scores.mean() + self.beta * _semideviation(scores))
             case "shortfall":
                 return tails.cvar(scores, 1 - self.alpha)
             case "expectile":
@@ -155,8 +159,7 @@ class RiskScore(Objective):
         program.minimise_squares(np.sqrt(self._emphasis(scores) * bends) * step, 0.5 / self.scale)
         tangents = slopes * step + scores
         # Dates far below the tail cannot matter to a short step, and the next round looks at all again.
-        floor = {"semideviation": scores.mean(), "shortfall": tails.quantile(scores, 1 - self.alpha)}
-        near = scores >= _NEAR * floor.get(self.risk, self.measure(scores) if self.risk == "expectile" else 0.0)
+        near = scores >= _NEAR * self._tail_start(scores)
         self._minimise_risk(program, lambda: tangents.mean, [tangents[near]], scores)
 
     def _minimise_range(self, program: Program, factor: float, constant: float = 0.0) -> None:
@@ -165,18 +168,25 @@ class RiskScore(Objective):
         program.minimise_square(program.greatest(2.0 * spread, -2.0 * spread), factor / self.scale)
         program.minimise(Term({}) + constant / self.scale)
 
+    def _tail_start(self, scores: Vector) -> float:
+        """The score above which the risk weighs a date more."""
+        if self.risk == "shortfall":
+            return tails.quantile(scores, 1 - self.alpha)
+        return self.measure(scores) if self.risk == "expectile" else float(scores.mean())
+
     def _emphasis(self, scores: Vector) -> Vector:
         """The risk's slope in each score."""
-        excess = np.maximum(scores - scores.mean(), 0)
+        start = self._tail_start(scores)
+        excess = np.maximum(scores - start, 0)
         match self.risk:
             case "mean":
                 shares = np.ones(len(scores))
             case "semideviation":
-                shares = 1 + self.beta * (excess - excess.mean()) / np.sqrt(np.square(excess).mean())
+                shares = 1 + self.beta * (excess - excess.mean()) / _semideviation(scores)
             case "expectile":
-                shares = np.where(scores > self.measure(scores), 1 - self.alpha, self.alpha)
+                shares = np.where(scores > start, 1 - self.alpha, self.alpha)
             case _:
-                shares = np.where(scores >= tails.quantile(scores, 1 - self.alpha), 1.0, 0.0)
+                shares = np.where(scores >= start, 1.0, 0.0)
         return shares / shares.sum()
 
     def _minimise_linear(self, program: Program, scores: Vector | None = None) -> None:
@@ -201,7 +211,7 @@ class RiskScore(Objective):
         if self.risk == "semideviation":
             # √v is the least of v/2σ + σ/2, which it touches at the present σ.
             assert scores is not None
-            present = float(np.sqrt(np.square(np.maximum(scores - scores.mean(), 0)).mean())) + 1e-300
+            present = _semideviation(scores) + 1e-300
             program.at_most_zero(mean() - level)
             for side in sides if self.beta else ():
                 program.minimise_positive_squares(side - level, self.beta / (2 * present * length * self.scale))
