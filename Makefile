@@ -2,14 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench pins
+.PHONY: demo test test-quick lint bench pins surface
 
 demo: .venv/.installed
 	$(BIN)/indexlab --home indexlab-demo demo
 	@echo 'First run: . $(BIN)/activate'
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup --cov
+
+test-quick: .venv/.installed-dev
+	HYPOTHESIS_PROFILE=quick $(BIN)/pytest -q -n 2 -m "not slow"
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -22,6 +25,9 @@ bench: .venv/.installed-dev .venv-peer/.installed
 
 pins: .venv/.installed-dev
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+surface: .venv/.installed-dev
+	$(BIN)/python -m tests.release.surface > tests/release/added.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "indexlab needs Python 3.11 or later: make PYTHON=python3.12")'

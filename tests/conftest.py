@@ -18,7 +18,15 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile("wide", settings.get_profile("seeded"), derandomize=False)
+settings.register_profile("quick", settings.get_profile("seeded"))
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+def pytest_collection_modifyitems(items):
+    """A test is slow if it says so, or needs a workspace, a process or the real data."""
+    for item in items:
+        if {"blank", "release", "start", "real_data"} & set(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

@@ -1,11 +1,13 @@
 """Real processes for a test, none of which outlives it."""
 
 import os
+import signal
 import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
 
+import duckdb
 import psutil
 
 
@@ -17,6 +19,16 @@ def is_alive(process):
 
 def environment(**more):
     return os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"} | more
+
+
+def die_at(space, stage, *arguments):
+    """Run a command that is killed at a stage, as die_at.py takes it. Returns how many prices a reader then sees."""
+    command = [sys.executable, Path(__file__).with_name("die_at.py"), *stage.split(), "--home", space.path, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert done.returncode == -signal.SIGKILL, done.stderr
+    with duckdb.connect() as reader:
+        reader.execute(f"ATTACH '{space.path}/warehouse.duckdb' (READ_ONLY)")
+        return reader.sql("SELECT count(*) FROM warehouse.prices").fetchone()[0]
 
 
 class Processes:

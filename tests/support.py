@@ -1,5 +1,6 @@
 """What several tests need: small markets, workspaces, and the command line."""
 
+import os
 import shutil
 import socket
 import subprocess
@@ -15,6 +16,7 @@ from indexlab import Workspace
 from indexlab.catalog.resolve import resolve
 from indexlab.market.assemble import MarketData, assemble
 from indexlab.market.constituents import Constituents
+from indexlab.market.needs import Need
 from indexlab.market.panel import Panel
 from indexlab.market.synthetic import synthetic_market
 from indexlab.simulation.rebalance import pose
@@ -26,6 +28,11 @@ SMALL = synthetic_market(assets=12, days=330, seed=1)
 DAYS = SMALL.benchmark["date"]
 HOSTILE = ["</script><img src=x onerror=alert(1)>", '=HYPERLINK("x",1)', "../a/b'; DROP VIEW prices; --[red]"]
 INDEXLAB = [sys.executable, "-m", "indexlab"]
+
+
+def examples(count):
+    """How many examples a costly property test tries."""
+    return max(count // 6, 2) if os.environ.get("HYPOTHESIS_PROFILE") == "quick" else count
 
 
 def new_workspace(path, like=None, settings="[mlflow]\nenabled = false\n"):
@@ -169,6 +176,7 @@ def random_problem(keys, seed=0, size=6, length=80, invested=False, edge=-0.0003
     market = assemble(MarketData("idx", *panels, {"idx": members}, sectors, factors=Panel.of_returns(factors)))
     (spec,) = resolve({"name": "m", "index": "idx", "window": length} | keys)
     window = cut_window(market, spec, length - 1)[0]
+    window.supplied[Need("index_weights")] = weights.to_numpy() / weights.sum()  # for the tests' own formulas
     if invested:
         window = replace(window, holdings=np.random.default_rng(seed).dirichlet(np.ones(size)), first_purchase=False)
     return pose(spec, window)

@@ -2,10 +2,22 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Self
 
 
 class IndexlabError(Exception):
-    """Something could not be done. The command line exits with status 1."""
+    """Something could not be done. The command line exits with status 1.
+
+    `place` is the file, key or argument at fault, where the `cause` does not name it; `remedy` is the way out.
+    """
+
+    def __init__(self, cause: object = "", remedy: str = "", *, place: object = None) -> None:
+        self.cause, self.remedy, self.place = str(cause), remedy, None if place is None else str(place)
+        super().__init__(": ".join(filter(None, [self.place, f"{cause} {remedy}".strip()])))
+
+    def within(self, outer: str) -> Self:
+        """The same error, with its place set inside a wider one."""
+        return type(self)(self.cause, self.remedy, place=f"{outer}: {self.place}" if self.place else outer)
 
 
 class InputError(IndexlabError):

@@ -19,6 +19,7 @@ from indexlab.market.assemble import MarketData, assemble
 from indexlab.market.constituents import Constituents
 from indexlab.market.market import Market
 from indexlab.market.panel import Panel
+from indexlab.market.supply import Lacking
 from indexlab.simulation.book import Position
 from indexlab.simulation.calendar import first_rebalance, last_row
 from indexlab.simulation.readiness import check_readiness
@@ -71,16 +72,24 @@ def optimize(
     market = _market(returns, series, snapshot, sectors, factors)
     model = _spec({"window": len(series), **(spec or {}), **keys, "start": str(market.dates[-1]), "end": None})
     if model.tune:
-        raise InputError(f"tune: needs a history of rebalances. Set {model.tune.parameter}, or use `backtest`.")
-    check_readiness(market, model)
+        raise InputError(
+            "needs a history of rebalances.", f"Set {model.tune.parameter}, or use `backtest`.", place="tune"
+        )
+    _check(market, model)
     held = None
     if holdings is not None:
         given = pd.to_numeric(pd.Series(holdings), errors="coerce").rename(str)
         if given.isna().any() or given.abs().sum() > _MOST_GROSS:
-            raise InputError("holdings: must be weights by ticker, such as 0.05 for 5%, not shares or percent.")
+            raise InputError(
+                "must be weights by ticker, such as 0.05 for 5%, not shares or percent.",
+                "Divide by the total.",
+                place="holdings",
+            )
         if unknown := sorted(set(given.index) - set(market.tickers)):
             raise InputError(
-                f"holdings: {listing(unknown)} not among the columns of `returns`. Add them, or leave them out."
+                f"{listing(unknown)} not among the columns of `returns`.",
+                "Add them, or leave them out.",
+                place="holdings",
             )
         held = Position.of(
             np.arange(len(market.tickers)), given.reindex(market.tickers).fillna(0.0).to_numpy(dtype=float)
@@ -111,10 +120,12 @@ def backtest(
     returns = _dated(returns, "returns")
     market = _market(returns, _dated(benchmark, "benchmark").dropna(), index_weights, sectors, factors)
     model = _spec({**({} if index_weights is None else {"universe": None}), **(spec or {}), **keys})
-    check_readiness(market, model)
+    _check(market, model)
     last = last_row(market, model, market.last_complete(model.universe))
     if (first := first_rebalance(market, model, last)) is None:
-        raise InputError(f"start: {model.start} is after the data, which ends on {market.dates[last]}.")
+        raise InputError(
+            f"{model.start} is after the data, which ends on {market.dates[last]}.", "Start earlier.", place="start"
+        )
     with threadpool_limits(1):
         record = simulate(market, model, first, last)
     decisions, weights = (
@@ -130,14 +141,21 @@ def _spec(keys: dict[str, Any]) -> Spec:
     model, *more = resolve({"name": "model", "universe": "all", **keys, "index": _INDEX})
     if more:
         raise InputError(
-            f"spec: its grid makes {len(more) + 1} models. Set the keys that it varies, or use a Workspace."
+            f"its grid makes {len(more) + 1} models.", "Set the keys that it varies, or use a Workspace.", place="spec"
         )
     return model
 
 
+def _check(market: Market, model: Spec) -> None:
+    try:
+        check_readiness(market, model)
+    except Lacking as error:
+        raise InputError(error.cause, f"Pass it as `{error.keyword}`.", place=error.place) from None
+
+
 def _dated(given: Any, name: str) -> pd.DataFrame:
     if not isinstance(given, pd.DataFrame | pd.Series) or given.empty:
-        raise InputError(f"{name}: must be a pandas table or series with values, indexed by date.")
+        raise InputError("must be a pandas table or series with values, indexed by date.", "Pass one.", place=name)
     try:
         if pd.api.types.is_numeric_dtype(given.index):
             raise ValueError("its index holds numbers")
@@ -154,11 +172,11 @@ def _dated(given: Any, name: str) -> pd.DataFrame:
             .sort_index()
         )
     except (ValueError, TypeError) as error:
-        raise InputError(f"{name}: must hold numbers and be indexed by date ({error}).") from None
+        raise InputError(f"must hold numbers and be indexed by date ({error}).", "Convert it.", place=name) from None
     if frame.index.has_duplicates or frame.index.hasnans or frame.columns.has_duplicates:
-        raise InputError(f"{name}: has a date or a column twice, or a row with no date. Remove the repeats.")
+        raise InputError("has a date or a column twice, or a row with no date.", "Remove the repeats.", place=name)
     if name == "benchmark" and frame.shape[1] != 1:
-        raise InputError("benchmark: must be one series.")
+        raise InputError("must be one series.", "Choose a column.", place="benchmark")
     values = frame.to_numpy()[frame.notna().to_numpy()]
     if (
         name != "index_weights"
@@ -166,14 +184,16 @@ def _dated(given: Any, name: str) -> pd.DataFrame:
         and (values.min() < -1 or np.isinf(values).any() or np.median(np.abs(values)) > 0.25)
     ):
         raise InputError(
-            f"{name}: must be decimal returns (0.01 for 1%), not prices or percent. Try `.pct_change()` or `/ 100`."
+            "must be decimal returns (0.01 for 1%), not prices or percent.",
+            "Try `.pct_change()` or `/ 100`.",
+            place=name,
         )
     return frame
 
 
 def _market(returns: pd.DataFrame, benchmark: pd.DataFrame, weights: Any, sectors: Any, factors: Any) -> Market:
     if not len(benchmark.index.intersection(returns.index)):
-        raise InputError("benchmark: shares no date with `returns`. Check both indexes.")
+        raise InputError("shares no date with `returns`.", "Check both indexes.", place="benchmark")
     constituents = {}
     if weights is not None:
         cells = (
@@ -185,7 +205,11 @@ def _market(returns: pd.DataFrame, benchmark: pd.DataFrame, weights: Any, sector
             .reset_index()
         )
         if (cells["weight"] < 0).any() or not set(cells["ticker"]) & set(returns.columns):
-            raise InputError("index_weights: must be weights of 0 or more, labelled by the columns of `returns`.")
+            raise InputError(
+                "must be weights of 0 or more, labelled by the columns of `returns`.",
+                "Check both.",
+                place="index_weights",
+            )
         constituents[_INDEX] = Constituents(
             pd.DataFrame(columns=["ticker", "start_date", "end_date"]), cells[cells["weight"] > 0]
         )

@@ -2,17 +2,16 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from indexlab.catalog.resolve import explain
-from indexlab.catalog.spec import Day
 from indexlab.errors import InputError
-from indexlab.ingest.encoding import read_text
-from indexlab.ingest.options import ImportOptions, Kind
-from indexlab.optimization.parameters import Parameters, key_error
+from indexlab.ingest.kinds import KINDS
+from indexlab.ingest.options import ImportOptions
+from indexlab.ingest.tables.encoding import read_text
+from indexlab.parameters import Day, Parameters, first_complaint, key_error
 
 FILE_NAME = "indexlab.toml"
 TEMPLATE = """\
@@ -39,9 +38,15 @@ TEMPLATE = """\
 """
 
 
+if TYPE_CHECKING:
+    KindName = str
+else:
+    KindName = Literal[tuple(KINDS)]
+
+
 def _web_address(url: str | None) -> str | None:
     if url is not None and not url.startswith(("http://", "https://")):
-        raise ValueError("must begin with http:// or https://.")
+        raise key_error(None, "must begin with http:// or https://.", "Give the whole address.")
     return url
 
 
@@ -70,7 +75,7 @@ class ScheduleSettings(Parameters):
         if len(parts) not in (2, 3) or not all(
             p.isdecimal() and int(p) < m for p, m in zip(parts, (24, 60, 60), strict=False)
         ):
-            raise ValueError(f"'{given}' is not a time of day; write it as \"22:30\".")
+            raise key_error(None, f"'{given}' is not a time of day.", 'Write it as "22:30".')
         return str(given)
 
     @field_validator("timezone")
@@ -79,14 +84,14 @@ class ScheduleSettings(Parameters):
         try:
             ZoneInfo(name)
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"'{name}' is not a time zone; use a name such as America/New_York.") from None
+            raise key_error(None, f"'{name}' is not a time zone.", "Use a name such as America/New_York.") from None
         return name
 
 
 class InboxSettings(Parameters):
     folder: str = "inbox"
     settle_seconds: float = Field(60, ge=0)
-    options: dict[Kind, ImportOptions] = Field(default_factory=dict)
+    options: dict[KindName, ImportOptions] = Field(default_factory=dict)
 
 
 class AlertSettings(Parameters):
@@ -102,7 +107,7 @@ class Feed(ImportOptions):
     """A download, with the options of its import."""
 
     source: Literal["url", "french", "yahoo"]
-    kind: Kind | None = None
+    kind: KindName | None = None
     url: str | None = None
     name: str | None = None
     tickers: tuple[str, ...] = ()
@@ -118,11 +123,11 @@ class Feed(ImportOptions):
         needs = {"url": ("url", "kind"), "french": ("name",), "yahoo": () if self.members_of else ("tickers",)}[
             self.source
         ]
-        for key in (*needs, *(["index"] if self.kind in ("benchmark", "constituents") else [])):
+        for key in (*needs, *(["index"] if self.kind and KINDS[self.kind].per_index else [])):
             if not getattr(self, key):
-                raise key_error(key, f"missing; this {self.source} feed needs it.")
+                raise key_error(key, f"missing; this {self.source} feed needs it.", "Add it.")
         if self.source == "yahoo" and self.kind not in (None, "prices", "benchmark"):
-            raise key_error("kind", "Yahoo gives prices or a benchmark.")
+            raise key_error("kind", "Yahoo gives prices or a benchmark.", "Choose one of those.")
         return self
 
 
@@ -140,6 +145,6 @@ def read_settings(home: Path) -> Settings:
     try:
         return Settings.model_validate(tomllib.loads(read_text(path, 2**20)) if path.is_file() else {})
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f'{path}: not valid TOML: {error}. Text needs quotes, as in time = "22:30".') from None
+        raise InputError(f"not valid TOML: {error}.", 'Text needs quotes, as in time = "22:30".', place=path) from None
     except ValidationError as error:
-        raise InputError(f"{path}: {explain(error)}") from None
+        raise first_complaint(error).within(str(path)) from None

@@ -11,10 +11,11 @@ import pandas as pd
 from indexlab.analytics import agreement, quality
 from indexlab.analytics.quality import Finding
 from indexlab.arrays import Dates, as_days
+from indexlab.catalog.resolve import validate
 from indexlab.errors import InputError, listing
 from indexlab.market.constituents import weighted_returns
-from indexlab.market.factors import FACTOR_SETS
 from indexlab.market.market import RISK_FREE, Market
+from indexlab.market.needs import NOTHING, Needs
 from indexlab.warehouse import findings, markets
 from indexlab.warehouse.session import Session
 
@@ -110,10 +111,17 @@ def refresh_warnings(session: Session) -> None:
     findings.store_warnings(session, warnings)
 
 
+def _needs(stored: dict[str, Any]) -> Needs:
+    try:
+        return validate(stored, "").needs
+    except InputError:  # its plug-in is gone, which its own job reports
+        return NOTHING
+
+
 def _warnings(run: dict[str, Any], found: list[Any]) -> Iterator[tuple[str, str]]:
     spec, tickers = json.loads(run["spec"]), set(json.loads(run["tickers"]))
-    factors = spec["risk_model"]["factors"] or ()
-    series = {RISK_FREE, spec["cash_rate"], *(FACTOR_SETS[factors] if isinstance(factors, str) else factors)}
+    needs = _needs(spec)
+    series = {RISK_FREE, *needs.series, *needs.rates}
     indices = {run["index_name"], spec["universe"] if isinstance(spec["universe"], str) else None}
     begin, start, end = (np.datetime64(run[key]) for key in ("digests_from", "first_rebalance", "last_date"))
     by_kind: dict[str, list[Any]] = {}

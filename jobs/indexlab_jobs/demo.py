@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from indexlab.catalog.presets import presets
-from indexlab.ingest.options import Kind
 from indexlab.market.synthetic import synthetic_market
 
 INDEX = "synthetic"
@@ -22,11 +21,11 @@ _CHANGES: dict[str, dict[str, Any]] = {
 }
 
 
-def write_files(folder: Path) -> Iterator[tuple[Kind, Path, dict[str, str]]]:
+def write_files(folder: Path) -> Iterator[tuple[str, Path, dict[str, str]]]:
     """Write the market as CSV files, and give each with its kind and import options."""
     folder.mkdir(parents=True, exist_ok=True)
     market = synthetic_market()
-    options: dict[Kind, dict[str, str]] = {
+    options: dict[str, dict[str, str]] = {
         "prices": {},
         "benchmark": {"index": INDEX},
         "constituents": {"index": INDEX},

@@ -130,7 +130,7 @@ def _in_workers(
         np.full(len(tasks), -1, dtype=np.int64).tofile(folder / "steps")
     except OSError as error:
         raise IndexlabError(
-            f"{folder} cannot be written: {error.strerror}. Free some disk space and run again."
+            f"{folder} cannot be written: {error.strerror}.", "Free some disk space and run again."
         ) from None
     steps, total = np.memmap(folder / "steps", dtype=np.int64, mode="r"), sum(task.steps for task in tasks)
 
@@ -190,12 +190,14 @@ def _on_cluster(
     try:
         import distributed
     except ImportError:
-        raise InputError("--cluster needs Dask. Install indexlab with its extra: pip install '.[cluster]'.") from None
+        raise InputError(
+            "--cluster needs Dask.", "Install indexlab with its extra: pip install '.[cluster]'."
+        ) from None
     try:
         client = distributed.Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise IndexlabError(
-            f"No Dask scheduler answers at {address} ({error}). Check the address, or leave --cluster out."
+            f"No Dask scheduler answers at {address} ({error}).", "Check the address, or leave --cluster out."
         ) from None
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -203,7 +205,7 @@ def _on_cluster(
             client.wait_for_workers(1, timeout=60)
         except TimeoutError:
             raise IndexlabError(
-                f"The Dask scheduler at {address} has no workers. Start one: dask worker {address}"
+                f"The Dask scheduler at {address} has no workers.", f"Start one: dask worker {address}"
             ) from None
         shared = {
             index: client.submit(pickle.loads, pickle.dumps(each, 5), pure=False) for index, each in markets.items()

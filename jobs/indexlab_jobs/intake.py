@@ -1,18 +1,17 @@
 """Getting data in: one import, or a night's inbox and feeds."""
 
 import logging
-from collections.abc import Iterable
 from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from indexlab import settings as settings_file
 from indexlab.errors import IndexlabError, InputError, listing
-from indexlab.ingest import downloads
+from indexlab.ingest.feeds import downloads
+from indexlab.ingest.feeds.inbox import Inbox
 from indexlab.ingest.importer import ImportResult, NoOverlap, read_import, store_import
-from indexlab.ingest.inbox import Inbox
-from indexlab.ingest.options import ImportOptions, Kind, import_options
-from indexlab.ingest.reading import Readable
+from indexlab.ingest.options import ImportOptions, import_options
+from indexlab.ingest.tables.reading import Readable, Readables
 from indexlab.market.tickers import identity, traded_as
 from indexlab.settings import Feed, Settings
 from indexlab.warehouse import markets
@@ -25,8 +24,8 @@ _LEAVERS_FOR = timedelta(days=370)  # the longest usual holding period
 
 def import_data(
     warehouse: Warehouse,
-    kind: Kind,
-    inputs: Readable | Iterable[Readable],
+    kind: str,
+    inputs: Readables,
     options: ImportOptions,
     dry_run: bool = False,
 ) -> ImportResult:
@@ -115,12 +114,7 @@ def _pull(session: Session, feed: Feed) -> None:
             url = downloads.french_url(feed.name, feed.url) if feed.source == "french" and feed.name else str(feed.url)
             kind, place = feed.kind or "factors", downloads.public_part(url)
             data = downloads.download(url, Path(folder), feed.timeout, feed.retries)
-        try:
-            batch, result = read_import(kind, data, feed)
-        except InputError as error:
-            raise InputError(
-                str(error).replace(str(data) if isinstance(data, Path) else "the DataFrame", place)
-            ) from None
+        batch, result = read_import(kind, data, feed, place)
     result.sources = [place]
     with session.transaction():
         store_import(session, batch, result, feed)
@@ -136,5 +130,7 @@ def _yahoo_starts(session: Session, feed: Feed) -> dict[str, date | None]:
     known = markets.last_dates(session, index)
     lasts = {traded_as(ticker): known.get(index or identity(ticker)) for ticker in tickers}
     if not lasts:
-        raise InputError(f"Yahoo: '{feed.members_of}' has no recent members to fetch. Import its constituents.")
+        raise InputError(
+            f"'{feed.members_of}' has no recent members to fetch.", "Import its constituents.", place="Yahoo"
+        )
     return {ticker: last - downloads.OVERLAP if last else feed.start for ticker, last in lasts.items()}

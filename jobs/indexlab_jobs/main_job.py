@@ -10,13 +10,13 @@ from datetime import date
 import pandas as pd
 
 from indexlab.errors import IndexlabError, InputError
-from indexlab.market.fingerprint import Fingerprints
 from indexlab.market.market import Market
 from indexlab.settings import Settings
+from indexlab.simulation.rules import RULES_VERSION
 from indexlab.tracking.mirror import sync_or_warn
 from indexlab.warehouse import findings, imports, job_log, registry, results, runs
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.markets import load_market
+from indexlab.warehouse.markets import market_for
 from indexlab.warehouse.registry import Registered
 from indexlab.warehouse.session import Session
 from indexlab_jobs import checks
@@ -119,6 +119,10 @@ class _Job:
         for model in models:
             run = current.get(model.model)
             run = run if run and run.version == model.version else None
+            if run and run.rules_version > RULES_VERSION:
+                newer = f"a newer release made its run (rules version {run.rules_version}). Upgrade indexlab."
+                self.note(Outcome(model.model, "failed", message=newer))
+                continue
             if run and self.is_up_to_date(run):
                 self.note(Outcome(model.model, "unchanged", run.last_date))
                 continue
@@ -133,9 +137,8 @@ class _Job:
             for model, run in pairs:
                 try:
                     if planner is None:
-                        universes = [each.spec.universe for each, _ in pairs]
-                        self.markets[index] = load_market(self.session, index, universes, self.as_of)
-                        planner = Planner(self.session, Fingerprints(self.markets[index]))
+                        self.markets[index] = market_for(self.session, [each.spec for each, _ in pairs], self.as_of)
+                        planner = Planner(self.session, self.markets[index])
                     plans.append(planner.plan(model, run))
                 except Waiting as reason:
                     self.note(Outcome(model.model, "failed" if run else "waiting", message=str(reason)))
@@ -146,7 +149,9 @@ class _Job:
     def is_up_to_date(self, run: runs.Run) -> bool:
         if self.as_of and self.as_of < run.last_date:
             return True  # a record is never shortened
-        return run.data_revision == self.revision and (run.horizon or date.max) >= (self.as_of or date.max)
+        if (run.data_revision, run.rules_version) != (self.revision, RULES_VERSION):
+            return False
+        return (run.horizon or date.max) >= (self.as_of or date.max)
 
     def end(self, status: str | None = None, summary: str | None = None) -> JobResult:
         session = self.session

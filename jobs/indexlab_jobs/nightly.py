@@ -6,10 +6,10 @@ import time
 from pathlib import Path
 
 from indexlab.errors import IndexlabError
-from indexlab.ingest.downloads import FIRST_PAUSE_SECONDS
-from indexlab.reports.health import tracking_breaches
+from indexlab.ingest.feeds.downloads import FIRST_PAUSE_SECONDS
 from indexlab.settings import AlertSettings, Settings, read_settings
 from indexlab.warehouse.database import Warehouse
+from indexlab_jobs.health import tracking_breaches
 from indexlab_jobs.intake import ingest_night
 from indexlab_jobs.main_job import run_job
 

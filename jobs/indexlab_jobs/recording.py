@@ -12,7 +12,8 @@ import numpy as np
 from indexlab.analytics.metrics import Track, period_metrics
 from indexlab.market.panel import Panel
 from indexlab.simulation.record import REAL, Record
-from indexlab.warehouse import results, runs
+from indexlab.simulation.rules import RULES_VERSION
+from indexlab.warehouse import differences, results, runs
 from indexlab.warehouse.session import Session
 from indexlab_jobs.planning import Plan
 
@@ -48,33 +49,50 @@ class Recorder:
     risk_free: Panel | None
 
     def store(self, plan: Plan, record: Record) -> Outcome:
-        session, run, model = self.session, plan.run, plan.model
-        outcome, notes = "extended", []
-        if run and plan.restated and not runs.repeats(session, run, plan.keep, record):
-            since = "from its first window on" if plan.keep == date.min else f"after {plan.keep}"
-            outcome, notes = "restated", [f"its data changed {since}"]
-            run_id = runs.begin_run(session, model.model, model.version, run.index_name, self.job_id, notes[0])
-            runs.copy_history(session, run, run_id, plan.keep)
-        elif run:
-            run_id = run.run_id
-            if plan.restated:
-                runs.cut_back(session, run, plan.keep)
+        run, model = plan.run, plan.model
+        if run is None:
+            outcome, change = "started", ""
+            run_id = self._begin(plan, f"version {model.version} took its place")
+            runs.append_record(self.session, run_id, record)
+        elif change := self._change(plan, run, record):
+            outcome, run_id = "restated", self._begin(plan, change)
+            runs.copy_history(self.session, run, run_id, plan.keep)
+            runs.append_record(self.session, run_id, record)
         else:
-            reason = f"version {model.version} took its place"
-            outcome, run_id = (
-                "started",
-                runs.begin_run(session, model.model, model.version, model.spec.index, self.job_id, reason),
-            )
-        runs.append_record(session, run_id, record)
+            outcome, run_id = "extended", run.run_id
+            self._extend(plan, run, record)
         self._finish(plan, run_id, self._track(plan, run_id), record)
 
         log = record.rebalances[record.rebalances["book"] == REAL]
         troubled = {status: log[log["status"] == status] for status in ("infeasible", "failed")}
+        notes = [plan.note, change]
         for status, rows in troubled.items():
             notes += [f"{row.date:%Y-%m-%d}: {status}. {row.reason}" for row in rows.tail(1).itertuples()]
-        message = "; ".join(filter(None, [plan.note, *notes]))
         infeasible, failed = map(len, troubled.values())
-        return Outcome(model.model, outcome, plan.last, len(log), infeasible, failed, message)
+        return Outcome(model.model, outcome, plan.last, len(log), infeasible, failed, "; ".join(filter(None, notes)))
+
+    def _begin(self, plan: Plan, reason: str) -> str:
+        model = plan.model
+        return runs.begin_run(self.session, model.model, model.version, model.spec.index, self.job_id, reason)
+
+    def _change(self, plan: Plan, run: runs.Run, record: Record) -> str:
+        """Why the run must give way to this record; empty if it goes on."""
+        if run.rules_version != RULES_VERSION:
+            if day := differences.first_difference(self.session, run, record, plan.last):
+                return (
+                    f"recomputed under rules version {RULES_VERSION}, not {run.rules_version}, it differs from {day} on"
+                )
+        elif plan.recomputes and not differences.repeats(self.session, run, plan.keep, record):
+            return "its data changed " + ("from its first window on" if plan.keep == date.min else f"after {plan.keep}")
+        return ""
+
+    def _extend(self, plan: Plan, run: runs.Run, record: Record) -> None:
+        if run.rules_version != RULES_VERSION:
+            runs.append_unseen(self.session, run, record)
+            return
+        if plan.recomputes:
+            runs.cut_back(self.session, run, plan.keep)
+        runs.append_record(self.session, run.run_id, record)
 
     def refresh(self, plan: Plan) -> bool:
         """For a run with nothing to simulate: redo its metrics if the risk-free rate changed, and say if it did."""
@@ -89,17 +107,12 @@ class Recorder:
 
     def _finish(self, plan: Plan, run_id: str, track: Track, record: Record | None) -> None:
         before = plan.run if plan.run and plan.run.run_id == run_id else None
-        same_past = before and before.risk_free_digest == _digest(track, before.last_date)
+        same_rules = before is not None and before.rules_version == RULES_VERSION
+        same_past = same_rules and before and before.risk_free_digest == _digest(track, before.last_date)
         metrics = period_metrics(track, before.last_date.year if before and same_past else 0)
-        runs.store_night(
-            self.session,
-            run_id,
-            plan.last,
-            self.job_id,
-            record,
-            metrics,
-            bool(before and before.last_date == plan.last),
-        )
+        again = before is not None and before.last_date == plan.last
+        proposal = None if again and not same_rules else record  # new rules have only confirmed the stored one
+        runs.store_night(self.session, run_id, plan.last, self.job_id, proposal, metrics, again)
         used = plan.data_used
         runs.update_run(
             self.session,
@@ -116,4 +129,5 @@ class Recorder:
             data_fingerprint=sha256(used.digests).hexdigest()[:32],
             risk_free_digest=_digest(track, plan.last),
             library_versions=_library_versions(),
+            rules_version=RULES_VERSION,
         )

@@ -13,7 +13,7 @@ from indexlab.catalog.resolve import resolve
 from indexlab.catalog.spec import Spec
 from indexlab.catalog.yaml_text import MOST_CHARACTERS, parse_yaml
 from indexlab.errors import InputError, listing
-from indexlab.ingest.encoding import read_text
+from indexlab.ingest.tables.encoding import read_text
 from indexlab.market.market import Market
 from indexlab.simulation.readiness import check_readiness
 from indexlab.warehouse import markets, registry, results
@@ -28,7 +28,7 @@ SpecSource = str | PathLike[str] | Mapping[str, Any]
 def read_yaml(path: Path) -> list[Any]:
     documents = parse_yaml(read_text(path, 4 * MOST_CHARACTERS), str(path))
     if not documents:
-        raise InputError(f"{path}: is empty. Write a spec in it, such as {{preset: min_te, index: sp500}}.")
+        raise InputError("is empty.", "Write a spec in it, such as {preset: min_te, index: sp500}.", place=path)
     return documents
 
 
@@ -52,7 +52,7 @@ def read_specs(sources: Iterable[SpecSource]) -> list[tuple[str, Spec]]:
 
 def require_distinct(specs: list[Spec]) -> None:
     if twice := [name for name, count in Counter(spec.name for spec in specs).items() if count > 1]:
-        raise InputError(f"name: {listing(twice)} is given to more than one model. Give each its own name.")
+        raise InputError(f"{listing(twice)} is given to more than one model.", "Give each its own name.", place="name")
 
 
 def check_specs(session: Session, specs: list[tuple[str, Spec]]) -> dict[str, Market]:
@@ -64,12 +64,13 @@ def check_specs(session: Session, specs: list[tuple[str, Spec]]) -> dict[str, Ma
             if isinstance(spec.universe, str) and spec.universe != "all":
                 markets.require_index(session, spec.universe, "universe")
             if spec.index not in loaded:
-                universes = [each.universe for _, each in specs if each.index == spec.index]
-                loaded[spec.index] = markets.load_market(session, spec.index, universes)
+                loaded[spec.index] = markets.market_for(
+                    session, [each for _, each in specs if each.index == spec.index]
+                )
             for note in check_readiness(loaded[spec.index], spec):
                 notes.setdefault(note, []).append(spec.name)
         except InputError as error:
-            raise InputError(f"{place} ({spec.name}): {error}") from None
+            raise error.within(f"{place} ({spec.name})") from None
     for note, names in notes.items():
         log.warning("%s: %s", listing(names, 3), note)
     return loaded

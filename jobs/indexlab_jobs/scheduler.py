@@ -61,7 +61,7 @@ def serve(warehouse: Warehouse, settings: Settings) -> None:
     try:
         only_one.acquire(timeout=0)
     except Timeout:
-        raise IndexlabError(f"A scheduler is already running on {warehouse.home}. Stop it first.") from None
+        raise IndexlabError(f"A scheduler is already running on {warehouse.home}.", "Stop it first.") from None
     due, stopping, trigger = threading.Event(), threading.Event(), trigger_of(settings.schedule)
 
     def stop(number: int, frame: FrameType | None) -> None:

@@ -13,21 +13,21 @@ import pandas as pd
 from pydantic import Field, ValidationError, field_validator
 
 from indexlab.analytics.metrics import Track, metrics
-from indexlab.catalog.resolve import explain, resolve
-from indexlab.catalog.spec import Day, Spec
+from indexlab.catalog.resolve import resolve
+from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError
 from indexlab.market.fingerprint import Fingerprints
 from indexlab.market.market import Market
-from indexlab.optimization.parameters import Parameters
+from indexlab.parameters import Day, Parameters, first_complaint
 from indexlab.settings import Settings
 from indexlab.simulation.calendar import first_rebalance, last_row
 from indexlab.simulation.record import REAL
+from indexlab.simulation.rules import RULES_VERSION
 from indexlab.simulation.walk import simulate
 from indexlab.tracking.mirror import sync_or_warn
 from indexlab.warehouse import studies
 from indexlab.warehouse.database import Warehouse
 from indexlab_jobs.executors import Failure, Progress, Task, execute
-from indexlab_jobs.planning import digests_of
 from indexlab_jobs.registration import SpecSource, check_specs, read_yaml, require_distinct
 
 _SHARED_KEYS = ("index", "universe", "start", "end")
@@ -78,22 +78,26 @@ def _read(source: SpecSource) -> tuple[str, Design, list[Spec]]:
     place = "study" if isinstance(source, Mapping) else str(source)
     given = source if isinstance(source, Mapping) else read_yaml(Path(source))[0]
     if not isinstance(given, Mapping):
-        raise InputError(f"{place}: a study is one block with name, index, assets, draws and models.")
+        raise InputError("a study is one block of keys.", "Give name, index, assets, draws and models.", place=place)
     try:
         design = Design.model_validate(dict(given))
     except ValidationError as error:
-        raise InputError(f"{place}: {explain(error)}") from None
+        raise first_complaint(error).within(place) from None
     shared = {key: getattr(design, key) for key in _SHARED_KEYS}
     specs = []
     for number, keys in enumerate(design.models, 1):
         for key in shared.keys() & keys.keys():
-            raise InputError(f"{place}: models, spec {number}: {key}: is common to the study; set it at the top.")
+            raise InputError(
+                f"models, spec {number}: {key}: is common to the study.", "Set it at the top.", place=place
+            )
         specs += resolve(keys | shared, f"{place}: models, spec {number}")
     require_distinct(specs)
     if any(
         spec.index != design.index or spec.universe != specs[0].universe or spec.end != design.end for spec in specs
     ):
-        raise InputError(f"{place}: models: a grid may not vary {', '.join(_SHARED_KEYS)}.")
+        raise InputError(
+            f"a grid may not vary {', '.join(_SHARED_KEYS)}.", "Write a study for each.", place=f"{place}: models"
+        )
     return place, design, specs
 
 
@@ -130,7 +134,9 @@ def run_study(warehouse: Warehouse, settings: Settings, source: SpecSource, prog
             first = max(last if (row := first_rebalance(market, spec, last)) is None else row for spec in specs)
             if first >= last:
                 raise InputError(
-                    f"{place}: start: the data ends on {market.dates[last]}, with no date left to hold. Start earlier."
+                    f"the data ends on {market.dates[last]}, with no date left to hold.",
+                    "Start earlier.",
+                    place=f"{place}: start",
                 )
             # Eligible at the start: a pool chosen with hindsight would flatter every model.
             pool = tuple(
@@ -138,16 +144,20 @@ def run_study(warehouse: Warehouse, settings: Settings, source: SpecSource, prog
             )
             if max(design.assets) > len(pool):
                 raise InputError(
-                    f"{place}: assets: {max(design.assets)} is more than the {len(pool)} eligible on "
-                    f"{market.dates[first]}."
+                    f"{max(design.assets)} is more than the {len(pool)} eligible on {market.dates[first]}.",
+                    "Draw fewer.",
+                    place=f"{place}: assets",
                 )
 
             fingerprints = Fingerprints(market)
-            data = [sha256(digests_of(fingerprints, spec, pool)[: last + 1].tobytes()).hexdigest() for spec in specs]
+            data = [
+                sha256(fingerprints.of(universe, pool, spec.needs)[: last + 1].tobytes()).hexdigest() for spec in specs
+            ]
             identity = [
                 design.name,
                 design.seed,
-                [spec.plain() for spec in specs],
+                RULES_VERSION,
+                [spec.identity() for spec in specs],
                 data,
                 market.risk_free[: last + 1].tolist(),
             ]

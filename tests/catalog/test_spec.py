@@ -71,9 +71,9 @@ def test_a_grid_names_each_combination():
         ("preset: qr\nconstraints: {dominance: first_order}", "first_order takes at most 30 scenarios"),
         (
             "preset: qr\nconstraints: {holdings: {exactly: 30, min_size: 0.05}}",
-            "exceed the budget 1; lower min_size to 0.03333",
+            "exceed the budget 1. Lower min_size to 0.03333",
         ),
-        ("preset: qr\nconstraints: {max_weight: 0.1, holdings: {at_most: 5}}", "cannot sum to the budget 1; allow 10"),
+        ("preset: qr\nconstraints: {max_weight: 0.1, holdings: {at_most: 5}}", "cannot sum to the budget 1. Allow 10"),
         ("preset: qr\ntune: {parameter: lag, values: [0, 1]}", "cannot change between rebalances"),
         ("preset: qr\ntune: {parameter: objective.tau, values: [0.5, 2]}", "tau: must be less than 1"),
         ("preset: qr\ngrid: {window: [" + "5," * 80 + "], lag: [" + "1," * 80 + "]}", "makes 6,400 models"),

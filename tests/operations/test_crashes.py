@@ -2,17 +2,14 @@
 
 import shutil
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
-import duckdb
 import numpy as np
 import pytest
 
 from indexlab import IndexlabError
 from indexlab.warehouse.database import Warehouse
-from tests.processes import is_alive
+from tests.processes import die_at, is_alive
 from tests.support import (
     DAYS,
     INDEXLAB,
@@ -24,15 +21,6 @@ from tests.support import (
     results,
     wait_until,
 )
-
-
-def die_at(space, stage, *arguments):
-    command = [sys.executable, Path(__file__).with_name("die_at.py"), *stage.split(), "--home", space.path, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
-    assert done.returncode == -signal.SIGKILL, done.stderr
-    with duckdb.connect() as reader:
-        reader.execute(f"ATTACH '{space.path}/warehouse.duckdb' (READ_ONLY)")
-        return reader.sql("SELECT count(*) FROM warehouse.prices").fetchone()[0]
 
 
 @pytest.mark.parametrize(

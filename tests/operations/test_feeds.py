@@ -20,7 +20,7 @@ PRICES = b"date,AAA\n2024-01-02,100\n2024-01-03,101\n"
 
 @pytest.fixture
 def pull(empty, monkeypatch):
-    monkeypatch.setattr("indexlab.ingest.downloads.FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr("indexlab.ingest.feeds.downloads.FIRST_PAUSE_SECONDS", 0)
 
     def pull(*feeds):
         blocks = ["[[feeds]]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in feed.items()) for feed in feeds]

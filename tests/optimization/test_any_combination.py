@@ -8,11 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from indexlab import InputError
+from indexlab.market.needs import Need
 from indexlab.optimization.objectives import _built_in
 from indexlab.optimization.solve import solve
-from indexlab.optimization.solvers.continuous import solve_continuous
+from indexlab.optimization.solvers.convex.continuous import solve_continuous
 from tests.optimization.test_objectives import RISKS, SCORES
-from tests.support import random_problem
+from tests.support import examples, random_problem
 
 TOLERANCE = 2e-6
 one_of = st.sampled_from
@@ -76,10 +77,10 @@ def breaches(weights, limits, window):
         ),
         "max_volatility": lambda x: own.std(ddof=1) * 252**0.5 - x,
         "max_tracking_error": lambda x: (own - index).std(ddof=1) * 252**0.5 - x,
-        "max_active_weight": lambda x: np.abs(weights - window.index_weights).max() - x,
+        "max_active_weight": lambda x: np.abs(weights - window.supplied[Need("index_weights")]).max() - x,
         "exclude": lambda x: abs(weights[1]),
         "sectors": lambda x: max(
-            abs(in_a - window.index_weights[::2].sum()) - sectors.get("max_active_weight", 9),
+            abs(in_a - window.supplied[Need("index_weights")][::2].sum()) - sectors.get("max_active_weight", 9),
             max(in_a, weights.sum() - in_a) - sectors.get("max_weight", 9),
             0.7 - in_a if "by_sector" in sectors else 0,
         ),
@@ -93,7 +94,7 @@ def breaches(weights, limits, window):
 
 
 @pytest.mark.parametrize("kind", sorted(_built_in()))
-@settings(max_examples=30)
+@settings(max_examples=examples(30))
 @given(data=st.data(), seed=st.integers(0, 50))
 def test_a_result_keeps_every_limit_or_says_why_there_is_none(kind, data, seed):
     keys = data.draw(specs(kind, CONVEX | INTEGRAL))
@@ -114,7 +115,7 @@ def test_a_result_keeps_every_limit_or_says_why_there_is_none(kind, data, seed):
 
 
 @pytest.mark.parametrize("kind", sorted(set(_built_in()) - {"expected_return", "mean_variance"}))
-@settings(max_examples=20)
+@settings(max_examples=examples(20))
 @given(data=st.data(), seed=st.integers(0, 50), size=one_of([6, 50]))
 def test_the_fast_path_agrees_with_the_general_one(kind, data, seed, size):
     linear = {key: each for key, each in CONVEX.items() if key not in ("max_volatility", "max_tracking_error")}
@@ -135,6 +136,8 @@ def test_the_papers_presets_take_a_fast_path(preset):
 def test_a_wrong_answer_of_the_fast_path_is_caught_and_solved_again(monkeypatch):
     problem = random_problem({"preset": "min_te", "constraints": {"max_weight": 0.2}})
     right = solve(problem)
-    monkeypatch.setattr("indexlab.optimization.solvers.structured.minimise", lambda program: (np.full(6, 0.5), 0.0))
+    monkeypatch.setattr(
+        "indexlab.optimization.solvers.convex.structured.minimise", lambda program: (np.full(6, 0.5), 0.0)
+    )
     found = solve(problem)
     assert (found.solver, found.objective) == ("clarabel", pytest.approx(right.objective, rel=1e-6))

@@ -7,7 +7,7 @@ import pytest
 import indexlab
 from indexlab.optimization.constraints.weight_bounds import Restriction
 from indexlab.optimization.solve import solve
-from indexlab.optimization.solvers.continuous import solve_continuous
+from indexlab.optimization.solvers.convex.continuous import solve_continuous
 from tests.support import random_frames, random_problem
 
 MODELS = {

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 import indexlab
 from benchmarks import literal
 from indexlab.optimization.solve import solve
-from indexlab.optimization.solvers.continuous import solve_continuous
+from indexlab.optimization.solvers.convex.continuous import solve_continuous
 from tests.support import random_frames, random_problem
 
 RISKS = ["mean", "semideviation", "shortfall", "expectile", "maximum"]

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from indexlab.optimization.mixture import fit_regimes, worst_weights
 from indexlab.optimization.objectives.mixture_shortfall import partial_moment
 from indexlab.optimization.solve import solve
-from indexlab.optimization.solvers.continuous import solve_continuous
+from indexlab.optimization.solvers.convex.continuous import solve_continuous
 from tests.support import random_problem
 
 ROBUST = {
@@ -17,7 +17,7 @@ ROBUST = {
 
 def test_the_closed_form_worst_case_is_attained_and_never_exceeded():
     window, random = random_problem(ROBUST).window, np.random.default_rng(0)
-    returns, factors = window.returns, window.factor_history.factors
+    returns, factors = window.returns, np.column_stack([window.series(name) for name in window.risk_model.series])
     length, count = factors.shape
     design = np.c_[np.ones(length), factors - factors.mean(axis=0)]
     fit, squares, *_ = np.linalg.lstsq(design, returns)

@@ -1,4 +1,4 @@
-"""Prints the public surface of the installed indexlab, one name on each line."""
+"""The public surface, one name on each line. Run as a script, it prints what has been added since the last release."""
 
 import dataclasses
 import inspect
@@ -13,9 +13,13 @@ from typer.main import get_command
 import indexlab
 from indexlab import frames
 from indexlab.catalog.presets import presets
+from indexlab.catalog.resolve import resolve
 from indexlab.catalog.spec import Spec
 from indexlab.cli.app import app
+from indexlab.fund.orders import Orders
 from indexlab.ingest.importer import ImportResult
+from indexlab.reports.comparison import Comparison
+from indexlab.reports.explanation import Attribution
 from indexlab.settings import Settings
 from indexlab_jobs.main_job import JobResult
 from indexlab_jobs.study import Design, StudyResult
@@ -52,8 +56,9 @@ def _subclasses(base):
 def keys(block, prefix):
     """A key's default is part of what a program relies on."""
     for name, field in block.model_fields.items():
-        plain = isinstance(field.default, str | int | float)
-        yield f"{prefix}{name}" + (f" = {field.default}" if plain else "")
+        yield f"{prefix}{name}"
+        if isinstance(field.default, str | int | float):
+            yield f"{prefix}{name} = {field.default}"
         for leaf in _leaves(field.annotation):
             if not inspect.isclass(leaf):
                 yield f"{prefix}{name}: {leaf}"
@@ -63,7 +68,7 @@ def keys(block, prefix):
 
 def kinds(name):
     """The keys of each kind of objective or risk model."""
-    Spec.model_validate({"name": "m", "index": "i", "objective": {"kind": "equal_weight"}})  # loads every kind
+    resolve({"index": "i", "preset": "robust_ff3"})  # loads every kind
     base = Spec.model_fields[name].annotation
     for each in (base, *_subclasses(base)):
         for kind in _leaves(each.model_fields["kind"].annotation) if each.__module__.startswith("indexlab.") else ():
@@ -97,16 +102,17 @@ def python():
             yield from keywords(method, f"Workspace.{name}")
     for function in (indexlab.optimize, indexlab.backtest):
         yield from keywords(function, function.__name__)
-    for result in (frames.Optimum, frames.Backtest, ImportResult, JobResult, StudyResult, *_other_results()):
+    for result in (
+        frames.Optimum,
+        frames.Backtest,
+        ImportResult,
+        JobResult,
+        StudyResult,
+        Comparison,
+        Attribution,
+        Orders,
+    ):
         yield from attributes(result)
-
-
-def _other_results():
-    from indexlab.reports.comparison import Comparison
-    from indexlab.reports.explanation import Attribution
-    from indexlab.reports.order_list import Orders
-
-    return Comparison, Attribution, Orders
 
 
 def views():
@@ -120,6 +126,10 @@ def views():
     return (f"view {view} {place} {name} {kind}" for view, place, name, kind in rows.itertuples(index=False))
 
 
+def recorded(name):
+    return set(Path(__file__).with_name(name).read_text().splitlines())
+
+
 def surface():
     lines = {*commands(get_command(app)), *python(), *views(), *(f"preset {name}" for name in presets())}
     lines |= {*keys(Spec, "spec "), *kinds("objective"), *kinds("risk_model")}
@@ -127,4 +137,4 @@ def surface():
 
 
 if __name__ == "__main__":
-    print("\n".join(sorted(surface())))
+    print("\n".join(sorted(surface() - recorded("released.txt"))))

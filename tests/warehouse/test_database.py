@@ -11,7 +11,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import MetaData
 
 from indexlab import IndexlabError, InputError
-from indexlab.warehouse.database import Warehouse
+from indexlab.warehouse.database import FILE_OPTIONS, Warehouse
 from indexlab.warehouse.migrate import engine_for
 from indexlab.warehouse.schema import metadata
 from indexlab.warehouse.views import views
@@ -20,7 +20,7 @@ from tests.support import ROOT, cli, model
 
 
 def test_the_migrations_match_the_schema(empty):
-    with engine_for(empty.path / ".private" / "warehouse.duckdb").connect() as connection:
+    with engine_for(empty.path / ".private" / "warehouse.duckdb", FILE_OPTIONS).connect() as connection:
 
         def in_store(name, kind, parents):
             return kind != "schema" or name == "warehouse.store"

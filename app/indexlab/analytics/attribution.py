@@ -11,8 +11,10 @@ from indexlab.arrays import Matrix, Vector, as_days
 from indexlab.catalog.spec import Spec
 from indexlab.market.factors import FACTOR_SETS
 from indexlab.market.market import Market
+from indexlab.market.needs import Needs
 
 REGRESSIONS = {"capm": ("Mkt-RF",), **FACTOR_SETS}
+REGRESSION_NEEDS = Needs(series=tuple(name for terms in REGRESSIONS.values() for name in terms))
 _LEAST_SPARE_DATES = 10
 
 

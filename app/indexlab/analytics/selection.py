@@ -4,6 +4,7 @@ import numpy as np
 
 from indexlab.analytics.significance import LEVEL
 from indexlab.arrays import Matrix, Vector
+from indexlab.units import PERCENT
 
 _MOST_FOR_RANGE_TEST = 30  # its memory grows with the square of the number of models
 
@@ -21,7 +22,7 @@ def confidence_set_p_values(active: Matrix, draws: int, block: int, seed: int) -
     if len(distinct) == 1:
         return np.ones(len(twin))
     method = "R" if len(distinct) <= _MOST_FOR_RANGE_TEST else "max"
-    test = MCS(1e4 * active[:, distinct] ** 2, LEVEL, draws, block, method, "circular", seed=seed)
+    test = MCS(PERCENT**2 * active[:, distinct] ** 2, LEVEL, draws, block, method, "circular", seed=seed)
     test.compute()
     return test.pvalues["Pvalue"].sort_index().to_numpy(dtype=float)[group]
 

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from indexlab.catalog.presets import presets
 from indexlab.catalog.spec import Spec, assign, flatten
 from indexlab.errors import InputError, suggest
+from indexlab.parameters import first_complaint
 
 MOST_GRID_MODELS = 5000
 # The other numeric keys shape the simulation, not the solve, so one value cannot be swapped for another midway.
@@ -20,11 +21,11 @@ _TUNABLE = ("window", "preselect", "objective", "penalties", "constraints", "ris
 def resolve(given: object, place: str = "spec") -> list[Spec]:
     """One spec, or one for each combination of its grid."""
     if not isinstance(given, Mapping):
-        raise InputError(f"{place}: a spec is a block of `key: value` lines, with at least `index` and `preset`.")
+        raise InputError("a spec is a block of `key: value` lines.", "Give at least `index` and `preset`.", place=place)
     keys = _over_preset({str(key): value for key, value in given.items()}, place)
     keys.setdefault("name", keys.get("preset"))
     if keys["name"] is None:
-        raise InputError(f"{place}: name: missing. Give the model a name.")
+        raise InputError("missing.", "Give the model a name.", place=f"{place}: name")
     grid = _grid(keys.pop("grid", None), place)
     leaves = [path.rpartition(".")[2] for path in grid]
     specs = []
@@ -34,56 +35,35 @@ def resolve(given: object, place: str = "spec") -> list[Spec]:
             label = _label(leaf if leaves.count(leaf) == 1 else path, value)
             point = assign(point, path, value) | {"name": f"{point['name']}-{label}"}
         if point.get("tune") and isinstance(point["tune"], dict) and point["tune"].get("parameter") in grid:
-            raise InputError(f"{place}: grid.{point['tune']['parameter']}: is also tuned; keep one of the two.")
+            raise InputError(
+                "is also tuned.", "Keep one of the two.", place=f"{place}: grid.{point['tune']['parameter']}"
+            )
         specs.append(validate(point, place))
     return specs
 
 
 def validate(keys: dict[str, Any], place: str) -> Spec:
-    prefix = ""
     try:
         spec = Spec.model_validate(keys)
-        if spec.tune:
-            if spec.tune.parameter.partition(".")[0] not in _TUNABLE:
-                raise InputError(
-                    f"{place}: tune.parameter: '{spec.tune.parameter}' cannot change between rebalances. "
-                    f"Tune a number under {', '.join(_TUNABLE)}, or compare it with a grid."
-                )
-            prefix = "tune: "
-            _ = spec.candidates
-        return spec
     except ValidationError as error:
-        raise InputError(f"{place}: {prefix}{explain(error)}") from None
-
-
-def explain(error: ValidationError) -> str:
-    """The first complaint, as the key's path, the cause and the way out."""
-    first = error.errors()[0]
-    context = first.get("ctx", {})
-    path = [str(step) for step in first["loc"] if not str(step).startswith("<")]
-    if first["type"] == "key":
-        path.append(context["key"])
-        cause = context["message"]
-    elif first["type"] == "value_error":
-        cause = str(context["error"])
-    elif first["type"] == "missing":
-        cause = "missing. Add it" + (", or name a `preset`." if path == ["objective"] else ".")
-    elif first["type"] == "literal_error":
-        cause = f"'{first['input']}' is not known. {suggest(first['input'], context['expected'].split(chr(39))[1::2])}"
-    elif first["type"] in ("model_type", "dict_type"):
-        cause = f"must be a block of keys, not '{first['input']}'."
-    elif first["type"] == "tuple_type":
-        cause = f"must be a list, such as [{first['input']}]."
-    else:
-        rule = first["msg"].replace("Input should", "must").replace("Tuple should", "must").split(", unable")[0]
-        cause = f"{rule.replace(' after validation', '')}; it is {str(first['input'])[:60]}."
-    return f"{'.'.join(path)}: {cause}"
+        raise first_complaint(error).within(place) from None
+    if spec.tune and spec.tune.parameter.partition(".")[0] not in _TUNABLE:
+        raise InputError(
+            f"'{spec.tune.parameter}' cannot change between rebalances.",
+            f"Tune a number under {', '.join(_TUNABLE)}, or compare it with a grid.",
+            place=f"{place}: tune.parameter",
+        )
+    try:
+        _ = spec.candidates
+    except ValidationError as error:
+        raise first_complaint(error).within(f"{place}: tune") from None
+    return spec
 
 
 def preset_keys(name: object, place: str = "spec") -> dict[str, Any]:
     """A preset's keys, with those of the presets that it builds on."""
     if not isinstance(name, str) or name not in presets():
-        raise InputError(f"{place}: preset: unknown preset '{name}'. {suggest(name, presets())}")
+        raise InputError(f"unknown preset '{name}'.", suggest(name, presets()), place=f"{place}: preset")
     keys = _over_preset({key: value for key, value in presets()[name].items() if key != "description"}, place)
     return {key: value for key, value in keys.items() if key != "preset"}
 
@@ -122,15 +102,17 @@ def _grid(given: object, place: str) -> dict[str, list[Any]]:
     if given is None:
         return {}
     if not isinstance(given, dict):
-        raise InputError(f"{place}: grid: must map keys to lists, such as {{window: [250, 500]}}.")
+        raise InputError("must map keys to lists.", "Write it as {window: [250, 500]}.", place=f"{place}: grid")
     grid = flatten(given) if given else {}
     for path, values in grid.items():
         if not isinstance(values, list | tuple) or not values:
-            raise InputError(f"{place}: grid.{path}: must be a list of values, such as [1, 2].")
+            raise InputError("must be a list of values.", "Write it as [1, 2].", place=f"{place}: grid.{path}")
         if path in ("name", "preset"):
-            raise InputError(f"{place}: grid.{path}: cannot vary; write one spec for each.")
+            raise InputError("cannot vary.", "Write one spec for each.", place=f"{place}: grid.{path}")
     if (count := prod(map(len, grid.values()))) > MOST_GRID_MODELS:
-        raise InputError(f"{place}: grid: makes {count:,} models, over the limit of {MOST_GRID_MODELS:,}; thin it out.")
+        raise InputError(
+            f"makes {count:,} models, over the limit of {MOST_GRID_MODELS:,}.", "Thin it out.", place=f"{place}: grid"
+        )
     return grid
 
 

@@ -1,37 +1,27 @@
 """A model, fully resolved."""
 
+import json
 import re
-from datetime import date
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
+from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from indexlab.errors import suggest
 from indexlab.market.market import RISK_FREE
+from indexlab.market.needs import NOTHING, Need, Needs
 from indexlab.optimization.constraints import Constraints
-from indexlab.optimization.constraints.dominance import FIRST_ORDER_MOST_SCENARIOS
+from indexlab.optimization.constraints.dominance import FIRST_ORDER_MOST_SCENARIOS, first_order_refusal
 from indexlab.optimization.objectives import objective_class
-from indexlab.optimization.parameters import Parameters, key_error
-from indexlab.optimization.parts import Objective
+from indexlab.optimization.parts import Constraint, Objective
 from indexlab.optimization.penalties import Penalties
-from indexlab.optimization.risk import RiskModel
+from indexlab.optimization.risk import risk_model_class
+from indexlab.optimization.risk.model import RiskModel
+from indexlab.optimization.risk.sample import Sample
+from indexlab.parameters import Day, Parameters, key_error
 
 NAMED_SCHEDULES = {"monthly": tuple(range(1, 13)), "quarterly": (3, 6, 9, 12), "annual": (12,), "never": ()}
 SCENARIOS_PER_YEAR = {"weekly": 52, "monthly": 12}
-
-
-def _iso_date(given: Any) -> Any:
-    """Left to pydantic, 20120103 would be a count of seconds since 1970."""
-    if given is None or isinstance(given, date):
-        return given
-    try:
-        return date.fromisoformat(str(given))
-    except ValueError:
-        raise ValueError(f"'{given}' is not a date; write it as 2012-01-31.") from None
-
-
-Day = Annotated[date | None, BeforeValidator(_iso_date)]
 
 
 class MonthEnds(Parameters):
@@ -41,6 +31,11 @@ class MonthEnds(Parameters):
 class Preselect(Parameters):
     by: Literal["sharpe", "information_ratio", "mean_to_cvar", "index_weight"] = "sharpe"
     top: int = Field(ge=1)
+
+    def needs(self) -> Needs:
+        if self.by == "sharpe":
+            return Needs(rates=(RISK_FREE,), optional=True)
+        return Needs(index_weights=self.by == "index_weight")
 
 
 class Costs(Parameters):
@@ -60,7 +55,7 @@ class Tune(Parameters):
     @classmethod
     def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
         if len(set(values)) < len(values):
-            raise ValueError("lists a value twice.")
+            raise key_error(None, "lists a value twice.", "Remove one.")
         return tuple(sorted(values))
 
 
@@ -82,7 +77,7 @@ class Spec(Parameters):
     objective: SerializeAsAny[Objective]
     penalties: Penalties = Field(default_factory=Penalties)
     constraints: Constraints = Field(default_factory=Constraints)
-    risk_model: RiskModel = Field(default_factory=RiskModel)
+    risk_model: SerializeAsAny[RiskModel] = Field(default_factory=Sample)
     costs: Costs = Field(default_factory=Costs)
     cash_rate: str | None = None
     tune: Tune | None = None
@@ -91,7 +86,7 @@ class Spec(Parameters):
     @classmethod
     def _one_line(cls, name: str) -> str:
         if not name.isprintable() or name != name.strip():
-            raise ValueError("must be one line of text, with no space at either end.")
+            raise key_error(None, "must be one line of text, with no space at either end.", "Rename the model.")
         return name
 
     @field_validator("universe", mode="plain")
@@ -101,7 +96,7 @@ class Spec(Parameters):
             return tuple(sorted({str(ticker) for ticker in given}))
         if given is None or (isinstance(given, str) and given):
             return given
-        raise ValueError("must be an index's name, a list of tickers, or all.")
+        raise key_error(None, "must be an index's name, a list of tickers, or all.", "Give one of these.")
 
     @field_validator("rebalance", mode="plain")
     @classmethod
@@ -112,8 +107,8 @@ class Spec(Parameters):
             return int(given)
         if isinstance(given, str) and given in NAMED_SCHEDULES:
             return given
-        raise ValueError(
-            f"'{given}' is neither a count of index dates nor a schedule. {suggest(given, NAMED_SCHEDULES)}"
+        raise key_error(
+            None, f"'{given}' is neither a count of index dates nor a schedule.", suggest(given, NAMED_SCHEDULES)
         )
 
     @field_validator("objective", mode="before")
@@ -122,40 +117,52 @@ class Spec(Parameters):
         if isinstance(given, Objective):
             return given
         if not isinstance(given, dict) or "kind" not in given:
-            raise ValueError("needs a kind, such as {kind: tracking_variance}.")
-        try:
-            kind = objective_class(str(given["kind"]))
-        except ValueError as error:
-            raise key_error("kind", str(error)) from None
-        return kind.model_validate(given)
+            raise key_error(None, "needs a kind.", "Write it as {kind: tracking_variance}.")
+        return objective_class(str(given["kind"])).model_validate(given)
+
+    @field_validator("risk_model", mode="before")
+    @classmethod
+    def _risk_model(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return risk_model_class(str(given.get("kind", "sample"))).model_validate(given)
+        return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         limits = self.constraints
         if self.start and self.end and self.end < self.start:
-            raise key_error("end", f"{self.end} is before start {self.start}.")
+            raise key_error("end", f"{self.end} is before start {self.start}.", "Swap them.")
         if limits.dominance == "first_order" and not self.frequency and self.window > FIRST_ORDER_MOST_SCENARIOS:
-            raise key_error("constraints.dominance", first_order_refusal(self.window))
+            raise key_error("constraints.dominance", *first_order_refusal(self.window))
         if not self.objective.takes_integers:
             if limits.dominance == "first_order":
-                raise key_error("constraints.dominance", "SCIP cannot solve this objective; use second_order.")
+                raise key_error("constraints.dominance", "SCIP cannot solve this objective.", "Use second_order.")
             if limits.holdings and limits.holdings.exact:
                 raise key_error(
-                    "constraints.holdings.exact", "SCIP cannot solve this objective; leave it out to search."
+                    "constraints.holdings.exact", "SCIP cannot solve this objective.", "Leave it out to search."
                 )
         if self.preselect and limits.min_weight and limits.min_weight > 0:
-            raise key_error("constraints.min_weight", "above 0 it requires every eligible asset; drop it or preselect.")
+            raise key_error(
+                "constraints.min_weight", "above 0 it requires every eligible asset.", "Drop it or preselect."
+            )
         if self.preselect and limits.holdings and (limits.holdings.exactly or 0) > self.preselect.top:
             raise key_error(
-                "constraints.holdings.exactly", f"is more than the {self.preselect.top} preselected assets."
+                "constraints.holdings.exactly",
+                f"is more than the {self.preselect.top} preselected assets.",
+                "Ask for fewer.",
             )
         if self.tune and self.rebalance in (1, "never"):
-            raise key_error("tune", "needs holding periods of two dates or more to compare; change `rebalance`.")
+            raise key_error("tune", "needs holding periods of two dates or more to compare.", "Change `rebalance`.")
         return self
 
     def plain(self) -> dict[str, Any]:
         """Every key with its value, as JSON or YAML would hold them."""
         return self.model_dump(mode="json", warnings=False)
+
+    def identity(self) -> str:
+        """Equal for equal models, in any release: a key at its default is left out, so a new key changes nothing."""
+        chosen = self.model_dump(mode="json", exclude_defaults=True, warnings=False)
+        return json.dumps([chosen, self.objective.kind, self.risk_model.kind], sort_keys=True)
 
     def with_value(self, path: str, value: float) -> Self:
         """The same model, untuned, with one numeric key changed."""
@@ -172,47 +179,47 @@ class Spec(Parameters):
             {key: getattr(self, key) for key in type(self).model_fields} | {"universe": universe}
         )
 
-    @cached_property
+    @property
     def candidates(self) -> tuple[Self, ...]:
         """One untuned spec for each value of `tune`, or else just this one."""
-        return (
-            tuple(self.with_value(self.tune.parameter, value) for value in self.tune.values) if self.tune else (self,)
-        )
+        return self._tuned or (self,)
+
+    @cached_property
+    def _tuned(self) -> tuple[Self, ...]:
+        return tuple(self.with_value(self.tune.parameter, value) for value in self.tune.values) if self.tune else ()
 
     @property
     def longest_window(self) -> int:
         return max(each.window for each in self.candidates)
 
-    @property
-    def rates(self) -> tuple[str, ...]:
-        """The interest series that weights or returns depend on."""
-        ranks_by_premium = self.objective.kind == "mean_variance" or (self.preselect and self.preselect.by == "sharpe")
-        return (*([RISK_FREE] if ranks_by_premium else []), *([self.cash_rate] if self.cash_rate else []))
+    @cached_property
+    def limits(self) -> dict[str, Constraint]:
+        return self.constraints.parts(self.risk_model)
 
-    @property
-    def needs_index_weights(self) -> str | None:
-        """The key that cannot do without the index's weights, if any."""
-        for spec in self.candidates:
-            limits = spec.constraints
-            needs = {
-                "objective": spec.objective.needs_index_weights,
-                "initial": spec.initial == "benchmark",
-                "preselect.by": spec.preselect and spec.preselect.by == "index_weight",
-                "penalties.active_weights": spec.penalties.active_weights and spec.penalties.active_weights.strength,
-                "constraints.max_active_weight": limits.max_active_weight,
-                "constraints.sectors": limits.sectors and limits.sectors.is_active,
-                "constraints.max_tracking_error": limits.max_tracking_error and spec.risk_model.against == "weights",
-            }
-            if key := next((key for key, needed in needs.items() if needed), None):
-                return key
-        return None
+    @cached_property
+    def needs_by_key(self) -> list[tuple[str, Needs]]:
+        """What each part of the model reads, in any of its tuning's values, under the key that brings it in."""
+        if self.tune:
+            return list(dict.fromkeys(pair for each in self.candidates for pair in each.needs_by_key))
+        return [
+            ("risk_model", self.risk_model.needs()),
+            ("objective", self.objective.needs()),
+            ("initial", Needs(index_weights=self.initial == "benchmark")),
+            ("preselect.by", self.preselect.needs() if self.preselect else NOTHING),
+            *((f"penalties.{key}", part.needs()) for key, part in self.penalties.parts().items()),
+            *((f"constraints.{key}", part.needs()) for key, part in self.limits.items()),
+            ("cash_rate", Needs(rates=(self.cash_rate,) if self.cash_rate else ())),
+        ]
 
+    @cached_property
+    def needs(self) -> Needs:
+        return Needs.union(*(needs for _, needs in self.needs_by_key))
 
-def first_order_refusal(scenarios: int) -> str:
-    return (
-        f"first_order takes at most {FIRST_ORDER_MOST_SCENARIOS} scenarios, not {scenarios}; "
-        "shorten the window, set a frequency, or use second_order."
-    )
+    @cached_property
+    def required(self) -> dict[Need, str]:
+        """What it cannot do without, each with the first key that asks."""
+        asked = [(need, key) for key, needs in self.needs_by_key if not needs.optional for need in needs]
+        return {need: next(key for each, key in asked if each == need) for need, _ in asked}
 
 
 def assign(keys: dict[str, Any], path: str, value: Any) -> dict[str, Any]:

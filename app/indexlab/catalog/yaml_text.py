@@ -48,7 +48,7 @@ def _check_size(text: str, place: str) -> None:
         depth = len(open_blocks)
         if isinstance(event, yaml.AliasEvent):
             if any(anchor == event.anchor for anchor, _ in open_blocks):
-                raise InputError(f"{place}: the alias *{event.anchor} refers to itself; write the values out.")
+                raise InputError(f"the alias *{event.anchor} refers to itself.", "Write the values out.", place=place)
             values, below = sizes.get(str(event.anchor), (1, 0))
             total, depth = total + values, depth + below
         elif isinstance(event, yaml.ScalarEvent):
@@ -62,25 +62,31 @@ def _check_size(text: str, place: str) -> None:
             sizes[str(anchor)] = total - before, depth - len(open_blocks)
         deepest[-1] = max(deepest[-1], depth)
         if depth > MOST_DEPTH:
-            raise InputError(f"{place}: nested more than {MOST_DEPTH} levels deep; a spec needs five at most.")
+            raise InputError(
+                f"nested more than {MOST_DEPTH} levels deep.", "Flatten it: a spec needs five at most.", place=place
+            )
         if total > MOST_VALUES:
-            raise InputError(f"{place}: more than {MOST_VALUES:,} values with its aliases expanded; split the file.")
+            raise InputError(
+                f"more than {MOST_VALUES:,} values with its aliases expanded.", "Split the file.", place=place
+            )
 
 
 def parse_yaml(text: str, place: str) -> list[Any]:
     """The documents of the text, empty ones left out."""
     if len(text) > MOST_CHARACTERS:
-        raise InputError(f"{place}: longer than {MOST_CHARACTERS:,} characters; split the file or use a grid.")
+        raise InputError(f"longer than {MOST_CHARACTERS:,} characters.", "Split the file or use a grid.", place=place)
     try:
         _check_size(text, place)
         return [document for document in yaml.load_all(text, _Loader) if document is not None]
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(
-            f"{place}{line}: not valid YAML: {error.problem}. Indent with spaces, as `key: value`."
+            f"not valid YAML: {error.problem}.", "Indent with spaces, as `key: value`.", place=f"{place}{line}"
         ) from None
     except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{place}: not valid YAML: {str(error).splitlines()[0]}. Save it as plain text.") from None
+        raise InputError(
+            f"not valid YAML: {str(error).splitlines()[0]}.", "Save it as plain text.", place=place
+        ) from None
 
 
 def yaml_of(keys: dict[str, Any]) -> str:

@@ -1,92 +1,77 @@
 """import, imports and check."""
 
-from inspect import Parameter, Signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from indexlab.cli.shared import AsFormat, Format, emit, group, say, workspace
+from indexlab.ingest.kinds import KINDS
 
 import_app = group("Load market data. An import is all or nothing, and repeating it changes nothing.")
 imports_app = group("List imports, or undo one.")
 _MOST_SHOWN = 12
 
-# keyword: (type, metavar, help)
-_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
-    "index": (str, "NAME", "The index that the file describes."),
-    "unit": (str | None, "UNIT", "percent or decimal; for a benchmark also level, its default."),
-    "excess": (bool, None, "The returns are over the risk-free rate: add the file's RF column."),
-    "annual_yield": (bool, None, "The column is a yearly yield: store it as RF."),
-    "date": (str | None, "DATE", "The day of a list that has no dates."),
-    "column": (str | None, "NAME", "The column of values."),
-    "ticker": (str | None, "TICKER", "Whose values a file of one series holds, or which of several to take."),
-    "link": (bool, None, "Join to the stored prices with no shared date; only if both are on one scale."),
-    "trust_unit": (bool, None, "Accept returns that look too large or small for their unit."),
-    "date_column": (str | None, "NAME", "The column of dates."),
-    "ticker_column": (str | None, "NAME", "The column of tickers."),
-    "date_format": (str | None, "FORMAT", "Such as %d/%m/%Y."),
-    "decimal": (str | None, "MARK", "point or comma."),
-    "separator": (str | None, "CHAR", "One character, tab or space."),
-    "encoding": (str | None, "NAME", "Such as cp1250 or shift_jis."),
-    "sheet": (str | None, "NAME", "The sheet of a workbook."),
-    "section": (str | None, "WORDS", "Of several tables in a file: a number, or words of its title."),
-    "missing": (list[str] | None, "TEXT", "Another text that means no value; may be repeated."),
-    "duplicates": (str | None, "WHICH", "Of rows that conflict, keep the first or the last."),
-    "dry_run": (bool, None, "Show how the file is understood, and store nothing."),
-}
-_FOR_ANY_FILE = list(_OPTIONS)[list(_OPTIONS).index("date_column") :]
-_KINDS = {
-    "prices": (
-        "Adjusted prices: wide, long, or one file for each ticker; market caps if present.",
-        "column ticker link",
-    ),
-    "returns": ("Assets' returns, in the same layouts as prices.", "unit column ticker trust_unit"),
-    "benchmark": ("An index's levels or returns.", "index column unit excess ticker link trust_unit"),
-    "constituents": (
-        "An index's members: spells (ticker, start, end), or dated snapshots with optional weights.",
-        "index date column unit",
-    ),
-    "factors": ("Factor returns and the risk-free rate RF.", "unit column annual_yield trust_unit"),
-    "assets": ("Names, sectors, former tickers, and delisting dates and returns.", "unit"),
-}
+
+def _option(metavar: str, help_text: str) -> Any:
+    return typer.Option(metavar=metavar, help=help_text)
 
 
-def _add_import(kind: str, help_text: str, own: str) -> None:
-    """The six commands differ only in their options, so their signatures are built from one table."""
+def _switch(name: str, help_text: str) -> Any:
+    return typer.Option(name, help=help_text)
 
-    def command(context: typer.Context, files: list[Path], **options: Any) -> None:
-        result = getattr(workspace(context), f"import_{kind}")(files, **options)
-        if options["dry_run"]:
-            for line in result.understood[:_MOST_SHOWN]:
-                say(line)
-            more = (
-                f", the first {_MOST_SHOWN} of {len(result.contents):,}" if len(result.contents) > _MOST_SHOWN else ""
-            )
-            emit(result.contents.head(_MOST_SHOWN), Format.table, title=f"What it holds{more}", raw=True)
-        say(f"Dry run, nothing stored. {result}" if options["dry_run"] else str(result))
 
-    files = Annotated[
+Text = str | None
+
+
+def _import_files(
+    context: typer.Context,
+    files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="CSV, TSV, xlsx, Parquet, gz, zip, or a folder.")
-    ]
-    parameters = [
-        Parameter(name, Parameter.KEYWORD_ONLY, annotation=kind)
-        for name, kind in (("context", typer.Context), ("files", files))
-    ]
-    for name in (*own.split(), *_FOR_ANY_FILE):
-        value_type, metavar, text = _OPTIONS[name]
-        option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
-        default = Parameter.empty if value_type is str else False if value_type is bool else None
-        parameters.append(
-            Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[value_type, option])
-        )
-    command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    import_app.command(kind, help=help_text)(command)
+    ],
+    index: Annotated[Text, _option("NAME", "The index that the file describes.")] = None,
+    unit: Annotated[Text, _option("UNIT", "percent or decimal; for a benchmark also level, its default.")] = None,
+    excess: Annotated[bool, _switch("--excess", "The returns are over the risk-free rate: add the file's RF.")] = False,
+    annual_yield: Annotated[bool, _switch("--annual-yield", "The column is a yearly yield: store it as RF.")] = False,
+    date: Annotated[Text, typer.Option("--date", metavar="DATE", help="The day of a list that has no dates.")] = None,
+    column: Annotated[Text, _option("NAME", "The column of values.")] = None,
+    ticker: Annotated[Text, _option("NAME", "Whose values a file of one series holds, or which to take.")] = None,
+    link: Annotated[bool, _switch("--link", "Join to stored prices on the same scale, with no shared date.")] = False,
+    trust_unit: Annotated[bool, _switch("--trust-unit", "Accept returns that look too large or small.")] = False,
+    date_column: Annotated[Text, _option("NAME", "The column of dates.")] = None,
+    ticker_column: Annotated[Text, _option("NAME", "The column of tickers.")] = None,
+    date_format: Annotated[Text, _option("FORMAT", "Such as %d/%m/%Y.")] = None,
+    decimal: Annotated[Text, _option("MARK", "point or comma.")] = None,
+    separator: Annotated[Text, _option("CHAR", "One character, tab or space.")] = None,
+    encoding: Annotated[Text, _option("NAME", "Such as cp1250 or shift_jis.")] = None,
+    sheet: Annotated[Text, _option("NAME", "The sheet of a workbook.")] = None,
+    section: Annotated[Text, _option("WORDS", "Of several tables in a file: a number, or words of its title.")] = None,
+    missing: Annotated[list[str] | None, _option("TEXT", "Another text that means no value; may be repeated.")] = None,
+    duplicates: Annotated[Text, _option("WHICH", "Of rows that conflict, keep the first or the last.")] = None,
+    dry_run: Annotated[bool, _switch("--dry-run", "Show how the file is understood, and store nothing.")] = False,
+) -> None:
+    """Every kind's command. `_KindCommand` keeps only the kind's own flags, and the context has their values."""
+    options = {name: value for name, value in context.params.items() if name != "files"}
+    result = getattr(workspace(context), f"import_{context.command.name}")(files, **options)
+    if dry_run:
+        for line in result.understood[:_MOST_SHOWN]:
+            say(line)
+        more = f", the first {_MOST_SHOWN} of {len(result.contents):,}" if len(result.contents) > _MOST_SHOWN else ""
+        emit(result.contents.head(_MOST_SHOWN), Format.table, title=f"What it holds{more}", raw=True)
+    say(f"Dry run, nothing stored. {result}" if dry_run else str(result))
 
 
-for _kind, (_help, _own) in _KINDS.items():
-    _add_import(_kind, _help, _own)
+class _KindCommand(TyperCommand):
+    def __init__(self, name: str, **settings: Any) -> None:
+        super().__init__(name, **settings)
+        self.params = [each for each in self.params if each.name in ("files", *KINDS[name].options)]
+        for each in self.params:
+            each.required |= each.name == "index"
+
+
+for _name, _kind in KINDS.items():
+    import_app.command(_name, cls=_KindCommand, help=_kind.help)(_import_files)
 
 
 @imports_app.command("list")

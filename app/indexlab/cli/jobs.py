@@ -21,8 +21,8 @@ def demo(context: typer.Context, workers: Workers = None) -> None:
         known = space.imports()
         if not known["source"][known["undone_at"].isna()].str.contains(example.FILE_PREFIX).all():
             raise InputError(
-                f"{space.path} holds your own data, which synthetic data must not mix with. "
-                "Give the demo its own --home."
+                f"{space.path} holds your own data, which synthetic data must not mix with.",
+                "Give the demo its own --home.",
             )
     tell(f"Importing a synthetic market into {space.path}")
     for kind, path, options in example.write_files(space.path / "demo-data"):
@@ -44,7 +44,7 @@ def demo(context: typer.Context, workers: Workers = None) -> None:
     ):
         say(f"  {prefix} {command:34}# {purpose}")
     if not job.ok:
-        raise IndexlabError(f"The job ended as {job.status}: {job.summary}. See the view job_outcomes.")
+        raise IndexlabError(f"The job ended as {job.status}: {job.summary}.", "See the view job_outcomes.")
 
 
 def run(
@@ -154,4 +154,4 @@ def ui(context: typer.Context, port: Annotated[int, typer.Option(min=1, max=6553
             say(f"{label}\n  {address}")
         print(f"MLflow is at {base}" + (". Ctrl-C stops it." if process else ""), flush=True)
         if process and process.wait():
-            raise IndexlabError(f"The MLflow server stopped; {store.folder / 'ui.log'} says why.")
+            raise IndexlabError("The MLflow server stopped.", f"{store.folder / 'ui.log'} says why.")

@@ -1,6 +1,6 @@
 """An import: read every file, then store all that they hold or nothing."""
 
-from collections.abc import Callable, Iterable
+import pkgutil
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,29 +8,16 @@ import pandas as pd
 import pyarrow as pa
 
 from indexlab.errors import InputError, listing
-from indexlab.ingest.asset_series import read_prices, read_returns
-from indexlab.ingest.assets import read_assets
-from indexlab.ingest.batch import Batch
-from indexlab.ingest.constituents import merge_spells, read_constituents
-from indexlab.ingest.index_series import read_benchmark, read_factors
-from indexlab.ingest.options import ImportOptions, Kind
-from indexlab.ingest.reading import Readable, read_tables
-from indexlab.ingest.table import Table
+from indexlab.ingest.kinds import KINDS
+from indexlab.ingest.options import ImportOptions
+from indexlab.ingest.readers.batch import Batch
+from indexlab.ingest.readers.constituents import merge_spells
+from indexlab.ingest.tables.reading import Readables, read_tables
 from indexlab.market.history import Joined, Series, join
 from indexlab.market.panel import FREQUENCY_NAMES, month_ends, periods_per_year
 from indexlab.market.tickers import identity
 from indexlab.warehouse import imports, markets, observations, reference
 from indexlab.warehouse.session import Session
-
-_READERS: dict[str, Callable[[Table, ImportOptions], Batch]] = {
-    "prices": read_prices,
-    "returns": read_returns,
-    "benchmark": read_benchmark,
-    "constituents": read_constituents,
-    "factors": read_factors,
-    "assets": read_assets,
-}
-_SERIES_KINDS = {"prices": "asset", "returns": "asset", "benchmark": "benchmark", "factors": "factor"}
 
 
 class NoOverlap(InputError):
@@ -63,22 +50,24 @@ class ImportResult:
 
 
 def read_import(
-    kind: Kind, inputs: Readable | Iterable[Readable], options: ImportOptions
+    kind: str, inputs: Readables, options: ImportOptions, place: str | None = None
 ) -> tuple[Batch, ImportResult]:
-    if kind in ("benchmark", "constituents") and not options.index:
-        raise InputError(f"import {kind}: name the index with --index.")
+    """`place` is how messages name a download, in place of its temporary file."""
+    if KINDS[kind].per_index and not options.index:
+        raise InputError("needs an index.", "Name the index with --index.", place=f"import {kind}")
     result, batches = ImportResult(kind), []
-    for table in read_tables(inputs, options):
-        batches.append(_READERS[kind](table, options))
+    read = pkgutil.resolve_name(f"indexlab.ingest.readers.{KINDS[kind].reader}")
+    for table in read_tables(inputs, options, place):
+        batches.append(read(table, options))
         result.sources.append(table.place)
         result.understood.append(f"{table.place}: {'; '.join(dict.fromkeys(table.understood))}.")
         result.warnings += table.warnings
         table.columns.clear()
         pa.default_memory_pool().release_unused()
     if not batches:
-        raise InputError(f"import {kind}: no file was given.")
+        raise InputError("no file was given.", "Name one.", place=f"import {kind}")
     if options.ticker and len(batches) > 1 and kind != "benchmark" and not all(len(b.series) == 1 for b in batches):
-        raise InputError(f"{result.place}: --ticker names one series; leave it out for these files.")
+        raise InputError("--ticker names one series.", "Leave it out for these files.", place=result.place)
     batch = _combine(batches, options, result)
     result.contents = _contents(batch)
     return batch, result
@@ -86,7 +75,7 @@ def read_import(
 
 def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult) -> Batch:
     if len({batch.from_levels for batch in batches}) > 1:
-        raise InputError(f"{result.place}: some hold levels and some returns. Import them separately.")
+        raise InputError("some hold levels and some returns.", "Import them separately.", place=result.place)
     whole = Batch(from_levels=batches[0].from_levels, unadjusted=any(batch.unadjusted for batch in batches))
     pieces: dict[str, list[tuple[str, Series]]] = {}
     for batch in batches:
@@ -100,9 +89,10 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
             joined = _join(name, *sides, whole, options, result)
             if joined.restated.any() and not options.duplicates:
                 raise InputError(
-                    f"{result.place}: conflicting duplicates: the files disagree on {name} on "
-                    f"{joined.series.dates[joined.restated][0]}. "
-                    "Give --duplicates first or last, or import them in turn."
+                    f"conflicting duplicates: the files disagree on {name} on "
+                    f"{joined.series.dates[joined.restated][0]}.",
+                    "Give --duplicates first or last, or import them in turn.",
+                    place=result.place,
                 )
             series = joined.series
         if whole.from_levels and np.isnan(series.returns[1:]).any():
@@ -116,17 +106,17 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
     if whole.snapshots is not None and (twice := whole.snapshots.duplicated(["date", "ticker"])).any():
         day, ticker = whole.snapshots[twice].iloc[0][["date", "ticker"]]
         raise InputError(
-            f"{result.place}: conflicting duplicates for {ticker} on {day:%Y-%m-%d}. Import the files in turn."
+            f"conflicting duplicates for {ticker} on {day:%Y-%m-%d}.", "Import the files in turn.", place=result.place
         )
     return whole
 
 
 def _no_overlap(result: ImportResult, name: str, day: np.datetime64, whose: str) -> NoOverlap:
     return NoOverlap(
-        f"{result.place}: nothing ties its price of {name} on {day} to {whose} prices, and a ratio across "
-        "two downloads "
-        "is false after a dividend or split. Download it again from an earlier, stored date on; or give --link if both "
-        "are on one scale."
+        f"nothing ties its price of {name} on {day} to {whose} prices, and a ratio across two downloads is false "
+        "after a dividend or split.",
+        "Download it again from an earlier, stored date on; or give --link if both are on one scale.",
+        place=result.place,
     )
 
 
@@ -135,8 +125,9 @@ def _join(name: str, old: Series, new: Series, batch: Batch, options: ImportOpti
         before, now = (FREQUENCY_NAMES[periods_per_year(dates[-61:])] for dates in (old.dates, new.dates))
         if before != now:
             raise InputError(
-                f"{result.place}: {name} is {now} here and {before} so far, and one series cannot be both. "
-                "Use another name or workspace, or undo the earlier import."
+                f"{name} is {now} here and {before} so far, and one series cannot be both.",
+                "Use another name or workspace, or undo the earlier import.",
+                place=result.place,
             )
     if any(len(side.dates) > 1 and periods_per_year(side.dates) == 12 for side in (old, new)):
         if len(new.dates) == 1 and new.dates[0] == new.dates[0].astype("datetime64[M]"):
@@ -144,8 +135,10 @@ def _join(name: str, old: Series, new: Series, batch: Batch, options: ImportOpti
         again = np.isin(month_ends(new.dates), month_ends(old.dates)) & ~np.isin(new.dates, old.dates)
         if again.any() and not batch.from_levels:
             raise InputError(
-                f"{result.place}: {name} is monthly, and has a return in the month of {new.dates[again][0]} under "
-                "another date, so it would count twice. Date it as before, or undo the earlier import."
+                f"{name} is monthly, and has a return in the month of {new.dates[again][0]} under another date, so "
+                "it would count twice.",
+                "Date it as before, or undo the earlier import.",
+                place=result.place,
             )
     return join(old, new, batch.from_levels, options.link)
 
@@ -169,8 +162,9 @@ def store_import(session: Session, batch: Batch, result: ImportResult, options: 
     for known in markets.indices(session) if options.index else ():
         if known != options.index and known.casefold() == str(options.index).casefold():
             raise InputError(
-                f"{result.place}: the index '{options.index}' differs from '{known}' only in case. "
-                "Use that name, or a new one."
+                f"the index '{options.index}' differs from '{known}' only in case.",
+                "Use that name, or a new one.",
+                place=result.place,
             )
     if batch.series:
         _store_series(session, import_id, batch, result, options)
@@ -203,7 +197,7 @@ def store_import(session: Session, batch: Batch, result: ImportResult, options: 
 
 
 def _store_series(session: Session, import_id: int, batch: Batch, result: ImportResult, options: ImportOptions) -> None:
-    kind = _SERIES_KINDS[result.kind]
+    kind = str(KINDS[result.kind].series)
     spelling = observations.stored_spellings(session, kind, list(batch.series))
     incoming = {spelling[name]: series for name, series in batch.series.items()}
     stored = observations.read_around(session, kind, incoming)

@@ -1,16 +1,13 @@
 """What a user can say about a file where guessing cannot work."""
 
 import codecs
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import ValidationError, field_validator
 
-from indexlab.catalog.resolve import explain
-from indexlab.catalog.spec import Day
 from indexlab.errors import InputError
-from indexlab.optimization.parameters import Parameters
-
-Kind = Literal["prices", "returns", "benchmark", "constituents", "factors", "assets"]
+from indexlab.parameters import Day, Parameters, first_complaint, key_error
 
 
 class ImportOptions(Parameters):
@@ -40,7 +37,7 @@ class ImportOptions(Parameters):
     @classmethod
     def _index(cls, name: str | None) -> str | None:
         if name is not None and (not name or not name.isprintable() or name != name.strip() or name == "all"):
-            raise ValueError("must be one line of text with no space at either end, and not `all`.")
+            raise key_error(None, "must be one line of text with no space at either end, and not `all`.", "Rename it.")
         return name
 
     @field_validator("separator")
@@ -48,7 +45,7 @@ class ImportOptions(Parameters):
     def _separator(cls, given: str | None) -> str | None:
         given = {"tab": "\t", "\\t": "\t", "space": " "}.get(given or "", given)
         if given is not None and (len(given) != 1 or not given.isascii() or given in '"\r\n\0'):
-            raise ValueError("must be one character, or `tab` or `space`.")
+            raise key_error(None, "must be one character.", "Give that, or `tab` or `space`.")
         return given
 
     @field_validator("encoding")
@@ -57,12 +54,13 @@ class ImportOptions(Parameters):
         try:
             "".encode(name or "utf-8")
         except LookupError:
-            raise ValueError(f"'{name}' is not an encoding; try utf-8, cp1252 or shift_jis.") from None
+            raise key_error(None, f"'{name}' is not an encoding.", "Try utf-8, cp1252 or shift_jis.") from None
         return name and codecs.lookup(name).name
 
 
-def import_options(given: dict[str, Any]) -> ImportOptions:
+def import_options(given: Mapping[str, Any]) -> ImportOptions:
     try:
         return ImportOptions.model_validate({key: value for key, value in given.items() if value is not None})
     except ValidationError as error:
-        raise InputError(f"option {explain(error)}") from None
+        found = first_complaint(error)
+        raise InputError(found.cause, found.remedy, place=f"option {found.place}") from None

@@ -1,6 +1,6 @@
 """From series as they were imported to a point-in-time Market."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -27,6 +27,7 @@ class MarketData:
     delistings: Mapping[str, tuple[np.datetime64, float]] = field(default_factory=dict)  # date, return
     factors: Panel | None = None
     former_tickers: Mapping[str, str] = field(default_factory=dict)
+    imported: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,9 @@ def assemble(data: MarketData) -> Market:
         benchmark = data.benchmark.returns[:, 0]
     elif np.isnan(benchmark).all():
         raise InputError(
-            f"Index '{data.index}' has no returns. Run `import benchmark FILE --index {data.index}`, "
-            "or import constituents with weights, or prices with market caps."
+            f"Index '{data.index}' has no returns.",
+            f"Run `import benchmark FILE --index {data.index}`, or import constituents with weights, or prices with "
+            "market caps.",
         )
 
     factors, rates = align_factors(data.factors, calendar, periods_per_year(calendar)) if data.factors else ({}, {})
@@ -78,6 +80,7 @@ def assemble(data: MarketData) -> Market:
         factors=factors,
         rates=rates,
         former_tickers=data.former_tickers,
+        imported={"factors": list(rates), **data.imported},
     )
 
 
@@ -93,7 +96,7 @@ def _trading_dates(data: MarketData, column_of: Mapping[str, int]) -> Dates:
         if 2 * np.count_nonzero(expected & prices.observed[row]) >= np.count_nonzero(expected):
             rows.append(int(row))
     if not rows:
-        raise InputError(f"Index '{data.index}' has no series and no priced member. Import its benchmark or prices.")
+        raise InputError(f"Index '{data.index}' has no series and no priced member.", "Import its benchmark or prices.")
     return prices.dates[rows]
 
 

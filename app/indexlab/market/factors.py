@@ -8,6 +8,7 @@ from indexlab.market.panel import Panel, periods_per_year
 
 # French builds the size factor of his five-factor files from other portfolios than the three-factor one.
 FIVE_FACTOR_SIZE = "SMB5"
+STAND_INS = {"SMB": FIVE_FACTOR_SIZE, FIVE_FACTOR_SIZE: "SMB"}
 FACTOR_SETS = {
     "ff3": ("Mkt-RF", "SMB", "HML"),
     "ff5": ("Mkt-RF", FIVE_FACTOR_SIZE, "HML", "RMW", "CMA"),
@@ -31,7 +32,7 @@ def align_factors(panel: Panel, calendar: Dates, frequency: int) -> tuple[dict[s
             factors[name] = np.where(laid.closed[:, 0], laid.returns[:, 0], np.nan)
             rates[name] = pd.Series(factors[name]).ffill().fillna(0.0).to_numpy()
     given = dict(factors)
-    for name, stand_in in (("SMB", FIVE_FACTOR_SIZE), (FIVE_FACTOR_SIZE, "SMB")):
+    for name, stand_in in STAND_INS.items():
         if stand_in in given:
             own = given.get(name, given[stand_in])
             factors[name] = np.where(np.isnan(own), given[stand_in], own)

@@ -1,6 +1,6 @@
 """One index and its assets on the index's calendar."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -38,6 +38,7 @@ class Market:
     factors: Mapping[str, Vector]  # NaN where missing
     rates: Mapping[str, Vector]  # the same series as interest: spread over finer dates, carried over missing ones
     former_tickers: Mapping[str, str]
+    imported: Mapping[str, Sequence[str]]  # the names of each kind of series that there are, loaded or not
     _universes: dict[Universe, Mask] = field(default_factory=dict, repr=False)
 
     @property
@@ -88,13 +89,17 @@ class Market:
     def _resolve(self, universe: Universe) -> Mask:
         if isinstance(universe, tuple):
             if missing := self.unknown(universe):
-                raise InputError(f"universe: no prices for {listing(missing)}. Import them or mend the list.")
+                raise InputError(
+                    f"no prices for {listing(missing)}.", "Import them or mend the list.", place="universe"
+                )
             return np.broadcast_to(self.named(universe), self.priced.shape)
         if universe == "all" or (universe is None and self.index not in self.members):
             return self.listed | self.priced
         name = universe or self.index
         if name not in self.members:
-            raise InputError(f"universe: '{name}' has no constituents. Run `import constituents FILE --index {name}`.")
+            raise InputError(
+                f"'{name}' has no constituents.", f"Run `import constituents FILE --index {name}`.", place="universe"
+            )
         return self.members[name]
 
     def eligible(self, universe: Universe, first: int, last: int) -> Positions:

@@ -6,7 +6,7 @@ from indexlab.optimization.constraints.budget import Budget
 from indexlab.optimization.constraints.weight_bounds import MinWeight
 from indexlab.optimization.parts import Constraint
 from indexlab.optimization.problem import Problem
-from indexlab.optimization.solvers.general import least_slack
+from indexlab.optimization.solvers.convex.general import least_slack
 
 
 def explain_conflict(problem: Problem) -> str:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from indexlab.arrays import Matrix, Vector
+from indexlab.units import PERCENT
 
 _PRINCIPAL_COMPONENTS = 5
 
@@ -33,7 +34,7 @@ def fit_regimes(returns: Matrix, benchmark: Vector, components: int, shrinkage: 
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
-    joint = 100 * np.c_[returns, benchmark]
+    joint = PERCENT * np.c_[returns, benchmark]
     left, spread, _ = np.linalg.svd(joint - joint.mean(axis=0), full_matrices=False)
     leading = (left * spread)[:, :_PRINCIPAL_COMPONENTS]
     with warnings.catch_warnings():

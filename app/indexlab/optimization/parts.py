@@ -11,11 +11,13 @@ from typing import ClassVar
 import numpy as np
 
 from indexlab.arrays import Matrix, Vector
+from indexlab.market.needs import NOTHING, Needs
 from indexlab.optimization.lazy import Condition, Expression
-from indexlab.optimization.parameters import Parameters
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program, Unstructured
+from indexlab.optimization.solvers.convex.program import Program, Unstructured
 from indexlab.optimization.window import Window
+from indexlab.parameters import Parameters
+from indexlab.units import PERCENT
 
 DUST = 1e-6  # a smaller weight is no holding
 WEIGHT_TOLERANCE = 1e-6
@@ -27,6 +29,10 @@ class NoPortfolio(Exception):
 
 
 class Part:
+    def needs(self) -> Needs:
+        """What it reads from a window beyond returns and holdings."""
+        return NOTHING
+
     def structure(self, program: Program) -> None:
         """Add this part to a piecewise linear-quadratic program."""
         raise Unstructured
@@ -40,12 +46,16 @@ class Objective(Parameters, Part, ABC):
     """What a rebalance minimises. A subclass names its `kind` and declares its parameters as fields."""
 
     kind: str
-    needs_index_weights: ClassVar[bool] = False
+
+    def needs(self) -> Needs:
+        """A plug-in that declares nothing may read the index's weights, where there are any."""
+        is_own = type(self).__module__.startswith("indexlab.")
+        return NOTHING if is_own else Needs(index_weights=True, optional=True)
 
     @property
     def scale(self) -> float:
         """The factor that turns the value into percent (or its square), where solvers are accurate."""
-        return 100.0
+        return PERCENT
 
     @property
     def takes_integers(self) -> bool:
@@ -99,7 +109,11 @@ class Constraint(Part, ABC):
     def describe(self, window: Window, slack: float = 0.0) -> str:
         """The spec key with its value, loosened by `slack`."""
 
-    def relax(self, window: Window, lower: Vector, upper: Vector) -> list["Constraint"]:
+    def applies(self, window: Window) -> bool:
+        """Whether this rebalance is bound by it."""
+        return True
+
+    def implied(self, window: Window, lower: Vector, upper: Vector) -> list["Constraint"]:
         """Convex constraints that this one implies within these bounds: itself, unless it needs integers."""
         return [self]
 

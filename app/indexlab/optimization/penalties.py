@@ -6,12 +6,13 @@ import numpy as np
 from pydantic import Field
 
 from indexlab.arrays import Vector
+from indexlab.market.needs import Needs
 from indexlab.optimization.lazy import Expression
-from indexlab.optimization.parameters import Parameters
 from indexlab.optimization.parts import Penalty
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class ActiveWeights(Parameters, Penalty):
     strength: float = Field(ge=0, description="λ.")
     l1_ratio: float = Field(1.0, ge=0, le=1, description="α: 1 is the LASSO, 0 is ridge.")
 
+    def needs(self) -> Needs:
+        return Needs(index_weights=True)
+
     def formulate(self, portfolio: Portfolio) -> Expression:
         index = portfolio.window.benchmark_weights
         lasso = self.l1_ratio * portfolio.distance(index) if self.l1_ratio else 0.0
@@ -57,7 +61,11 @@ class Penalties(Parameters):
     trading: float = Field(0.0, ge=0, description="Per unit of weight bought or sold.")
     active_weights: ActiveWeights | None = None
 
-    def parts(self) -> tuple[Penalty, ...]:
-        trading = [Trading(self.trading)] if self.trading else []
-        active = [self.active_weights] if self.active_weights and self.active_weights.strength else []
-        return (*trading, *active)
+    def parts(self) -> dict[str, Penalty]:
+        """Those that add something, by their keys."""
+        parts: dict[str, Penalty] = {}
+        if self.trading:
+            parts["trading"] = Trading(self.trading)
+        if self.active_weights and self.active_weights.strength:
+            parts["active_weights"] = self.active_weights
+        return parts

@@ -1,12 +1,15 @@
 """The weights as cvxpy sees them."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.market.needs import Needs
 from indexlab.optimization.lazy import Condition, Expression, cp
 from indexlab.optimization.window import Window
-
-PERCENT = 100.0
+from indexlab.units import PERCENT
 
 
 class Portfolio:
@@ -19,6 +22,12 @@ class Portfolio:
         self.variable = cp.Variable(len(free))
         self.conditions: list[Condition] = []
         self._cuts = cuts
+
+    def seen_by(self, needs: Needs) -> Self:
+        """The same variable and conditions, with the window of a part that has these needs."""
+        view = copy(self)
+        view.window = self.window.limited_to(needs)
+        return view
 
     @property
     def weights(self) -> Expression:

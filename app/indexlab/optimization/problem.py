@@ -36,12 +36,15 @@ class Problem:
     def parts(self) -> tuple[Part, ...]:
         return (self.objective, *self.penalties, *self.constraints)
 
+    def seen_by(self, part: Part) -> Window:
+        return self.window.limited_to(part.needs())
+
     @cached_property
     def bounds(self) -> tuple[Vector, Vector]:
         lower, upper = np.full(self.window.size, -np.inf), np.full(self.window.size, np.inf)
         for constraint in self.constraints:
             if isinstance(constraint, Bound):
-                least, most = constraint.limits(self.window)
+                least, most = constraint.limits(self.seen_by(constraint))
                 lower, upper = np.maximum(lower, least), np.minimum(upper, most)
         return lower, upper
 
@@ -59,11 +62,11 @@ class Problem:
         return [self.objective, *self.penalties]
 
     def value(self, weights: Vector) -> float:
-        return sum(part.evaluate(weights, self.window) for part in self.terms)
+        return sum(part.evaluate(weights, self.seen_by(part)) for part in self.terms)
 
     def broken(self, weights: Vector) -> list[Constraint]:
         """The constraints that these weights break. NaN breaks them all."""
-        return [each for each in self.constraints if not each.violation(weights, self.window) <= each.tolerance]
+        return [each for each in self.constraints if not each.violation(weights, self.seen_by(each)) <= each.tolerance]
 
     def add_cuts(self, weights: Vector, parts: tuple[Part, ...]) -> bool:
         """Whether the weights call for more cutting planes, which are then kept."""

@@ -7,9 +7,9 @@ from indexlab.optimization.constraints.holdings import Holdings
 from indexlab.optimization.diagnosis import explain_conflict
 from indexlab.optimization.parts import NoPortfolio
 from indexlab.optimization.problem import Problem, Solution
-from indexlab.optimization.solvers.continuous import solve_continuous
-from indexlab.optimization.solvers.integer import solve_integer
-from indexlab.optimization.solvers.search import search_holdings
+from indexlab.optimization.solvers.convex.continuous import solve_continuous
+from indexlab.optimization.solvers.holdings.integer import solve_integer
+from indexlab.optimization.solvers.holdings.search import search_holdings
 
 
 def solve(problem: Problem) -> Solution:
@@ -20,7 +20,9 @@ def solve(problem: Problem) -> Solution:
         if holdings and (reason := holdings.impossible(problem.window, *problem.bounds)):
             return Solution("infeasible", "", reason=reason)
         convex = problem.window, *problem.bounds
-        relaxation = replace(problem, constraints=tuple(c for each in problem.constraints for c in each.relax(*convex)))
+        relaxation = replace(
+            problem, constraints=tuple(c for each in problem.constraints for c in each.implied(*convex))
+        )
         relaxed = solve_continuous(relaxation)
     except NoPortfolio as error:
         return Solution("infeasible", "", reason=str(error))

@@ -1,15 +1,23 @@
 """Everything that one rebalance may know."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Vector
-from indexlab.optimization.risk import History, Risk, RiskModel
+from indexlab.market.market import UNCLASSIFIED
+from indexlab.market.needs import Need, Needs
+from indexlab.optimization.risk.estimate import Risk
+from indexlab.optimization.risk.model import RiskModel
 
 T = TypeVar("T")
+
+
+class UndeclaredNeed(LookupError):
+    """A part read data that its `needs` does not name, so a change in that data would not have restated its runs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,21 +30,32 @@ class Window:
     benchmark: Vector  # the index's scenarios y
     mean_returns: Vector  # of simple returns per index date, whatever the scenarios
     mean_benchmark: float
-    mean_risk_free: float
     periods_per_year: float  # of the scenarios
     dates_per_scenario: int
     holdings: Vector  # w₀, drifted up to the date
     forced_sales: float  # the weight held in assets that are no longer eligible
     first_purchase: bool
-    index_weights: Vector | None
-    sectors: np.ndarray
     selected: Mask  # what `preselect` kept
     budget: float | None
     long_only: bool
     risk_model: RiskModel
-    factor_history: History | None
+    series_returns: Matrix  # simple returns on the dates of `series`, which end earlier while factors lag
     named: Callable[[Iterable[str]], Mask]  # finds tickers in any spelling
+    supplied: Mapping[Need, Any]  # what the model's parts need, as far as there is any
+    granted: frozenset[Need]  # what the reader of this window asked for
     _estimates: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    def limited_to(self, needs: Needs) -> Self:
+        """The same window as a part with these needs sees it."""
+        view = copy(self)
+        object.__setattr__(view, "granted", frozenset(needs))
+        return view
+
+    def _read(self, kind: str, name: str = "") -> Any:
+        if (need := Need(kind, name)) not in self.granted:
+            declared = f"{kind}={[name] if name else True}"
+            raise UndeclaredNeed(f"a part reads what it has not declared; return Needs({declared}) from its `needs`.")
+        return self.supplied.get(need)
 
     @property
     def size(self) -> int:
@@ -48,15 +67,27 @@ class Window:
 
     @property
     def benchmark_weights(self) -> Vector:
-        """w_b, for the parts that cannot do without it."""
-        if self.index_weights is None:
+        """w_b."""
+        if (weights := self._read("index_weights")) is None:
             raise LookupError("the index has no weights on this date; import weighted constituents or market caps")
-        return self.index_weights
+        return weights
+
+    @property
+    def sectors(self) -> np.ndarray:
+        known = self._read("sectors")
+        return np.full(self.size, UNCLASSIFIED, dtype=object) if known is None else known
+
+    def series(self, name: str) -> Vector:
+        """A factor's returns, on the dates of `series_returns`."""
+        return self._read("series", name)
+
+    def mean_rate(self, name: str) -> float:
+        """Of an interest rate, per index date; zero for an optional one that was not imported."""
+        return self._read("rates", name) or 0.0
 
     @property
     def risk(self) -> Risk:
-        history = self.factor_history or History(self.returns, self.benchmark, np.empty((self.length, 0)))
-        return self.estimate("risk", lambda: self.risk_model.fit(history, self.mean_returns, self.dates_per_scenario))
+        return self.estimate("risk", lambda: self.risk_model.fit(self.limited_to(self.risk_model.needs())))
 
     def shortfall(self, weights: Vector) -> Vector:
         """e = y − Rw: positive when the portfolio is behind the index."""

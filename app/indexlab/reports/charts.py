@@ -19,7 +19,7 @@ _COLOURS = (
 )  # fmt: skip
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _INDEX_LINE = {"color": "#222", "width": 2}
-PERCENT = ".1~%"
+_AS_PERCENT = ".1~%"
 
 Trace = dict[str, Any]
 
@@ -78,13 +78,17 @@ def performance(tracks: Mapping[str, Track]) -> Iterator[Chart]:
         return Chart(title, y_title, y_format, lines, legend=alone and of_index is not None)
 
     yield chart("Wealth", "Growth of 1, net of costs", ".2f", lambda t: np.cumprod(1 + t.net), index)
-    yield chart("Relative wealth", "Wealth over the index's", PERCENT, lambda t: np.cumprod(1 + t.net) / index - 1)
+    yield chart("Relative wealth", "Wealth over the index's", _AS_PERCENT, lambda t: np.cumprod(1 + t.net) / index - 1)
     yield chart(
-        "Drawdown", "Below the highest wealth so far", PERCENT, lambda t: -drawdown(t.net), -drawdown(first.benchmark)
+        "Drawdown",
+        "Below the highest wealth so far",
+        _AS_PERCENT,
+        lambda t: -drawdown(t.net),
+        -drawdown(first.benchmark),
     )
     if not alone:
         y_title = f"Yearly, over the last {_rolling_error(first)[1]} dates"
-        yield chart("Rolling tracking error", y_title, PERCENT, lambda t: _rolling_error(t)[0])
+        yield chart("Rolling tracking error", y_title, _AS_PERCENT, lambda t: _rolling_error(t)[0])
 
     years = first.dates.astype("datetime64[Y]")
     labels = [str(year) for year in np.unique(years)]
@@ -99,7 +103,7 @@ def performance(tracks: Mapping[str, Track]) -> Iterator[Chart]:
             {"type": "bar", "name": _text(n), "x": labels, "y": _numbers(yearly(r)), "marker": {"color": c}}
             for n, r, c in bars
         ]
-        yield Chart("Yearly returns", "Return, over the dates held", PERCENT, traces, "Year", layout=by_year)
+        yield Chart("Yearly returns", "Return, over the dates held", _AS_PERCENT, traces, "Year", layout=by_year)
     else:
         excess = [yearly(track.net) - yearly(first.benchmark) for track in tracks.values()]
         yield _heatmap(
@@ -121,7 +125,7 @@ def _heatmap(
     }
     trace |= {
         "colorscale": [[0, "#c9303a"], [0.5, "#f7f7f7"], [1, "#1f6fb2"]],
-        "colorbar": {"tickformat": PERCENT, "thickness": 10},
+        "colorbar": {"tickformat": _AS_PERCENT, "thickness": 10},
     }
     trace |= {"hovertemplate": "%{y}, %{x}: %{z:.2%}<extra></extra>", "texttemplate": "%{z:.1%}" if labelled else ""}
     layout = {
@@ -144,7 +148,7 @@ def portfolio(
     )
     lines = [_line(f"realised, over the last {window} dates", _days(track.dates), realised, own), expected]
     from_zero = {"yaxis": {"rangemode": "tozero"}}
-    yield Chart("Tracking error, realised and in sample", "Yearly", PERCENT, lines, layout=from_zero)
+    yield Chart("Tracking error, realised and in sample", "Yearly", _AS_PERCENT, lines, layout=from_zero)
 
     turnover = {
         "type": "bar",
@@ -152,7 +156,9 @@ def portfolio(
         "y": _numbers(log["turnover"].where(~log["first_purchase"])),
         "marker": {"color": own["color"]},
     }
-    yield Chart("Turnover", "One-way, without the first purchase", PERCENT, [turnover], legend=False, layout=from_zero)
+    yield Chart(
+        "Turnover", "One-way, without the first purchase", _AS_PERCENT, [turnover], legend=False, layout=from_zero
+    )
     yield Chart(
         "Holdings",
         "Assets held",
@@ -169,7 +175,12 @@ def portfolio(
             if largest[column].notna().any()
         ]
         yield Chart(
-            f"Largest weights on {days[-1]}", "Weight", PERCENT, bars, "Asset", layout={"xaxis": {"type": "category"}}
+            f"Largest weights on {days[-1]}",
+            "Weight",
+            _AS_PERCENT,
+            bars,
+            "Asset",
+            layout={"xaxis": {"type": "category"}},
         )
     if sectors["sector"].nunique() > 1:
         active = sectors["benchmark_weight"].notna().any()

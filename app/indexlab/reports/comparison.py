@@ -35,12 +35,14 @@ def shared_tracks(
 ) -> dict[str, Track]:
     if len(indices := sorted({run.index_name for run in runs})) > 1:
         raise InputError(
-            f"These models track different indices ({listing(indices)}). Name models of one, or give --index."
+            f"These models track different indices ({listing(indices)}).", "Name models of one, or give --index."
         )
     tracks = results.tracks_of(session, runs)
     if empty := [name for name, track in tracks.items() if not len(track.dates)]:
         raise InputError(
-            f"{listing(empty)}: no returns yet, since no rebalance has succeeded. See the view rebalance_log."
+            "no returns yet, since no rebalance has succeeded.",
+            "See the view rebalance_log.",
+            place=listing(empty),
         )
     begin = max(np.datetime64(first or date.min), *(track.dates[0] for track in tracks.values()))
     end = min(np.datetime64(last or date.max), *(track.dates[-1] for track in tracks.values()))
@@ -48,12 +50,12 @@ def shared_tracks(
     dates = [track.dates for track in shared.values()]
     if any(not np.array_equal(each, dates[0]) for each in dates):
         raise InputError(
-            "These models were run on different versions of the index's calendar. Run `indexlab run` first."
+            "These models were run on different versions of the index's calendar.", "Run `indexlab run` first."
         )
     if len(dates[0]) < least:
         spans = listing((f"{name}: {track.dates[0]} to {track.dates[-1]}" for name, track in tracks.items()), 4)
         raise InputError(
-            f"There are {len(dates[0])} shared dates, and {least} are needed ({spans}). Check --from and --to."
+            f"There are {len(dates[0])} shared dates, and {least} are needed ({spans}).", "Check --from and --to."
         )
     return shared
 
@@ -66,9 +68,11 @@ def compare(
     block = significance.default_block_length(len(dates)) if block_length is None else block_length
     longest = len(dates) // significance.LEAST_BLOCKS
     if not 1 <= block <= longest:
-        raise InputError(f"--block-length: must be from 1 to {longest} for {len(dates)} shared dates.")
+        raise InputError(
+            f"must be from 1 to {longest} for {len(dates)} shared dates.", "Change it.", place="--block-length"
+        )
     if not 100 <= draws <= 100_000 or not 0 <= seed < 2**31:
-        raise InputError("--draws must be from 100 to 100,000, and --seed from 0 to 2,147,483,647.")
+        raise InputError("--draws must be from 100 to 100,000, and --seed from 0 to 2,147,483,647.", "Change them.")
     pairs = (
         list(combinations(names, 2)) if len(names) <= _MOST_FOR_ALL_PAIRS else [(names[0], name) for name in names[1:]]
     )

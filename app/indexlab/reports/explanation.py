@@ -1,6 +1,5 @@
 """The attribution of a stored run."""
 
-import json
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -10,11 +9,10 @@ import pandas as pd
 from indexlab.analytics.attribution import regressions, return_gap
 from indexlab.analytics.metrics import Track
 from indexlab.arrays import as_days
-from indexlab.catalog.resolve import validate
-from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError
 from indexlab.market.market import Market
 from indexlab.warehouse import results
+from indexlab.warehouse.results import spec_of
 from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
@@ -33,16 +31,12 @@ class Attribution:
         return pd.DataFrame({"part": [*sums.index, "total"], "contribution": [*sums, sums.sum()]})
 
 
-def spec_of(session: Session, run: Run) -> Spec:
-    return validate(json.loads(results.spec_text_of(session, run.run_id)), run.model)
-
-
 def attribute(session: Session, market: Market, run: Run, track: Track) -> Attribution:
     """Over the dates of `track`, which is the run's or a part of it."""
     returns, weights = results.returns_of(session, run.run_id), results.weights_of(session, run.run_id, held_only=True)
     dates = as_days(returns["date"])
     if not np.isin(dates, market.dates).all() or not set(weights["ticker"]) <= set(market.tickers):
-        raise InputError(f"{run.model}: the data has changed since it was run. Run `indexlab run` first.")
+        raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
     gap = return_gap(market, spec_of(session, run), returns, weights, np.isin(dates, track.dates))
     rows = np.searchsorted(market.dates, track.dates)
     fits = regressions(track, {name: series[rows] for name, series in market.factors.items()})

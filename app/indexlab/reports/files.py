@@ -62,13 +62,13 @@ def write_file(path: Path, content: bytes) -> None:
     except OSError as error:
         if partial.exists():
             partial.unlink()
-        raise InputError(f"{path}: cannot be written ({error.strerror}). Choose another --output.") from None
+        raise InputError(f"cannot be written ({error.strerror}).", "Choose another --output.", place=path) from None
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
     ending = path.suffix.lower()
     if ending not in TABLE_ENDINGS:
-        raise InputError(f"{path}: the name must end in {', '.join(TABLE_ENDINGS)}, which says the format.")
+        raise InputError("its ending says no format.", f"The name must end in {', '.join(TABLE_ENDINGS)}.", place=path)
     if ending == ".parquet":
         write_file(path, table.to_parquet(index=False))
     else:

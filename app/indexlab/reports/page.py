@@ -12,16 +12,17 @@ import numpy as np
 import pandas as pd
 
 from indexlab.analytics import significance
+from indexlab.analytics.attribution import REGRESSION_NEEDS
 from indexlab.analytics.metrics import Track, metrics
 from indexlab.catalog.yaml_text import yaml_of
 from indexlab.errors import listing
 from indexlab.reports import charts
 from indexlab.reports.charts import Chart
 from indexlab.reports.comparison import LEAST_DATES, compare, readable_pairs, shared_tracks
-from indexlab.reports.explanation import attribute, readable_regressions, spec_of
+from indexlab.reports.explanation import attribute, readable_regressions
 from indexlab.reports.formats import show
 from indexlab.warehouse import findings, results
-from indexlab.warehouse.markets import load_market
+from indexlab.warehouse.markets import market_for
 from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
@@ -147,7 +148,7 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
         sections.append(Section("Varied parameters", varied))
     if len(tracks[runs[0].model].dates) >= LEAST_DATES:
         sections.append(_significance(session, runs, tracks))
-    market = load_market(session, runs[0].index_name, [spec_of(session, run).universe for run in runs])
+    market = market_for(session, [results.spec_of(session, run) for run in runs], more=REGRESSION_NEEDS)
     for run in runs:
         track = tracks[run.model]
         decisions = _decisions(session, run.run_id, specs[run.model], track, results.rebalances_of(session, run.run_id))

@@ -8,8 +8,7 @@ import numpy as np
 from indexlab.arrays import Positions, Vector
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
-
-_BASIS_POINT = 1e-4
+from indexlab.units import BASIS_POINT
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +64,8 @@ class Book:
 
     def costs(self, rows: Positions | slice) -> tuple[Vector, Vector, Vector]:
         """Of trading, of borrowing and of fees, as shares of wealth."""
-        costs, yearly = self.spec.costs, _BASIS_POINT / self.market.periods_per_year
-        trading = costs.trade_bps * _BASIS_POINT * self.traded[rows]
+        costs, yearly = self.spec.costs, BASIS_POINT / self.market.periods_per_year
+        trading = costs.trade_bps * BASIS_POINT * self.traded[rows]
         return trading, costs.borrow_bps * yearly * self.short[rows], np.full(len(trading), costs.fee_bps * yearly)
 
     def net(self, rows: Positions | slice) -> Vector:

@@ -18,7 +18,7 @@ def first_full_window(market: Market, spec: Spec, last: int) -> int | None:
     rows = np.arange(window - 1, last + 1)
     known = np.r_[0, np.cumsum(np.isfinite(market.benchmark))]
     rows = rows[known[rows + 1] - known[rows + 1 - window] == window]
-    for name in spec.risk_model.series:
+    for name in market.factors.keys() & spec.needs.series:
         rows = rows[np.cumsum(np.isfinite(market.factors[name]))[rows] >= window]
     members = market.universe(spec.universe)
     for row in rows:

@@ -2,39 +2,30 @@
 
 import numpy as np
 
-from indexlab.catalog.spec import Spec, first_order_refusal
+from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError, listing, suggest
 from indexlab.market.market import UNCLASSIFIED, Market
-from indexlab.optimization.constraints.dominance import FIRST_ORDER_MOST_SCENARIOS
+from indexlab.market.supply import SUPPLIES, Scope
+from indexlab.optimization.constraints.dominance import FIRST_ORDER_MOST_SCENARIOS, first_order_refusal
 from indexlab.simulation.calendar import first_full_window, first_rebalance, last_row
-from indexlab.simulation.windows import dates_per_scenario
+from indexlab.simulation.windows import dates_per_scenario, supply
 
 
-def require_series(market: Market, spec: Spec) -> None:
-    """Raise InputError if the spec names something that has not been imported."""
+def require_needs(market: Market, spec: Spec) -> None:
+    """Raise InputError if the spec cannot do without something that has not been imported."""
     market.universe(spec.universe)
-    if missing := [name for name in spec.risk_model.series if name not in market.factors]:
-        raise InputError(
-            f"risk_model.factors: {listing(missing)} not imported (there are: {listing(market.factors) or 'none'}). "
-            "Run `import factors FILE`."
-        )
-    if spec.cash_rate and spec.cash_rate not in market.rates:
-        raise InputError(f"cash_rate: no series '{spec.cash_rate}'. {suggest(spec.cash_rate, market.rates)}")
+    for (kind, name), key in spec.required.items():
+        if lack := SUPPLIES[kind].lack(market, name):
+            raise lack.within(key)
 
 
 def check_readiness(market: Market, spec: Spec) -> list[str]:
     """Raise InputError if the model cannot run on this market; else return what its user should know."""
-    require_series(market, spec)
+    require_needs(market, spec)
     last = last_row(market, spec, market.last_complete(spec.universe))
     first = _first_row(market, spec, last)
-    eligible = market.eligible(spec.universe, first + 1 - spec.longest_window, first)
-    if (key := spec.needs_index_weights) and market.index_weights(first, eligible) is None:
-        known = np.flatnonzero(market.weights.any(axis=1)) if market.weights is not None else np.array([], dtype=int)
-        later = f", or start on {market.dates[known[0]]} or later" if len(known) and known[0] > first else ""
-        raise InputError(
-            f"{key}: needs the weights of '{market.index}', which has none on {market.dates[first]}. Run `import "
-            f"constituents FILE --index {market.index}` with a weight column, or import prices with market caps{later}."
-        )
+    rows = np.arange(first + 1 - spec.longest_window, first + 1)
+    supply(Scope(market, rows, rows, market.eligible(spec.universe, int(rows[0]), first)), spec)
     most = int((market.universe(spec.universe)[first:] & market.tradable[first:]).sum(axis=1).max())
     for candidate in spec.candidates:
         _check_sizes(market, candidate, most)
@@ -66,18 +57,22 @@ def _first_row(market: Market, spec: Spec, last: int) -> int:
     earliest = first_full_window(market, spec, last)
     if earliest is None:
         usable = np.isfinite(market.benchmark) & (market.universe(spec.universe) & market.listed).any(axis=1)
-        for name in spec.risk_model.series:
+        for name in market.factors.keys() & spec.needs.series:
             usable &= np.isfinite(market.factors[name])
         running = market.universe(spec.universe) & market.listed
         if usable[: last + 1].sum() >= window and 2 * (running & market.priced).sum() < running.sum():
             raise InputError(
-                f"window: the assets are priced on under half of the dates of '{market.index}', as when they are "
-                "weekly or monthly and it is daily. Import the index at their frequency."
+                f"the assets are priced on under half of the dates of '{market.index}', as when they are weekly or "
+                "monthly and it is daily.",
+                "Import the index at their frequency.",
+                place="window",
             )
-        what = "its assets and the factors" if spec.risk_model.series else "and its assets"
+        what = "its assets and the factors" if spec.needs.series else "and its assets"
         raise InputError(
-            f"window: {window} is longer than the data: '{market.index}' {what} share {usable[: last + 1].sum()} dates "
-            f"of returns{f' up to {spec.end}' if spec.end else ''}. Shorten the window or import more history."
+            f"{window} is longer than the data: '{market.index}' {what} share {usable[: last + 1].sum()} dates of "
+            f"returns{f' up to {spec.end}' if spec.end else ''}.",
+            "Shorten the window or import more history.",
+            place="window",
         )
     if spec.start is None:
         return earliest
@@ -85,8 +80,9 @@ def _first_row(market: Market, spec: Spec, last: int) -> int:
     begin = first + 1 - window
     if begin < 0 or np.isnan(market.benchmark[begin]) or not len(market.eligible(spec.universe, begin, first)):
         raise InputError(
-            f"start: the window of {window} dates up to {spec.start} is longer than the data. "
-            f"Start on {market.dates[earliest]} or later, or shorten the window."
+            f"the window of {window} dates up to {spec.start} is longer than the data.",
+            f"Start on {market.dates[earliest]} or later, or shorten the window.",
+            place="start",
         )
     return first
 
@@ -94,23 +90,22 @@ def _first_row(market: Market, spec: Spec, last: int) -> int:
 def _check_sizes(market: Market, spec: Spec, assets: int) -> None:
     limits = spec.constraints
     scenarios = spec.window // dates_per_scenario(market, spec)
-    needed = max(2, len(spec.risk_model.series) + 2, 2 * getattr(spec.objective, "components", 0))
+    needed = max(2, len(spec.needs.series) + 2, 2 * getattr(spec.objective, "components", 0))
     if scenarios < needed:
-        raise InputError(f"window: gives {scenarios} scenarios, and this model needs {needed}. Lengthen it.")
+        raise InputError(f"gives {scenarios} scenarios, and this model needs {needed}.", "Lengthen it.", place="window")
     if limits.dominance == "first_order" and scenarios > FIRST_ORDER_MOST_SCENARIOS:
-        raise InputError(f"constraints.dominance: {first_order_refusal(scenarios)}")
+        raise InputError(*first_order_refusal(scenarios), place="constraints.dominance")
     if limits.holdings and (limits.holdings.exactly or 0) > assets:
         raise InputError(
-            f"constraints.holdings.exactly: {limits.holdings.exactly} is more than the universe's {assets} priced "
-            "assets. Ask for fewer, or use at_most."
+            f"{limits.holdings.exactly} is more than the universe's {assets} priced assets.",
+            "Ask for fewer, or use at_most.",
+            place="constraints.holdings.exactly",
         )
 
 
 def _check_sectors(market: Market, spec: Spec) -> None:
     if sectors := spec.constraints.sectors:
-        if set(market.sectors) == {UNCLASSIFIED}:
-            raise InputError(
-                "constraints.sectors: no asset has a sector. Run `import assets FILE` with a sector column."
-            )
         for name in sectors.by_sector.keys() - {*market.sectors, UNCLASSIFIED}:
-            raise InputError(f"constraints.sectors.by_sector: no sector '{name}'. {suggest(name, market.sectors)}")
+            raise InputError(
+                f"no sector '{name}'.", suggest(name, market.sectors), place="constraints.sectors.by_sector"
+            )

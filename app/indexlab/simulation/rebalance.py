@@ -63,10 +63,10 @@ class Decision:
 
 
 def pose(spec: Spec, window: Window) -> Problem:
-    constraints = spec.constraints.parts(window)
+    constraints = tuple(limit for limit in spec.limits.values() if limit.applies(window))
     if spec.preselect:
         constraints += (Restriction.to(window.selected, f"preselect top {spec.preselect.top}"),)
-    return Problem(window, spec.objective, spec.penalties.parts(), constraints)
+    return Problem(window, spec.objective, tuple(spec.penalties.parts().values()), constraints)
 
 
 class Rebalancer:
@@ -85,7 +85,8 @@ class Rebalancer:
         except NoPortfolio as error:
             return Decision(self.row, Solution("infeasible", "", reason=str(error)), kept, kept)
         window, columns, note = self._windows[window_key(spec)]
-        index = None if window.index_weights is None else Position(columns, window.index_weights)
+        in_index = self.market.index_weights(self.row, columns)
+        index = None if in_index is None else Position(columns, in_index)
         if holdings is None and index and spec.initial == "benchmark":
             holdings = Position.of(index.columns, index.weights)
         if holdings:

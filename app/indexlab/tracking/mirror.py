@@ -30,11 +30,13 @@ def sync(warehouse: Warehouse, settings: MlflowSettings, rebuild: bool = False, 
         except Exception as error:
             if type(error).__module__.endswith("duckdb"):
                 raise
-            cause = without_password(str(error).splitlines()[0] if str(error) else type(error).__name__)[:200]
+            cause = without_password(str(error).splitlines()[0] if str(error) else type(error).__name__)[:200].rstrip(
+                "."
+            )
             raise MlflowDown(
-                f"MLflow ({store.label}) is not up to date: {cause}. "
-                "The results are in the warehouse, and the next job "
-                "or `indexlab sync` catches up; `indexlab sync --rebuild` replaces a damaged store."
+                f"MLflow ({store.label}) is not up to date: {cause}.",
+                "The results are in the warehouse, and the next job or `indexlab sync` catches up; `indexlab sync "
+                "--rebuild` replaces a damaged store.",
             ) from error
 
 

@@ -49,7 +49,7 @@ def serve(store: Store, port: int) -> Iterator[subprocess.Popen[bytes]]:
         try:
             probe.bind((HOST, port))
         except OSError as error:
-            raise InputError(f"Port {port} cannot be used ({error.strerror}). Choose another with --port.") from None
+            raise InputError(f"Port {port} cannot be used ({error.strerror}).", "Choose another with --port.") from None
     store.client()
     store.folder.mkdir(exist_ok=True)
     command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri, "--no-serve-artifacts"]
@@ -76,7 +76,7 @@ def serve(store: Store, port: int) -> Iterator[subprocess.Popen[bytes]]:
                     break
                 except requests.RequestException:
                     if server.poll() is not None or time.monotonic() > deadline:
-                        raise IndexlabError(f"The MLflow server did not start; {log} says why.") from None
+                        raise IndexlabError("The MLflow server did not start.", f"{log} says why.") from None
                     time.sleep(0.3)
             yield server
         finally:

@@ -43,7 +43,7 @@ class Writer:
                 found = self.client.get_experiment(self.client.create_experiment(name, location, kind))
             if not self.store.server and not _same_place(found.artifact_location, self.store.artifacts):
                 raise IndexlabError(
-                    "the workspace has moved, and MLflow's paths with it; run `indexlab sync --rebuild`"
+                    "the workspace has moved, and MLflow's paths with it.", "Run `indexlab sync --rebuild`."
                 )
             if found.lifecycle_stage == "deleted":
                 log.warning("The MLflow experiment '%s' had been deleted, and was restored to take new results.", name)

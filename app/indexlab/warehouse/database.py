@@ -46,8 +46,9 @@ class Warehouse:
     def require(self) -> None:
         if not self.exists:
             raise InputError(
-                f"There is no workspace at {self.home}. The first `indexlab import` creates one, and `indexlab demo` "
-                "builds an example; --home or INDEXLAB_HOME names another folder."
+                f"There is no workspace at {self.home}.",
+                "The first `indexlab import` creates one, and `indexlab demo` builds an example; --home or "
+                "INDEXLAB_HOME names another folder.",
             )
 
     @contextmanager
@@ -79,9 +80,9 @@ class Warehouse:
                 )
             except duckdb.Error as error:
                 raise IndexlabError(
-                    f"{self.published} does not open: {_first_line(error)} If a program has it open for "
-                    "writing, reopen it "
-                    "there read-only. If it is damaged, delete it and run `indexlab run`, which publishes it again."
+                    f"{self.published} does not open: {_first_line(error)}",
+                    "If a program has it open for writing, reopen it there read-only. "
+                    "If it is damaged, delete it and run `indexlab run`, which publishes it again.",
                 ) from None
             yield Session(connection)
 
@@ -92,8 +93,9 @@ class Warehouse:
             return None
         if revision is not None and revision not in REVISIONS:
             raise InputError(
-                f"The workspace at {self.home} was written by a newer release of indexlab (format {revision}; this one "
-                f"reads up to {REVISIONS[-1]}). Upgrade indexlab. Nothing was changed."
+                f"The workspace at {self.home} was written by a newer release of indexlab (format {revision}; this "
+                f"one reads up to {REVISIONS[-1]}).",
+                "Upgrade indexlab. Nothing was changed.",
             )
         return revision
 
@@ -106,7 +108,7 @@ class Warehouse:
             self.private.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
-                f"No workspace can be made at {self.home}: {error.strerror}. Choose another --home."
+                f"No workspace can be made at {self.home}: {error.strerror}.", "Choose another --home."
             ) from None
         lock = FileLock(self.private / "writer.lock")
         try:
@@ -117,8 +119,8 @@ class Warehouse:
                 lock.acquire(timeout=self.lock_timeout, poll_interval=0.2)
             except Timeout:
                 raise IndexlabError(
-                    f"{self.home} was still locked after {self.lock_timeout:g} s. Try again when the other process has "
-                    "ended, or raise run.lock_timeout in indexlab.toml."
+                    f"{self.home} was still locked after {self.lock_timeout:g} s.",
+                    "Try again when the other process has ended, or raise run.lock_timeout in indexlab.toml.",
                 ) from None
         try:
             yield
@@ -148,8 +150,8 @@ class Warehouse:
             duckdb.OutOfMemoryException,
         ) as error:
             raise IndexlabError(
-                f"The warehouse in {self.private} could not be written: {_first_line(error)} Check free disk space and "
-                "memory, then run the command again; finished work is kept."
+                f"The warehouse in {self.private} could not be written: {_first_line(error)}",
+                "Check free disk space and memory, then run the command again; finished work is kept.",
             ) from None
 
     def _open(self) -> duckdb.DuckDBPyConnection:
@@ -177,7 +179,7 @@ class Warehouse:
 
             connection.close()
             self._unpublished.touch()
-            upgrade(self._working)
+            upgrade(self._working, FILE_OPTIONS)
             connection = duckdb.connect(self._working, config=FILE_OPTIONS)
         connection.execute("SET enable_progress_bar = false")
         return connection
@@ -203,7 +205,7 @@ class Warehouse:
         except OSError as error:
             partial.unlink(missing_ok=True)
             raise IndexlabError(
-                f"{target} could not be published: {error.strerror}. "
-                "Everything is stored, and readers keep the earlier "
-                "copy. Mend the cause, then run `indexlab run` to publish."
+                f"{target} could not be published: {error.strerror}.",
+                "Everything is stored, and readers keep the earlier copy. Mend the cause, then run `indexlab run` "
+                "to publish.",
             ) from None

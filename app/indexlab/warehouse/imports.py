@@ -39,7 +39,7 @@ def undo(session: Session, import_id: int) -> None:
     found = session.rows("SELECT undone_at FROM store.imports WHERE import_id = ?", import_id)
     if not found or found[0][0]:
         state = "was undone already" if found else "does not exist"
-        raise InputError(f"Import {import_id} {state}. `indexlab imports list` shows them all.")
+        raise InputError(f"Import {import_id} {state}.", "`indexlab imports list` shows them all.")
     later = set()
     for table, scope in _SCOPES.items():
         later |= set(
@@ -52,8 +52,8 @@ def undo(session: Session, import_id: int) -> None:
         )
     if later:
         raise InputError(
-            f"Import {import_id} cannot be undone alone: later ones built on the same series. Undo "
-            f"{listing(sorted(later, reverse=True))} first, or import the right data over it."
+            f"Import {import_id} cannot be undone alone: later ones built on the same series.",
+            f"Undo {listing(sorted(later, reverse=True))} first, or import the right data over it.",
         )
     for table in _SCOPES:
         session.execute(f"DELETE FROM store.{table} WHERE import_id = ?", import_id)

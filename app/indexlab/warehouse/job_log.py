@@ -42,7 +42,7 @@ def last_job(session: Session) -> dict[str, Any] | None:
 def model_health(session: Session) -> list[dict[str, Any]]:
     """Each active model with its run, the last thing that a job did to it, and its latest proposal."""
     return session.records(
-        """SELECT m.model, m.spec, r.run_id, r.last_date, r.horizon, r.index_name,
+        """SELECT m.model, m.spec, r.run_id, r.last_date, r.horizon, r.index_name, r.rules_version,
             r.data_revision = (SELECT data_revision FROM store.workspace) AS has_seen_data,
             o.outcome, o.message, n.status AS proposal, n.reason
         FROM store.models m

@@ -1,16 +1,19 @@
 """Loading an index's market."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from indexlab.arrays import as_days
+from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError, suggest
 from indexlab.market.assemble import MarketData, assemble
 from indexlab.market.constituents import Constituents
-from indexlab.market.market import Market, Universe
+from indexlab.market.factors import STAND_INS
+from indexlab.market.market import RISK_FREE, Market, Universe
+from indexlab.market.needs import NOTHING, Needs
 from indexlab.market.panel import Panel
 from indexlab.market.tickers import identity, traded_as
 from indexlab.warehouse.session import Session
@@ -28,8 +31,9 @@ def indices(session: Session) -> list[str]:
 def require_index(session: Session, name: str, key: str = "index") -> None:
     if name not in (known := indices(session)):
         raise InputError(
-            f"{key}: unknown index '{name}'. {suggest(name, known)} "
-            f"`import benchmark` or `import constituents` with --index adds one."
+            f"unknown index '{name}'.",
+            f"{suggest(name, known)} `import benchmark` or `import constituents` with --index adds one.",
+            place=key,
         )
 
 
@@ -57,11 +61,16 @@ def read_panel(session: Session, source: str, names: Iterable[str], as_of: date 
     return Panel(dates, names, returns, observed, caps)
 
 
-def read_factors(session: Session, as_of: date | None = None, names: Iterable[str] | None = None) -> Panel | None:
-    stored = session.column("SELECT DISTINCT factor FROM factors WHERE date <= ?", as_of or date.max)
-    wanted = stored if names is None else set(stored) & set(names)
+def factor_names(session: Session, as_of: date | None = None) -> list[str]:
+    return session.column("SELECT DISTINCT factor FROM factors WHERE date <= ? ORDER BY ALL", as_of or date.max)
+
+
+def read_factors(session: Session, names: Iterable[str], as_of: date | None = None) -> Panel | None:
+    """Those of the series that have been imported, with their stand-ins."""
+    wanted = {each for name in names for each in (name, STAND_INS.get(name))}
+    stored = [name for name in factor_names(session, as_of) if name in wanted]
     source = "SELECT factor AS name, date, value AS total_return, NULL::DOUBLE AS market_cap FROM factors"
-    return read_panel(session, source, wanted, as_of) if wanted else None
+    return read_panel(session, source, stored, as_of) if stored else None
 
 
 def read_benchmark(session: Session, index: str, as_of: date | None = None) -> Panel | None:
@@ -99,8 +108,19 @@ def former_tickers(session: Session) -> dict[str, str]:
     return dict(session.rows("SELECT ticker, asset FROM store.identities WHERE priority <> 0 ORDER BY valid_to"))
 
 
-def load_market(session: Session, index: str, universes: Iterable[Universe] = (), as_of: date | None = None) -> Market:
-    """The index with its members and the assets of these universes, as if the data ended on `as_of`."""
+def market_for(session: Session, specs: Sequence[Spec], as_of: date | None = None, more: Needs = NOTHING) -> Market:
+    """The market of these models, which share an index, with all that they read."""
+    needs = Needs.union(more, *(spec.needs for spec in specs))
+    return load_market(session, specs[0].index, [spec.universe for spec in specs], as_of, needs)
+
+
+def load_market(
+    session: Session, index: str, universes: Iterable[Universe] = (), as_of: date | None = None, needs: Needs = NOTHING
+) -> Market:
+    """The index with its members and the assets of these universes, as if the data ended on `as_of`.
+
+    Weights, sectors and the risk-free rate always come with it, since every run is reported against them.
+    """
     require_index(session, index)
     universes = set(universes)
     names = {index, *(each for each in universes if isinstance(each, str) and each != "all")}
@@ -115,7 +135,7 @@ def load_market(session: Session, index: str, universes: Iterable[Universe] = ()
 
     benchmark = read_benchmark(session, index, as_of)
     if benchmark and not len(benchmark.dates):
-        raise InputError(f"Index '{index}' has no dates up to {as_of}. Choose a later --as-of.")
+        raise InputError(f"Index '{index}' has no dates up to {as_of}.", "Choose a later --as-of.")
     # A former ticker's own row comes first, so that the present ticker's facts prevail.
     facts = session.rows(
         """SELECT coalesce(i.asset, a.ticker) AS asset, sector, delisting_date, coalesce(delisting_return, 0)
@@ -132,8 +152,9 @@ def load_market(session: Session, index: str, universes: Iterable[Universe] = ()
             constituents=constituents,
             sectors={ticker: sector for ticker, sector, _, _ in facts if sector},
             delistings={ticker: (np.datetime64(day), final) for ticker, _, day, final in facts if day},
-            factors=read_factors(session, as_of),
+            factors=read_factors(session, [RISK_FREE, *needs.series, *needs.rates], as_of),
             former_tickers=former,
+            imported={"factors": factor_names(session, as_of)},
         )
     )
 

@@ -1,5 +1,6 @@
 """Bringing a warehouse file to the current format, in one transaction."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from uuid import uuid4
 
@@ -8,7 +9,6 @@ from alembic.config import Config
 from alembic.ddl.impl import DefaultImpl
 from sqlalchemy import URL, Engine, NullPool, create_engine
 
-from indexlab.warehouse.database import FILE_OPTIONS
 from indexlab.warehouse.views import view_statements
 
 
@@ -19,16 +19,16 @@ class DuckDBMigrations(DefaultImpl):
     transactional_ddl = True
 
 
-def engine_for(path: Path) -> Engine:
+def engine_for(path: Path, options: Mapping[str, object]) -> Engine:
     url = URL.create("duckdb", database=str(path))
-    return create_engine(url, connect_args={"config": dict(FILE_OPTIONS)}, poolclass=NullPool)
+    return create_engine(url, connect_args={"config": dict(options)}, poolclass=NullPool)
 
 
-def upgrade(path: Path) -> None:
+def upgrade(path: Path, options: Mapping[str, object]) -> None:
     """Views hold no data, so they are made afresh from today's definitions after the tables have moved."""
     config = Config()
     config.set_main_option("script_location", "indexlab_migrations:.")
-    with engine_for(path).begin() as connection:
+    with engine_for(path, options).begin() as connection:
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
         for statement in view_statements():

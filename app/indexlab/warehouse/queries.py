@@ -16,10 +16,10 @@ def query(session: Session, sql: str, parameters: Sequence[object] = ()) -> pd.D
     try:
         statements = session.connection.extract_statements(sql)
         if not statements:
-            raise InputError("sql: the query is empty. Try `SHOW TABLES`.")
+            raise InputError("the query is empty.", "Try `SHOW TABLES`.", place="sql")
         if statements[-1].type not in _READING or any(each.type not in _READING + _TEMPORARY for each in statements):
             raise InputError(
-                "sql: the warehouse is read-only here, so only queries run. To save a result, give --output."
+                "the warehouse is read-only here, so only queries run.", "To save a result, give --output.", place="sql"
             )
         # DuckDB 1.5 can hang for good on a union whose result fills this buffer.
         session.execute("SET streaming_buffer_size = '1TB'")
@@ -27,5 +27,5 @@ def query(session: Session, sql: str, parameters: Sequence[object] = ()) -> pd.D
     except duckdb.Error as error:
         message = str(error).split("\n\nLINE")[0].replace("\n", " ")[:400]
         raise InputError(
-            f"sql: {message} (`SHOW TABLES` lists the views, and `DESCRIBE name` one's columns.)"
+            message, "(`SHOW TABLES` lists the views, and `DESCRIBE name` one's columns.)", place="sql"
         ) from None

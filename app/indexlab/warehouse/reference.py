@@ -106,7 +106,7 @@ def rebuild_identities(session: Session) -> None:
         stretches.sort(key=lambda stretch: stretch[0])
         if len({last for last, _ in stretches}) < len(stretches):
             raise InputError(
-                f"{ticker} ends twice on one date, or has two successors. Give each rename its own renamed_on."
+                f"{ticker} ends twice on one date, or has two successors.", "Give each rename its own renamed_on."
             )
         if not stretches or stretches[-1][0] < _END:
             stretches.append((_END, None))
@@ -114,7 +114,9 @@ def rebuild_identities(session: Session) -> None:
     def asset(ticker: str, day: date, passed: tuple[tuple[str, date], ...] = ()) -> str:
         last, successor = next(stretch for stretch in ends[ticker] if day <= stretch[0])
         if (ticker, last) in passed:
-            raise InputError(f"The former tickers of {ticker} run in a circle. Give each rename its renamed_on date.")
+            raise InputError(
+                f"The former tickers of {ticker} run in a circle.", "Give each rename its renamed_on date."
+            )
         if successor:
             return asset(successor, day if last == _END else last + timedelta(days=1), (*passed, (ticker, last)))
         earlier = sum(end < last and then is None for end, then in ends[ticker])

@@ -41,7 +41,7 @@ def matching(names: Iterable[str], patterns: Iterable[str], what: str = "model")
     for pattern in patterns:
         matches = [pattern] if pattern in names else [name for name in names if fnmatchcase(name, pattern)]
         if not matches:
-            raise InputError(f"No {what} is named '{pattern}'. {suggest(pattern, names)}")
+            raise InputError(f"No {what} is named '{pattern}'.", suggest(pattern, names))
         found += matches
     return list(dict.fromkeys(found))
 
@@ -65,9 +65,8 @@ def register(session: Session, specs: list[Spec]) -> pd.DataFrame:
 
 
 def _same(stored: Registered, spec: Spec) -> bool:
-    # Compared after loading, so that a key added by a later release, at its default, is no change.
     try:
-        return stored.spec.plain() == spec.plain()
+        return stored.spec.identity() == spec.identity()
     except InputError:
         return False
 
@@ -89,7 +88,7 @@ def overview(session: Session) -> pd.DataFrame:
 def spec_text(session: Session, model: str, version: int | None) -> str:
     versions = dict(session.rows("SELECT version, spec FROM store.models WHERE model = ?", model))
     if not versions:
-        raise InputError(f"No model is named '{model}'. {suggest(model, latest(session))}")
+        raise InputError(f"No model is named '{model}'.", suggest(model, latest(session)))
     if version is not None and version not in versions:
-        raise InputError(f"'{model}' has no version {version}; its versions run from 1 to {max(versions)}.")
+        raise InputError(f"'{model}' has no version {version}.", f"Choose one from 1 to {max(versions)}.")
     return versions[version or max(versions)]

@@ -1,5 +1,6 @@
 """Reading track records back for analysis, and the tables derived from them."""
 
+import json
 from collections.abc import Iterable
 from datetime import date
 from typing import Any
@@ -9,10 +10,13 @@ import pandas as pd
 
 from indexlab.analytics.metrics import Track, standings
 from indexlab.arrays import as_days
+from indexlab.catalog.resolve import validate
+from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError
 from indexlab.market.factors import align_factors
 from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import Panel
+from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse import imports, registry
 from indexlab.warehouse.markets import read_factors
 from indexlab.warehouse.runs import Run, current_runs
@@ -22,7 +26,7 @@ _LOG = "date, status, first_purchase, turnover, holdings, hhi, gross_exposure, a
 
 
 def read_risk_free(session: Session) -> Panel | None:
-    return read_factors(session, names=[RISK_FREE])
+    return read_factors(session, [RISK_FREE])
 
 
 def read_tracks(session: Session, frequencies: dict[str, int], risk_free: Panel | None) -> dict[str, Track]:
@@ -67,14 +71,18 @@ def chosen_runs(session: Session, patterns: Iterable[str] = (), index: str | Non
         # A retired model is found by its name, but not by a glob.
         names = registry.matching([*names, *(each for each in patterns if each in models)], patterns)
         for name in set(patterns) & set(models) - set(runs):
-            raise InputError(f"Model '{name}' has no results yet. Run `indexlab run`.")
+            raise InputError(f"Model '{name}' has no results yet.", "Run `indexlab run`.")
     return [runs[name] for name in names if name in runs and index in (None, runs[name].index_name)]
 
 
 def outdated(session: Session, runs: list[Run]) -> list[str]:
-    """The models whose data or spec has changed since they were run."""
+    """The models whose data, spec or rules have changed since they were run."""
     revision, models = imports.data_revision(session), registry.latest(session)
-    return [run.model for run in runs if run.data_revision != revision or run.version != models[run.model].version]
+    return [
+        run.model
+        for run in runs
+        if (run.data_revision, run.version, run.rules_version) != (revision, models[run.model].version, RULES_VERSION)
+    ]
 
 
 def rank(session: Session, runs: list[Run], first: date | None = None, last: date | None = None) -> pd.DataFrame:
@@ -161,6 +169,10 @@ def metrics_of(session: Session, run_id: str, night: date) -> dict[str, dict[str
 
 def spec_text_of(session: Session, run_id: str) -> str:
     return session.value("SELECT spec FROM run_history WHERE run_id = ?", run_id)
+
+
+def spec_of(session: Session, run: Run) -> Spec:
+    return validate(json.loads(spec_text_of(session, run.run_id)), run.model)
 
 
 def latest_prices(session: Session, tickers: list[str]) -> pd.DataFrame:

@@ -7,16 +7,11 @@ from hashlib import sha256
 import numpy as np
 import pandas as pd
 
+from indexlab.arrays import as_days
 from indexlab.simulation.record import Record, Resume
 from indexlab.warehouse.session import Session
 
 _DATED = ("returns", "rebalances", "weights", "events")
-# What must be equal for a recomputed stretch to count as unchanged.
-_OUTCOME = {
-    "returns": "date::DATE, net_return, benchmark_return",
-    "rebalances": "book, date::DATE, status, objective, reason::VARCHAR",
-    "weights": "book, date::DATE, ticker::VARCHAR, weight, previous_weight, benchmark_weight",
-}
 
 
 @dataclass(frozen=True)
@@ -31,6 +26,7 @@ class Run:
     data_revision: int
     horizon: date | None  # the --as-of that it was last brought up to; None for the end of the data
     risk_free_digest: str | None
+    rules_version: int
 
 
 @dataclass(frozen=True)
@@ -79,19 +75,8 @@ def resume_from(session: Session, run: Run, keep: date, trades: int) -> Resume:
     return Resume(np.datetime64(keep), logged and np.datetime64(logged), 1.0 if wealth is None else wealth, weights)
 
 
-def repeats(session: Session, run: Run, keep: date, record: Record) -> bool:
-    """Whether a record recomputed after `keep` agrees with all that the run holds after it."""
-    last_logged = session.value("SELECT max(date) FROM store.rebalances WHERE run_id = ?", run.run_id)
-    for table, columns in _OUTCOME.items():
-        old = f"SELECT {columns} FROM store.{table} WHERE run_id = $1 AND date > $2"
-        new = f"SELECT {columns} FROM given WHERE date > $2 AND date <= $3"
-        with session.given(getattr(record, table)):
-            reach = run.last_date if table == "returns" else last_logged
-            if session.value(
-                f"SELECT count(*) FROM (({old} EXCEPT {new}) UNION ALL ({new} EXCEPT {old}))", run.run_id, keep, reach
-            ):
-                return False
-    return True
+def last_logged(session: Session, run: Run) -> date | None:
+    return session.value("SELECT max(date) FROM store.rebalances WHERE run_id = ?", run.run_id)
 
 
 def cut_back(session: Session, run: Run, keep: date) -> None:
@@ -126,6 +111,14 @@ def copy_history(session: Session, run: Run, run_id: str, keep: date) -> None:
 def append_record(session: Session, run_id: str, record: Record) -> None:
     for table in _DATED:
         session.append(table, getattr(record, table), run_id=run_id)
+
+
+def append_unseen(session: Session, run: Run, record: Record) -> None:
+    """Of a whole record that agrees with the run's, add the rows that come after it."""
+    logged = last_logged(session, run) or date.min
+    for table in _DATED:
+        rows, after = getattr(record, table), logged if table in ("rebalances", "weights") else run.last_date
+        session.append(table, rows[as_days(rows["date"]) > np.datetime64(after)], run_id=run.run_id)
 
 
 def store_night(

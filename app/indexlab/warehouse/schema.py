@@ -41,7 +41,7 @@ _table("runs", ("run_id",), run_id=String, model=String, version=Integer, index_
        reason=String, created_job=Integer, updated_job=Integer, first_rebalance=Date, last_date=Date,
        periods_per_year=Integer, data_revision=Integer, horizon=Date, digests_from=Date, digests=LargeBinary,
        tickers=String, data_fingerprint=String, risk_free_digest=String, library_versions=String,
-       mlflow_run_id=String, mlflow_job=Integer, mlflow_date=Date)  # fmt: skip
+       mlflow_run_id=String, mlflow_job=Integer, mlflow_date=Date, rules_version=Integer)  # fmt: skip
 _table("returns", run_id=String, date=Date, gross_return=Double, cost=Double, net_return=Double,
        benchmark_return=Double, wealth=Double, trading_cost=Double, borrowing_cost=Double, fee=Double,
        cash_weight=Double, rebalance_date=Date)  # fmt: skip

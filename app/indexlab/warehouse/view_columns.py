@@ -102,6 +102,7 @@ RUNS = {
     "mlflow_run_id": "Its mirror in MLflow; NULL until synced.",
     "created_job": "The job that began it.",
     "updated_job": "The job that last changed it.",
+    "rules_version": "Of the simulation's rules that made it, or last confirmed it.",
 }
 JOBS = {
     "job_id": "One execution of run.",

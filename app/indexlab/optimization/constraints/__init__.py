@@ -1,5 +1,6 @@
 """The `constraints` block of a spec, and the limits that it stands for."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -13,9 +14,9 @@ from indexlab.optimization.constraints.min_excess_return import MinExcessReturn
 from indexlab.optimization.constraints.risk_limits import MaxTrackingError, MaxVolatility, PercentileRule
 from indexlab.optimization.constraints.sectors import Sectors
 from indexlab.optimization.constraints.weight_bounds import Exclude, MaxActiveWeight, MaxWeight, MinWeight
-from indexlab.optimization.parameters import Parameters, key_error
 from indexlab.optimization.parts import Constraint
-from indexlab.optimization.window import Window
+from indexlab.optimization.risk.model import RiskModel
+from indexlab.parameters import Parameters, key_error
 
 RiskLimit = Annotated[
     Annotated[float, Field(gt=0), Tag("<number>")] | Annotated[PercentileRule, Tag("<rule>")],
@@ -45,16 +46,16 @@ class Constraints(Parameters):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.min_weight is not None and self.max_weight is not None and self.min_weight > self.max_weight:
-            raise key_error("min_weight", f"{self.min_weight:g} is above max_weight {self.max_weight:g}.")
+            raise key_error("min_weight", f"{self.min_weight:g} is above max_weight {self.max_weight:g}.", "Lower it.")
         if self.budget and self.max_gross and self.max_gross < self.budget:
-            raise key_error("max_gross", f"{self.max_gross:g} cannot hold a budget of {self.budget:g}; raise it.")
+            raise key_error("max_gross", f"{self.max_gross:g} cannot hold a budget of {self.budget:g}.", "Raise it.")
         if self.holdings:
             if self.min_weight is not None and self.min_weight > 0:
-                raise key_error("min_weight", "above 0 it makes every asset a holding; use holdings.min_size.")
+                raise key_error("min_weight", "above 0 it makes every asset a holding.", "Use holdings.min_size.")
             if reason := self.holdings.misfit(self.budget, self.max_weight, self.long_only, self.max_gross):
-                raise key_error("holdings", reason)
+                raise key_error("holdings", *reason)
             if (self.holdings.exact or self.dominance == "first_order") and self.largest_size is None:
-                raise key_error("holdings", "an exact solution needs bounded weights; set max_gross or max_weight.")
+                raise key_error("holdings", "an exact solution needs bounded weights.", "Set max_gross or max_weight.")
         return self
 
     @property
@@ -65,21 +66,28 @@ class Constraints(Parameters):
             sizes.append(max(self.max_weight, -self.min_weight))
         return min((size for size in sizes if size), default=None)
 
-    def parts(self, window: Window) -> tuple[Constraint, ...]:
-        kinds: list[tuple[Any, Any]] = [
-            (Budget, self.budget),
-            (MinWeight, self.min_weight),
-            (MaxWeight, self.max_weight),
-            (MaxActiveWeight, self.max_active_weight),
-            (Exclude, self.exclude or None),
-            (MaxGross, None if self.long_only and self.budget else self.max_gross),
-            (MaxTurnover, None if window.first_purchase else self.max_turnover),
-            (MinExcessReturn, self.min_excess_return),
-            (MaxVolatility, self.max_volatility),
-            (MaxTrackingError, self.max_tracking_error),
-        ]
-        parts = [kind(value) for kind, value in kinds if value is not None]
-        if self.dominance:
-            parts.append(SecondOrder() if self.dominance == "second_order" else FirstOrder())
-        holdings = self.holdings and self.holdings.up_to(self.largest_size)
-        return (*parts, *filter(None, [self.sectors, holdings]))
+    def parts(self, risk_model: RiskModel) -> dict[str, Constraint]:
+        """The limits that are set, by their keys."""
+        makers: dict[str, Callable[[Any], Constraint | None]] = {
+            "budget": Budget,
+            "min_weight": MinWeight,
+            "max_weight": MaxWeight,
+            "max_active_weight": MaxActiveWeight,
+            "exclude": Exclude,
+            "max_gross": lambda limit: None if self.long_only and self.budget else MaxGross(limit),
+            "max_turnover": MaxTurnover,
+            "min_excess_return": MinExcessReturn,
+            "max_volatility": MaxVolatility,
+            "max_tracking_error": lambda limit: MaxTrackingError(limit, risk_model.against == "weights"),
+            "dominance": lambda order: SecondOrder() if order == "second_order" else FirstOrder(),
+            "sectors": lambda bands: bands,
+            "holdings": lambda holdings: holdings.up_to(self.largest_size),
+        }
+        # A key with no maker is a block that is its own constraint.
+        given = {key: getattr(self, key) for key in (*makers, *type(self).model_fields)}
+        made = {
+            key: makers[key](value) if key in makers else value
+            for key, value in given.items()
+            if value not in (None, ())
+        }
+        return {key: part for key, part in made.items() if part is not None}

@@ -6,7 +6,7 @@ from indexlab.arrays import Vector
 from indexlab.optimization.lazy import Condition, Expression
 from indexlab.optimization.parts import Constraint
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
 
 

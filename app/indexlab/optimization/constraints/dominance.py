@@ -9,11 +9,20 @@ from indexlab.arrays import Matrix, Positions, Vector
 from indexlab.optimization.lazy import Condition, Expression, cp
 from indexlab.optimization.parts import RETURN_TOLERANCE, Constraint
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.units import PERCENT
 
 FIRST_ORDER_MOST_SCENARIOS = 30
 _CUTS_PER_ROUND = 24
+
+
+def first_order_refusal(scenarios: int) -> tuple[str, str]:
+    """The cause and the remedy."""
+    return (
+        f"first_order takes at most {FIRST_ORDER_MOST_SCENARIOS} scenarios, not {scenarios}.",
+        "Shorten the window, set a frequency, or use second_order.",
+    )
 
 
 def _tail_means(values: Vector) -> Vector:
@@ -34,11 +43,11 @@ class _ByRows(_Dominance):
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         matrix, floor = self.rows(portfolio.window, portfolio.cuts_of(self))
-        return [portfolio.times(100 * matrix) >= 100 * (floor - slack)]
+        return [portfolio.times(PERCENT * matrix) >= PERCENT * (floor - slack)]
 
     def structure(self, program: Program) -> None:
         matrix, floor = self.rows(program.window, program.cuts_of(self))
-        program.at_most_zero(program.rows(-100 * matrix, 100 * floor))
+        program.at_most_zero(program.rows(-PERCENT * matrix, PERCENT * floor))
 
 
 class SecondOrder(_ByRows):
@@ -82,13 +91,13 @@ class FirstOrder(_Dominance):
         return [
             cp.sum(permutation, axis=0) == 1,
             cp.sum(permutation, axis=1) == 1,
-            portfolio.percent_returns >= permutation @ (100 * window.benchmark) - 100 * slack,
+            portfolio.percent_returns >= permutation @ (PERCENT * window.benchmark) - PERCENT * slack,
         ]
 
     def violation(self, weights: Vector, window: Window) -> float:
         return float((np.sort(window.benchmark) - np.sort(window.returns @ weights)).max())
 
-    def relax(self, window: Window, lower: Vector, upper: Vector) -> list[Constraint]:
+    def implied(self, window: Window, lower: Vector, upper: Vector) -> list[Constraint]:
         return [_Implied()]
 
     def settled(self, weights: Vector, window: Window) -> Constraint:

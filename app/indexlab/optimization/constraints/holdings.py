@@ -9,11 +9,11 @@ from pydantic import Field, PrivateAttr, model_validator
 from indexlab.arrays import Mask, Vector
 from indexlab.optimization.constraints.weight_bounds import Restriction
 from indexlab.optimization.lazy import Condition, Expression, cp
-from indexlab.optimization.parameters import Parameters, key_error
 from indexlab.optimization.parts import DUST, Constraint
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.parameters import Parameters, key_error
 
 _LEAST_COUNTED_SIZE = 1e-4  # "exactly q" means nothing if a holding may be arbitrarily small
 _BIG_SIZE = 100.0  # stands in for a size limit in the test of feasibility, where the spec has none
@@ -32,7 +32,7 @@ class Holdings(Parameters, Constraint):
     @model_validator(mode="after")
     def _one_count(self) -> Self:
         if (self.exactly is None) == (self.at_most is None):
-            raise key_error("at_most", "give either `exactly` or `at_most`.")
+            raise key_error("at_most", "needs one count.", "Give either `exactly` or `at_most`.")
         return self
 
     @property
@@ -49,15 +49,17 @@ class Holdings(Parameters, Constraint):
         bounded._largest = largest or _BIG_SIZE
         return bounded
 
-    def misfit(self, budget: float | None, cap: float | None, long_only: bool, gross: float | None) -> str | None:
-        """Why no number of such positions adds up to the budget, if so."""
+    def misfit(
+        self, budget: float | None, cap: float | None, long_only: bool, gross: float | None
+    ) -> tuple[str, str] | None:
+        """Why no number of such positions adds up to the budget, if so, and the remedy."""
         least = self.exactly or 1
         if cap and self.size > cap:
-            return f"min_size {self.size:g} is above max_weight {cap:g}; lower it."
+            return f"min_size {self.size:g} is above max_weight {cap:g}.", "Lower it."
         if budget and cap and self.count * cap < budget - 1e-12:
             return (
-                f"{self.count} holdings of at most {cap:g} cannot sum to the budget {budget:g}; "
-                f"allow {int(np.ceil(budget / cap - 1e-9))} or raise max_weight."
+                f"{self.count} holdings of at most {cap:g} cannot sum to the budget {budget:g}.",
+                f"Allow {int(np.ceil(budget / cap - 1e-9))} or raise max_weight.",
             )
         if budget and cap:
             least = max(least, int(np.ceil(budget / cap - 1e-9)))
@@ -65,7 +67,8 @@ class Holdings(Parameters, Constraint):
         if room and least * self.size > room + 1e-12:
             return (
                 f"{least} holdings of at least {self.size:g} exceed the {'budget' if room == budget else 'max_gross'} "
-                f"{room:g}; lower min_size to {room / least:.4g} or less."
+                f"{room:g}.",
+                f"Lower min_size to {room / least:.4g} or less.",
             )
         return None
 
@@ -99,7 +102,7 @@ class Holdings(Parameters, Constraint):
         held[np.argsort(-np.abs(weights), kind="stable")[self.count :]] = False
         return self.restriction(np.sign(weights) * held, held)
 
-    def relax(self, window: Window, lower: Vector, upper: Vector) -> list[Constraint]:
+    def implied(self, window: Window, lower: Vector, upper: Vector) -> list[Constraint]:
         return [_Spread(self)] if self.exactly and window.long_only else []
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:

@@ -6,7 +6,7 @@ from indexlab.arrays import Vector
 from indexlab.optimization.lazy import Condition, Expression
 from indexlab.optimization.parts import Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
 
 
@@ -15,6 +15,9 @@ class MaxTurnover(Constraint):
     """½(‖w − w₀‖₁ − |f|) ≤ θ over the eligible assets, where f is what must be reinvested anyway."""
 
     limit: float
+
+    def applies(self, window: Window) -> bool:
+        return not window.first_purchase
 
     def _allowance(self, window: Window) -> float:
         forced = window.forced_sales if window.budget is None else window.budget - float(window.holdings.sum())

@@ -4,8 +4,9 @@ from indexlab.arrays import Vector
 from indexlab.optimization.lazy import Condition, Expression
 from indexlab.optimization.parts import RETURN_TOLERANCE, Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.units import PERCENT
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,18 @@ class MinExcessReturn(Constraint):
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         window = portfolio.window
-        return [portfolio.times(100 * window.mean_returns) >= 100 * (window.mean_benchmark + self.limit - slack)]
+        return [
+            portfolio.times(PERCENT * window.mean_returns) >= PERCENT * (window.mean_benchmark + self.limit - slack)
+        ]
 
     def violation(self, weights: Vector, window: Window) -> float:
         return window.mean_benchmark + self.limit - float(window.mean_returns @ weights)
 
     def structure(self, program: Program) -> None:
         window = program.window
-        program.at_most_zero(program.linear(-100 * window.mean_returns) + 100 * (window.mean_benchmark + self.limit))
+        program.at_most_zero(
+            program.linear(-PERCENT * window.mean_returns) + PERCENT * (window.mean_benchmark + self.limit)
+        )
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return f"min_excess_return {rounded(self.limit, -slack)}"

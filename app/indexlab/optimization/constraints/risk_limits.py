@@ -8,11 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from indexlab.arrays import Vector
+from indexlab.market.needs import Needs
 from indexlab.optimization.lazy import Condition, Expression
-from indexlab.optimization.parameters import Parameters
 from indexlab.optimization.parts import Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.window import Window
+from indexlab.parameters import Parameters
+from indexlab.units import PERCENT
 
 
 class PercentileRule(Parameters):
@@ -41,7 +43,7 @@ class _RiskLimit(Constraint):
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         window = portfolio.window
         deviation = window.risk.percent_deviation(portfolio, *self._reference(window))
-        return [deviation <= 100 * (self._yearly(window) + slack) / np.sqrt(window.periods_per_year)]
+        return [deviation <= PERCENT * (self._yearly(window) + slack) / np.sqrt(window.periods_per_year)]
 
     def violation(self, weights: Vector, window: Window) -> float:
         deviation = window.risk.deviation(weights, *self._reference(window))
@@ -60,10 +62,15 @@ class MaxVolatility(_RiskLimit):
         return np.zeros(window.size), 0.0
 
 
+@dataclass(frozen=True)
 class MaxTrackingError(_RiskLimit):
     """The worst deviation of e or, against the index's weights, of w − w_b."""
 
+    against_weights: bool = False
     key = "max_tracking_error"
+
+    def needs(self) -> Needs:
+        return Needs(index_weights=self.against_weights)
 
     def _reference(self, window: Window) -> tuple[Vector, Vector | float]:
         if window.risk.index_root is None:

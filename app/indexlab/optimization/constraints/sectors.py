@@ -6,12 +6,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from indexlab.arrays import Matrix, Vector
+from indexlab.market.needs import Needs
 from indexlab.optimization.lazy import Condition, Expression
-from indexlab.optimization.parameters import Parameters, key_error
 from indexlab.optimization.parts import Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.parameters import Parameters, key_error
 
 
 class Band(Parameters):
@@ -22,7 +23,7 @@ class Band(Parameters):
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         if self.min_weight is not None and self.max_weight is not None and self.min_weight > self.max_weight:
-            raise key_error("min_weight", f"{self.min_weight:g} is above max_weight {self.max_weight:g}.")
+            raise key_error("min_weight", f"{self.min_weight:g} is above max_weight {self.max_weight:g}.", "Lower it.")
         return self
 
 
@@ -34,6 +35,9 @@ class Sectors(Band, Constraint):
     @property
     def is_active(self) -> bool:
         return any(band.max_active_weight is not None for band in (self, *self.by_sector.values()))
+
+    def needs(self) -> Needs:
+        return Needs(sectors=True, index_weights=self.is_active)
 
     def _rows(self, window: Window) -> tuple[Matrix, Vector]:
         """matrix @ w ≤ limits."""

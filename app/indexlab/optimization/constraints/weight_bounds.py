@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from indexlab.arrays import Mask, Vector
+from indexlab.market.needs import Needs
 from indexlab.optimization.parts import Bound, rounded
 from indexlab.optimization.window import Window
 
@@ -41,6 +42,9 @@ class MaxActiveWeight(Bound):
     """|w − w_b| ≤ limit."""
 
     limit: float
+
+    def needs(self) -> Needs:
+        return Needs(index_weights=True)
 
     def limits(self, window: Window) -> tuple[Vector, Vector]:
         return window.benchmark_weights - self.limit, window.benchmark_weights + self.limit

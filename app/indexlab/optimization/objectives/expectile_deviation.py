@@ -8,8 +8,9 @@ from indexlab.optimization import tails
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.units import PERCENT
 
 
 class ExpectileDeviation(Objective):
@@ -20,13 +21,13 @@ class ExpectileDeviation(Objective):
 
     @property
     def scale(self) -> float:
-        return 1e4
+        return PERCENT**2
 
     def formulate(self, portfolio: Portfolio) -> Expression:
         above, below = (cp.Variable(portfolio.window.length) for _ in range(2))
         portfolio.require(above - below == portfolio.percent_returns - cp.Variable(), above >= 0, below >= 0)
         total = self.tau * cp.sum_squares(above) + (1 - self.tau) * cp.sum_squares(below)
-        return total / portfolio.window.length / 1e4
+        return total / portfolio.window.length / PERCENT**2
 
     def evaluate(self, weights: Vector, window: Window) -> float:
         outcomes = window.returns @ weights
@@ -34,5 +35,5 @@ class ExpectileDeviation(Objective):
         return float((np.where(spread > 0, self.tau, 1 - self.tau) * spread**2).mean())
 
     def structure(self, program: Program) -> None:
-        spread = program.rows(100 * program.window.returns) - program.scalar()
-        program.minimise_asymmetric_squares(spread, self.tau, 1e-4)
+        spread = program.rows(PERCENT * program.window.returns) - program.scalar()
+        program.minimise_asymmetric_squares(spread, self.tau, 1 / self.scale)

@@ -1,6 +1,7 @@
-from typing import ClassVar, Literal
+from typing import Literal
 
 from indexlab.arrays import Vector
+from indexlab.market.needs import Needs
 from indexlab.optimization.objectives.rule import Rule
 from indexlab.optimization.window import Window
 
@@ -9,7 +10,9 @@ class IndexWeight(Rule):
     """The index's own weights: full replication over the eligible assets."""
 
     kind: Literal["index_weight"] = "index_weight"
-    needs_index_weights: ClassVar[bool] = True
+
+    def needs(self) -> Needs:
+        return Needs(index_weights=True)
 
     def scores(self, window: Window) -> Vector:
         return window.benchmark_weights

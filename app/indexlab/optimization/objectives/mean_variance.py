@@ -3,6 +3,8 @@ from typing import Literal
 import numpy as np
 
 from indexlab.arrays import Vector
+from indexlab.market.market import RISK_FREE
+from indexlab.market.needs import Needs
 from indexlab.optimization.objectives.rule import Rule
 from indexlab.optimization.parts import NoPortfolio
 from indexlab.optimization.window import Window
@@ -13,12 +15,15 @@ class MeanVariance(Rule):
 
     kind: Literal["mean_variance"] = "mean_variance"
 
+    def needs(self) -> Needs:
+        return Needs(rates=(RISK_FREE,), optional=True)
+
     def scores(self, window: Window) -> Vector:
         from scipy.optimize import nnls
 
         chosen = window.selected
         covariance = window.risk.covariance[np.ix_(chosen, chosen)]
-        premium = window.risk.mean[chosen] - window.mean_risk_free
+        premium = window.risk.mean[chosen] - window.mean_rate(RISK_FREE)
         scores = np.zeros(window.size)
         if window.long_only:
             # The tangency portfolio is the x ≥ 0 of least ½x'Σx − premium'x, rescaled.

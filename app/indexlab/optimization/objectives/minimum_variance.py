@@ -6,8 +6,9 @@ from indexlab.arrays import Vector
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program, Unstructured
+from indexlab.optimization.solvers.convex.program import Program, Unstructured
 from indexlab.optimization.window import Window
+from indexlab.units import PERCENT
 
 
 class MinimumVariance(Objective):
@@ -17,11 +18,11 @@ class MinimumVariance(Objective):
 
     @property
     def scale(self) -> float:
-        return 1e4
+        return PERCENT**2
 
     def formulate(self, portfolio: Portfolio) -> Expression:
         window = portfolio.window
-        return cp.square(window.risk.percent_deviation(portfolio, np.zeros(window.size))) / 1e4
+        return cp.square(window.risk.percent_deviation(portfolio, np.zeros(window.size))) / PERCENT**2
 
     def evaluate(self, weights: Vector, window: Window) -> float:
         return window.risk.deviation(weights, np.zeros(window.size)) ** 2

@@ -8,8 +8,9 @@ from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.mixture import Regimes, fit_regimes, worst_weights
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.units import PERCENT
 
 _TANGENTS = np.sinh(np.linspace(-2.7, 2.7, 61))  # values of z, densest near zero, up to ±7.4
 _EDGE_POINTS = 24
@@ -46,7 +47,7 @@ class MixtureShortfall(Objective):
 
     @property
     def scale(self) -> float:
-        return 100.0**self.order
+        return PERCENT**self.order
 
     def regimes(self, window: Window) -> Regimes:
         settings = self.components, self.shrinkage, self.seed
@@ -91,14 +92,16 @@ class MixtureShortfall(Objective):
         means, deviations, risks = (cp.Variable(len(tangents)) for _ in range(3))
         ridge = cp.Variable(1)
         portfolio.require(
-            means == 100 * (self.target * window.dates_per_scenario - regimes.means[:, columns] @ position),
-            ridge >= cp.norm(cp.multiply(100 * regimes.ridge[columns], position)),
+            means == PERCENT * (self.target * window.dates_per_scenario - regimes.means[:, columns] @ position),
+            ridge >= cp.norm(cp.multiply(PERCENT * regimes.ridge[columns], position)),
             risks >= 0,
             risks >= means,
         )
         for k, (root, (by_mean, by_deviation)) in enumerate(zip(regimes.roots, tangents, strict=True)):
             short = (
-                np.linalg.qr(100 * root[:, columns], mode="r") if len(root) > len(columns) else 100 * root[:, columns]
+                np.linalg.qr(PERCENT * root[:, columns], mode="r")
+                if len(root) > len(columns)
+                else PERCENT * root[:, columns]
             )
             portfolio.require(
                 deviations[k] >= cp.norm(cp.hstack([short @ position, ridge])),

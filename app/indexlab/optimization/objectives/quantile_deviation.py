@@ -7,8 +7,9 @@ from indexlab.optimization import tails
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.units import PERCENT
 
 
 class QuantileDeviation(Objective):
@@ -19,11 +20,11 @@ class QuantileDeviation(Objective):
 
     def formulate(self, portfolio: Portfolio) -> Expression:
         spread = portfolio.percent_returns - cp.Variable()
-        return cp.mean(cp.pos(spread) - (1 - self.tau) * spread) / 100
+        return cp.mean(cp.pos(spread) - (1 - self.tau) * spread) / PERCENT
 
     def evaluate(self, weights: Vector, window: Window) -> float:
         return tails.quantile_deviation(window.returns @ weights, self.tau)
 
     def structure(self, program: Program) -> None:
-        spread = program.rows(100 * program.window.returns) - program.scalar()
-        program.minimise(0.01 * program.mean_pinball(spread, self.tau))
+        spread = program.rows(PERCENT * program.window.returns) - program.scalar()
+        program.minimise(1 / PERCENT * program.mean_pinball(spread, self.tau))

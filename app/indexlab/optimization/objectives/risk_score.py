@@ -7,11 +7,12 @@ from pydantic import Field, model_validator
 from indexlab.arrays import Vector
 from indexlab.optimization import tails
 from indexlab.optimization.lazy import Expression, cp
-from indexlab.optimization.parameters import key_error
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program, Rows, Term, Unstructured
+from indexlab.optimization.solvers.convex.program import Program, Rows, Term, Unstructured
 from indexlab.optimization.window import Window
+from indexlab.parameters import key_error
+from indexlab.units import PERCENT
 
 _NEAR = 0.25  # of the score at which the tail begins
 
@@ -37,14 +38,14 @@ class RiskScore(Objective):
     @model_validator(mode="after")
     def _convex(self) -> Self:
         if self.risk == "expectile" and self.alpha > 0.5:
-            raise key_error("alpha", "the expectile risk is convex only up to 0.5.")
+            raise key_error("alpha", "the expectile risk is convex only up to 0.5.", "Lower it.")
         return self
 
     @property
     def scale(self) -> float:
         if self.score == "linex":
-            return (100 / self.gamma) ** 2
-        return 100.0 if self._is_linear else 1e4
+            return (PERCENT / self.gamma) ** 2
+        return PERCENT if self._is_linear else PERCENT**2
 
     @property
     def takes_integers(self) -> bool:
@@ -102,7 +103,7 @@ class RiskScore(Objective):
         above, below = self._sides
         # Every risk is monotone, so a bound on the scores may stand for them.
         if self.score == "linex":
-            tilted = self.gamma / 100 * spread
+            tilted = self.gamma / PERCENT * spread
             portfolio.require(scores / self.scale >= cp.exp(tilted) - tilted - 1)
         elif self._is_linear:
             portfolio.require(scores >= above * spread, scores >= -below * spread)
@@ -147,15 +148,15 @@ class RiskScore(Objective):
             return
         if self.score == "linex":
             growth = np.exp(self.gamma * centred)
-            slopes, bends = 100 / self.gamma * (growth - 1), growth
+            slopes, bends = PERCENT / self.gamma * (growth - 1), growth
         else:
             bends = 2 * np.where(centred > 0, *self._sides)
-            slopes = bends * 100 * centred
+            slopes = bends * PERCENT * centred
         if self.risk == "maximum":
-            width, slope = 100 * np.ptp(centred), 1 / (1 / slopes.max() - 1 / slopes.min())
+            width, slope = PERCENT * np.ptp(centred), 1 / (1 / slopes.max() - 1 / slopes.min())
             self._minimise_range(program, slope / (2 * width), scores.max() - slope * width / 2)
             return
-        step = program.percent_shortfall - program.scalar() + -100 * centred
+        step = program.percent_shortfall - program.scalar() + -PERCENT * centred
         program.minimise_squares(np.sqrt(self._emphasis(scores) * bends) * step, 0.5 / self.scale)
         tangents = slopes * step + scores
         # Dates far below the tail cannot matter to a short step, and the next round looks at all again.

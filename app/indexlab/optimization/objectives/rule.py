@@ -6,7 +6,7 @@ from indexlab.arrays import Matrix, Vector
 from indexlab.optimization.lazy import Expression
 from indexlab.optimization.parts import NoPortfolio, Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
 
 

@@ -7,8 +7,9 @@ from indexlab.optimization import tails
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.units import PERCENT
 
 
 class TrackingCVaR(Objective):
@@ -19,7 +20,7 @@ class TrackingCVaR(Objective):
 
     def formulate(self, portfolio: Portfolio) -> Expression:
         threshold = cp.Variable()
-        return (threshold + cp.mean(cp.pos(portfolio.percent_shortfall - threshold)) / (1 - self.level)) / 100
+        return (threshold + cp.mean(cp.pos(portfolio.percent_shortfall - threshold)) / (1 - self.level)) / PERCENT
 
     def evaluate(self, weights: Vector, window: Window) -> float:
         return tails.cvar(window.shortfall(weights), self.level)
@@ -27,4 +28,4 @@ class TrackingCVaR(Objective):
     def structure(self, program: Program) -> None:
         threshold = program.scalar()
         tail = program.mean_positive_part(program.percent_shortfall - threshold)
-        program.minimise(0.01 * (threshold + 1 / (1 - self.level) * tail))
+        program.minimise(1 / PERCENT * (threshold + 1 / (1 - self.level) * tail))

@@ -7,8 +7,9 @@ from indexlab.optimization import tails
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.units import PERCENT
 
 
 class TrackingQuantile(Objective):
@@ -19,10 +20,10 @@ class TrackingQuantile(Objective):
 
     def formulate(self, portfolio: Portfolio) -> Expression:
         spread = portfolio.percent_shortfall - cp.Variable()
-        return cp.mean(cp.pos(spread) - (1 - self.tau) * spread) / 100
+        return cp.mean(cp.pos(spread) - (1 - self.tau) * spread) / PERCENT
 
     def evaluate(self, weights: Vector, window: Window) -> float:
         return tails.quantile_deviation(window.shortfall(weights), self.tau)
 
     def structure(self, program: Program) -> None:
-        program.minimise(0.01 * program.mean_pinball(program.percent_shortfall - program.scalar(), self.tau))
+        program.minimise(1 / PERCENT * program.mean_pinball(program.percent_shortfall - program.scalar(), self.tau))

@@ -7,8 +7,9 @@ from indexlab.arrays import Matrix, Vector
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.program import Program
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.units import PERCENT
 
 
 class TrackingVariance(Objective):
@@ -25,7 +26,7 @@ class TrackingVariance(Objective):
 
     @property
     def scale(self) -> float:
-        return 1e4
+        return PERCENT**2
 
     def _roots(self, window: Window) -> tuple[Matrix, Vector, Vector]:
         """A, b and d, such that the value is ‖Aw − b‖² + Σ (d·w)²."""
@@ -48,10 +49,10 @@ class TrackingVariance(Objective):
 
     def formulate(self, portfolio: Portfolio) -> Expression:
         assets, index, specific = self._roots(portfolio.window)
-        total = cp.sum_squares(portfolio.times(100 * assets) - 100 * index)
+        total = cp.sum_squares(portfolio.times(PERCENT * assets) - PERCENT * index)
         if self.shrinkage:
-            total += cp.sum_squares(cp.multiply(100 * specific[portfolio.free], portfolio.variable))
-        return total / 1e4
+            total += cp.sum_squares(cp.multiply(PERCENT * specific[portfolio.free], portfolio.variable))
+        return total / PERCENT**2
 
     def evaluate(self, weights: Vector, window: Window) -> float:
         assets, index, specific = self._roots(window)

@@ -1,0 +1,1 @@
+"""A real portfolio beside a model: its holdings, and the orders that bring it there."""

@@ -1,0 +1,37 @@
+"""Reading what a real portfolio holds."""
+
+import numpy as np
+import pandas as pd
+
+from indexlab.errors import InputError
+from indexlab.ingest.options import ImportOptions
+from indexlab.ingest.readers.constituents import ticker_texts
+from indexlab.ingest.tables.numbers import read_numbers
+from indexlab.ingest.tables.reading import Readable, read_tables
+from indexlab.market.tickers import identity, traded_as
+from indexlab.warehouse import markets
+from indexlab.warehouse.session import Session
+
+
+def read_holdings(session: Session, source: Readable) -> pd.Series:
+    """Shares by ticker, under the warehouse's names. Several lines of one ticker are lots, and add up."""
+    known = {identity(traded_as(ticker)): ticker for ticker in sorted(markets.priced_tickers(session))}
+    known = {identity(former): asset for former, asset in markets.former_tickers(session).items()} | known
+    held = []
+    for table in read_tables(source, ImportOptions()):
+        tickers, quantities = table.find("ticker", "weak_ticker"), table.find("quantity")
+        if tickers is None or quantities is None:
+            raise table.lacks("columns ticker and shares", "Rename the columns to those.")
+        names = ticker_texts(table, tickers)
+        try:
+            shares = read_numbers(table, [quantities], ImportOptions()).values[0]
+        except InputError as error:  # its remedies are flags of `import`
+            raise InputError(error.cause, "Write plain numbers, such as 1000.", place=error.place) from None
+        for row, name in enumerate(names):
+            if np.isnan(shares[row]):
+                raise table.error(row, quantities, "the number of shares is missing.", "Fill it in.")
+            if identity(name) not in known:
+                remedy = "Import it, or leave it out; cash goes in --value."
+                raise table.error(row, tickers, f"'{name}' has no price in the warehouse.", remedy)
+        held.append(pd.Series(shares, [known[identity(name)] for name in names]))
+    return pd.concat(held).groupby(level=0).sum()

@@ -1,0 +1,1 @@
+"""From a table to data: one reader for each kind of import."""

@@ -1,0 +1,181 @@
+"""Dated values by name, whether the table is wide, long, or one ticker's."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from indexlab.arrays import Dates, Positions, Vector
+from indexlab.errors import InputError
+from indexlab.ingest.options import ImportOptions
+from indexlab.ingest.tables.dates import is_date, read_dates
+from indexlab.ingest.tables.headers import ROLES, plain
+from indexlab.ingest.tables.table import FIELD_SEPARATOR, Table
+from indexlab.market.panel import month_ends
+from indexlab.market.tickers import canonical, identity
+
+_NARROW = 12  # a wider table is not long just because one of its columns is called ID or CODE
+_FILE_WORDS = {"csv", "tsv", "txt", "xlsx", "parquet", "yahoo", "yfinance", "nasdaq", "stooq", "history", "historical",
+               "historicalquotes", "historicaldata", "data", "daily", "weekly", "monthly", "prices", "price", "returns",
+               "quotes", "close", "adj", "download", "export"}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Calendar:
+    column: int
+    dates: Dates
+    several_times: bool
+
+
+def read_calendar(table: Table, options: ImportOptions) -> Calendar:
+    column = table.find("date", given=options.date_column)
+    if column is None:
+        # Parquet keeps a frame's unnamed index last.
+        likely = [at for at, name in enumerate(table.header) if at < 3 or not name]
+        likely.sort(key=lambda at: bool(table.header[at]) or table.cell(0, at).isdecimal())
+        column = next((at for at in likely if is_date(table.cell(0, at))), None)
+    if column is None:
+        raise table.lacks("column of dates", "Dates run down the rows; name their column with --date-column.")
+    (dates,), several_times = read_dates(table, [column], options.date_format)
+    return Calendar(column, dates, several_times)
+
+
+def at_period_ends(table: Table, calendar: Calendar) -> Calendar:
+    """Monthly bars are often labelled by their first day. Left so, they would know the month in advance."""
+    firsts = calendar.dates == calendar.dates.astype("datetime64[M]")
+    # Yahoo adds a last row for the running month, under the day of the download.
+    if not (firsts | (calendar.dates == calendar.dates.max())).all() or len(np.unique(calendar.dates[firsts])) < 2:
+        return calendar
+    table.warnings.append(
+        f"{table.place}: its rows are dated on a month's first, so each is taken as that month's close."
+    )
+    return Calendar(calendar.column, month_ends(calendar.dates), calendar.several_times)
+
+
+def ticker_column(table: Table, options: ImportOptions) -> int | None:
+    roles = ("ticker", "weak_ticker") if len(table.header) <= _NARROW else ("ticker",)
+    column = table.find(*roles, given=options.ticker_column)
+    # In a wide table TIC or CODE may be a ticker, with prices under it.
+    if (
+        column is not None
+        and not options.ticker_column
+        and re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", table.cell(0, column))
+    ):
+        return None
+    return column
+
+
+def other_columns(table: Table, *taken: int | None) -> list[int]:
+    """The named columns that are left. An unnamed one must be empty, or just number the rows."""
+    columns = []
+    for at, name in enumerate(table.header):
+        if at in taken:
+            continue
+        if name and not name.startswith("Unnamed: "):
+            columns.append(at)
+        elif any(texts := table.distinct(at)[0]) and not (at == 0 and all(map(str.isdecimal, texts))):
+            raise table.error(0, at, "has values and no name.", "Name it in the header, or remove it.")
+    return columns
+
+
+def is_one_series(table: Table, columns: list[int], *roles: str) -> bool:
+    """Whether the columns are one ticker's fields. LOW and OPEN are tickers too, so one name proves nothing."""
+    names = [plain(table.header[at]) for at in columns]
+    values = (
+        {name for role in roles for name in ROLES[role]} - {"nav", "tri", "last", "prc"} if len(names) > 1 else set()
+    )
+    fields = {name for role in (*roles, "bar", "market_cap", "shares", "close", "return") for name in ROLES[role]}
+    return 2 * sum(name in fields for name in names) > len(names) and (len(names) == 1 or bool(values & set(names)))
+
+
+def yfinance_field(table: Table, options: ImportOptions) -> dict[int, str] | None:
+    """In yfinance's layout of fields over tickers: the best field's columns, with their tickers."""
+    pairs = {at: name.split(FIELD_SEPARATOR) for at, name in enumerate(table.header) if FIELD_SEPARATOR in name}
+    if not pairs:
+        return None
+    for wanted in [plain(options.column)] if options.column else [*ROLES["adjusted"], *ROLES["close"]]:
+        if chosen := {at: pair[1] for at, pair in pairs.items() if plain(pair[0]) == wanted}:
+            return chosen
+    raise InputError(
+        f"has no field '{options.column or 'Close'}'.", "Name one of its fields with --column.", place=table.place
+    )
+
+
+def ticker_of_file(table: Table, options: ImportOptions) -> str:
+    if options.ticker:
+        return options.ticker
+    stem = re.sub(r"(\.(csv|tsv|txt|tab|dat|xlsx|xlsm|xls|ods|parquet|pq))?$", "", table.name, flags=re.IGNORECASE)
+    stem = re.sub(r"[_ -]*(\d{4}-\d\d-\d\d|\d{8,}|\(\d+\))|[._]us(_[dwm])?$", "", stem)
+    words = [word for word in re.split(r"[_ ]+", stem) if word and (word.isupper() or word.lower() not in _FILE_WORDS)]
+    if len(words) == 2 and len(words[1]) == 1:
+        words = [".".join(words)]
+    if len(words) != 1 or not re.fullmatch(r"[\w.^=&-]{1,12}", words[0]):
+        raise InputError(
+            "holds one ticker's values, and its name does not say whose.", "Give --ticker.", place=table.place
+        )
+    table.understood.append(f"ticker {canonical(words[0])}, from the file's name")
+    return words[0]
+
+
+def distinct_tickers(table: Table, column: int) -> tuple[list[str], Positions]:
+    texts, codes = table.distinct(column)
+    for at, text in enumerate(texts):
+        if not text or re.search(r"[\x00-\x1f\ufffd]", text):
+            row = int(np.argmax(codes == at))
+            if text:
+                raise table.error(row, column, f"the ticker {text[:40]!r} has a control character.", "Mend it.")
+            raise table.error(row, column, "the ticker is missing.", "Fill it in.")
+    return texts, codes
+
+
+def rows_by_ticker(table: Table, column: int, dates: Dates) -> Iterator[tuple[str, Positions]]:
+    """Each ticker's rows in order of date, equal dates in the file's order."""
+    texts, codes = distinct_tickers(table, column)
+    spellings = {identity(text): canonical(text) for text in sorted(texts, reverse=True)}
+    numbers = {key: number for number, key in enumerate(spellings)}
+    # NumPy sorts 16-bit integers by radix.
+    groups = np.array([numbers[identity(text)] for text in texts], dtype=np.uint16 if len(texts) < 2**16 else int)[
+        codes
+    ]
+    order = np.argsort(groups, kind="stable")
+    for ticker, rows in zip(spellings.values(), np.split(order, np.cumsum(np.bincount(groups))[:-1]), strict=True):
+        yield ticker, rows[np.argsort(dates[rows], kind="stable")]
+
+
+def one_row_a_date(
+    table: Table, calendar: Calendar, options: ImportOptions, name: str, rows: Positions, values: Vector
+) -> Positions:
+    """Of rows in order of date, those with a value, less repeats. Repeats that disagree need a decision."""
+    rows = rows[~np.isnan(values[rows])]
+    dates = calendar.dates[rows]
+    if not (repeated := dates[1:] == dates[:-1]).any():
+        return rows
+    conflicts = np.flatnonzero(repeated & (values[rows[1:]] != values[rows[:-1]]))
+    if len(conflicts) and calendar.several_times:
+        raise InputError(
+            f"holds intraday bars (several times on {dates[conflicts[0]]}).", "Export daily ones.", place=table.place
+        )
+    if len(conflicts) and not options.duplicates:
+        first, second = rows[conflicts[0] : conflicts[0] + 2]
+        raise InputError(
+            f"conflicting duplicates for {name} on {dates[conflicts[0]]}: {values[first]:g} and {values[second]:g}.",
+            "Remove one, or give --duplicates first or last.",
+            place=f"{table.place}, rows {table.lines[first]} and {table.lines[second]}",
+        )
+    return rows[np.r_[~repeated, True] if options.duplicates == "last" else np.r_[True, ~repeated]]
+
+
+def distinct_names(table: Table, names: dict[int, str], values: dict[int, Vector]) -> dict[int, str]:
+    """Columns with one name must agree; spellings of one ticker that do not overlap are joined into the first."""
+    first: dict[str, int] = {}
+    for at, name in names.items():
+        if (twin := first.setdefault(identity(name), at)) != at:
+            if (np.abs(values[at] - values[twin]) > 0).any():
+                raise InputError(
+                    f"columns {twin + 1} ({names[twin]}) and {at + 1} ({name}) name one series and differ.",
+                    "Remove or rename one.",
+                    place=table.place,
+                )
+            values[twin] = np.fmax(values[twin], values[at])
+    return {at: names[at] for at in first.values()}

@@ -1,0 +1,26 @@
+"""The arithmetic of digests: 64-bit numbers that wrap around, so that sums do not depend on their order."""
+
+from collections.abc import Sequence
+from hashlib import blake2b
+
+import numpy as np
+from numpy.typing import NDArray
+
+Digests = NDArray[np.uint64]
+
+
+def mix(values: Digests) -> Digests:
+    """Spread every input bit over the whole word; zero stays zero."""
+    for shift, factor in ((31, 0x9E3779B97F4A7C15), (29, 0xD1342543DE82EF95)):
+        values = (values ^ (values >> np.uint64(shift))) * np.uint64(factor)
+    return values ^ (values >> np.uint64(32))
+
+
+def keys(names: Sequence[str]) -> Digests:
+    """An odd number for each name, so that multiplying by it loses nothing."""
+    hashes = b"".join(blake2b(name.encode(), digest_size=8).digest() for name in names)
+    return np.frombuffer(hashes, dtype="<u8") | np.uint64(1)
+
+
+def bits(values: NDArray[np.float64]) -> Digests:
+    return (np.nan_to_num(values, nan=-9.0) + 0.0).view(np.uint64)

@@ -1,0 +1,49 @@
+"""What a model reads beyond returns. One value drives loading, refusals, digests and windows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+
+class Need(NamedTuple):
+    kind: str  # a field of Needs
+    name: str = ""  # which one, of a kind that has several
+
+
+@dataclass(frozen=True, kw_only=True)
+class Needs:
+    """The data that a part of a model reads. Its window gives it this, and refuses all else."""
+
+    series: tuple[str, ...] = ()  # factor returns, by name
+    rates: tuple[str, ...] = ()  # the same imported series, read as interest
+    sectors: bool = False
+    index_weights: bool = False
+    optional: bool = False  # read where it has been imported, and not missed where it has not
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            given = getattr(self, field.name)
+            if isinstance(field.default, tuple):
+                object.__setattr__(self, field.name, (given,) if isinstance(given, str) else tuple(given))
+
+    def __iter__(self) -> Iterator[Need]:
+        for kind, wanted in vars(self).items():
+            if isinstance(wanted, tuple):
+                yield from (Need(kind, name) for name in wanted)
+            elif wanted and kind != "optional":
+                yield Need(kind)
+
+    @classmethod
+    def union(cls, *parts: "Needs") -> "Needs":
+        """All that any of them reads, required or not."""
+        merged: dict[str, object] = {}
+        for field in fields(cls):
+            values = [getattr(part, field.name) for part in parts]
+            if isinstance(field.default, tuple):
+                merged[field.name] = tuple(dict.fromkeys(name for names in values for name in names))
+            elif field.name != "optional":
+                merged[field.name] = any(values)
+        return cls(**merged)  # type: ignore[arg-type]
+
+
+NOTHING = Needs()

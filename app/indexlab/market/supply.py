@@ -1,0 +1,136 @@
+"""How a market meets each kind of need: whether it can, the digest of the data, and a window's part of it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.errors import InputError, listing, suggest
+from indexlab.market.hashing import Digests, bits, keys, mix
+from indexlab.market.market import UNCLASSIFIED, Market
+
+
+class Lacking(InputError):
+    """The market does not have what a part needs. `keyword` is how `optimize` and `backtest` take it."""
+
+    keyword = ""
+
+    def within(self, outer: str) -> Self:
+        error = super().within(outer)
+        error.keyword = self.keyword
+        return error
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The cells of a market that one window covers."""
+
+    market: Market
+    rows: Positions
+    series_rows: Positions  # the latest rows that have every factor, which may end earlier
+    columns: Positions
+    block: int = 1  # index dates to a scenario
+
+    def compound(self, returns: Matrix) -> Matrix:
+        """Blocks are counted back from the last date, so that none is partial and the latest data is used."""
+        if self.block == 1:
+            return returns
+        whole = returns[len(returns) % self.block :]
+        return (1 + whole).reshape(-1, self.block, *returns.shape[1:]).prod(axis=1) - 1
+
+
+class Supply(ABC):
+    keyword: ClassVar[str]
+
+    def lack(self, market: Market, name: str) -> Lacking | None:
+        """Why no date can meet the need, if so."""
+        return None
+
+    @abstractmethod
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+        """Each date's digest with this data folded in, as far as it concerns these columns."""
+
+    @abstractmethod
+    def cut(self, scope: Scope, name: str) -> object:
+        """What a window holds. Raises Lacking if its date cannot meet the need."""
+
+    def lacking(self, cause: str, remedy: str) -> Lacking:
+        error = Lacking(cause, remedy)
+        error.keyword = self.keyword
+        return error
+
+
+class _Series(Supply):
+    keyword = "factors"
+
+    def lack(self, market: Market, name: str) -> Lacking | None:
+        if name in market.factors:
+            return None
+        known = listing(market.imported.get("factors", ())) or "none"
+        return self.lacking(f"{name} not imported (there are: {known}).", "Run `import factors FILE`.")
+
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+        return mix(before) + bits(market.factors[name])
+
+    def cut(self, scope: Scope, name: str) -> Vector:
+        return scope.compound(scope.market.factors[name][scope.series_rows])
+
+
+class _Rates(Supply):
+    keyword = "factors"
+
+    def lack(self, market: Market, name: str) -> Lacking | None:
+        if name in market.rates:
+            return None
+        return self.lacking(f"no series '{name}'.", suggest(name, market.imported.get("factors", ())))
+
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+        return mix(before) + bits(market.rates[name])
+
+    def cut(self, scope: Scope, name: str) -> float:
+        return float(scope.market.rates[name][scope.rows].mean())
+
+
+class _Sectors(Supply):
+    keyword = "sectors"
+
+    def lack(self, market: Market, name: str) -> Lacking | None:
+        if set(market.sectors) != {UNCLASSIFIED}:
+            return None
+        return self.lacking("no asset has a sector.", "Run `import assets FILE` with a sector column.")
+
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+        return before + keys([f"{market.tickers[at]}\0{market.sectors[at]}" for at in columns]).sum()
+
+    def cut(self, scope: Scope, name: str) -> np.ndarray:
+        return np.array(scope.market.sectors, dtype=object)[scope.columns]
+
+
+class _IndexWeights(Supply):
+    keyword = "index_weights"
+
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+        return before  # every run reports against the weights, so they are in every digest
+
+    def cut(self, scope: Scope, name: str) -> Vector:
+        market, row = scope.market, int(scope.rows[-1])
+        if (weights := market.index_weights(row, scope.columns)) is not None:
+            return weights
+        known = market.dates[market.weights.any(axis=1)] if market.weights is not None else market.dates[:0]
+        later = f", or start on {known[0]} or later" if len(known) and known[0] > market.dates[row] else ""
+        raise self.lacking(
+            f"needs the weights of '{market.index}', which has none on {market.dates[row]}.",
+            f"Run `import constituents FILE --index {market.index}` with a weight column, "
+            f"or import prices with market caps{later}.",
+        )
+
+
+# By the fields of Needs.
+SUPPLIES: dict[str, Supply] = {
+    "series": _Series(),
+    "rates": _Rates(),
+    "sectors": _Sectors(),
+    "index_weights": _IndexWeights(),
+}

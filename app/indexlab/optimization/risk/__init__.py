@@ -1,0 +1,16 @@
+"""The risk models: each file here adds its own kind."""
+
+from functools import cache
+
+from indexlab.errors import suggest
+from indexlab.optimization.kinds import kinds_in
+from indexlab.optimization.risk.model import RiskModel
+from indexlab.parameters import key_error
+
+
+@cache
+def risk_model_class(kind: str) -> type[RiskModel]:
+    known = kinds_in(__name__, RiskModel)  # type: ignore[type-abstract]
+    if kind not in known:
+        raise key_error("kind", f"'{kind}' is not known.", suggest(kind, known))
+    return known[kind]

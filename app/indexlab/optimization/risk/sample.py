@@ -1,0 +1,31 @@
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import field_validator
+
+from indexlab.optimization.risk.estimate import Risk
+from indexlab.optimization.risk.model import RiskModel
+from indexlab.optimization.window import Window
+from indexlab.parameters import key_error
+
+
+class Sample(RiskModel):
+    """The window's own moments, with divisor T − 1."""
+
+    kind: Literal["sample"] = "sample"
+    against: Literal["returns", "weights"] = "returns"
+    # Stored specs hold these two keys, empty, under this kind too.
+    factors: None = None
+    confidence: None = None
+
+    @field_validator("factors", "confidence", mode="before")
+    @classmethod
+    def _empty(cls, given: Any) -> None:
+        if given:
+            raise key_error(None, "`factors` and `confidence` need `kind: factor`.", "Add that, or leave them out.")
+
+    def fit(self, window: Window) -> Risk:
+        assets, index = (
+            (each - each.mean(axis=0)) / np.sqrt(window.length - 1) for each in (window.returns, window.benchmark)
+        )
+        return Risk(window.mean_returns, assets, index if self.against == "returns" else None)

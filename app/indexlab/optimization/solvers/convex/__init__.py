@@ -1,0 +1,1 @@
+"""Convex problems: the fast path where the parts have structure, else cvxpy."""

@@ -1,0 +1,49 @@
+"""Solve a convex problem by the fastest method whose answer passes the check."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from indexlab.arrays import Vector
+from indexlab.optimization.constraints.weight_bounds import Restriction
+from indexlab.optimization.objectives.rule import Rule
+from indexlab.optimization.parts import DUST
+from indexlab.optimization.problem import Problem, Solution
+from indexlab.optimization.solvers.convex.general import solve_general
+from indexlab.optimization.solvers.convex.structured import solve_structured
+
+
+def solve_continuous(problem: Problem, fast: bool = True) -> Solution:
+    lower, upper = problem.bounds
+    if (lower > upper).any():
+        return Solution("infeasible", "")
+    if not len(problem.free):
+        return _checked(problem, np.zeros(problem.window.size), "rule") or Solution("infeasible", "")
+    if fast:
+        if isinstance(problem.objective, Rule) and not problem.penalties:
+            target = problem.objective.weights(problem.window)
+            if not problem.broken(target) and (solution := _checked(problem, target, "rule")):
+                return solution
+        if (found := solve_structured(problem)) and (solution := _checked(problem, *found)):
+            return solution
+
+    raw = solve_general(problem)
+    if raw.weights is None:
+        return raw
+    if solution := _checked(problem, raw.weights, raw.solver):
+        return replace(solution, status=raw.status)
+    # Clearing dust can tip a tight limit over. Pin those assets to zero and let the others make up for it.
+    kept = np.abs(raw.weights) >= DUST
+    if kept.any() and not kept[problem.free].all():
+        again = solve_continuous(problem.under(Restriction.to(kept)), fast)
+        if again.weights is not None:
+            return replace(again, status=raw.status) if again.status == "optimal" else again
+    broken = ", ".join(each.describe(problem.window) for each in problem.broken(problem.without_dust(raw.weights)))
+    return Solution("failed", raw.solver, reason=f"the solver's answer did not pass the check of {broken}.")
+
+
+def _checked(problem: Problem, raw: Vector, solver: str) -> Solution | None:
+    weights = problem.without_dust(raw)
+    if not np.isfinite(weights).all() or problem.broken(weights):
+        return None
+    return Solution("optimal", solver, weights, problem.value(weights))

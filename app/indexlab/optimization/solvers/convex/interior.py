@@ -1,0 +1,252 @@
+"""Mehrotra's predictor-corrector method for programs with one positive part per scenario or asset.
+
+A general solver factorises a sparse system with a row for each of them, around a dense block of returns.
+Each positive part touches one row only, so here they are eliminated by hand. What is left is one dense
+system of the number of assets, which BLAS forms and solves several times faster.
+
+Write z = (x, s) for the weights with the free scalars, and the positive parts. The program is
+
+    minimise ½z'Pz + q'z   subject to   Gz + t = h with slacks t ≥ 0,   Az = b.
+
+With duals λ ≥ 0 and ν, its optimum has no residuals, and t·λ = 0 in each row:
+
+    dual = Pz + q + G'λ + A'ν,    primal = Gz + t − h,    equal = Az − b.
+
+Newton's step toward a target for the products t·λ has Δt = −primal − GΔz and Δλ = D(GΔz + primal − centring), where
+D = λ/t and centring = t − target/λ. That leaves
+
+    (P + G'DG)Δz + A'Δν = −dual − G'D(primal − centring),    AΔz = −equal.
+
+A positive part s stands in its own row a'x − s ≤ limit, of scaling d, and in its floor −s ≤ 0. With r for its
+curvature plus the floor's scaling, its equation has the pivot d + r, and gives Δs = d/(d + r)·a'Δx + what does not
+depend on Δx. Putting that back turns the row's scaling into dr/(d + r), and removes s. The few joint rows touch many
+s at once, so they keep their duals as unknowns, in a border around the system in x.
+
+Each iteration factorises that system once and solves it twice: a predictor aims at t·λ = 0, and a corrector aims at
+a share of today's mean product that is the smaller the further the predictor got.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from indexlab.arrays import Matrix, Positions, Vector
+
+_MOST_STEPS = 60
+_GAP, _RESIDUAL = 1e-9, 1e-9
+# Accepted when rounding stops progress before the tolerances above are reached.
+_LOOSEST = 1e2
+_DRIFT = 100 * _GAP  # of the value, that the dual residual may account for
+_TO_BOUNDARY = 0.995  # the share of the longest possible step that is taken
+_DIVERGED = 1e6  # times the first gap: the mark of a program with no optimum
+
+
+@dataclass(frozen=True)
+class HingeProgram:
+    """Minimise ½x'Hx + ½Σ curvature·s² + linear'(x, s) + constant.
+
+    The rows are `dense @ x`, then `signs * x[columns]`, each at most its limit. After the first `hard`
+    of them, one row for each s may exceed its limit by that s ≥ 0. The few `joint` rows run over (x, s);
+    the last `equalities` of them hold exactly.
+    """
+
+    hessian: Matrix
+    linear: Vector
+    constant: float
+    curvature: Vector
+    dense: Matrix
+    hard: int
+    columns: Positions
+    signs: Vector
+    limits: Vector
+    joint: Matrix
+    joint_limits: Vector
+    equalities: int
+    typical_weight: float
+
+
+class _Point(NamedTuple):
+    """An iterate, or a step from one."""
+
+    z: Vector
+    slacks: Vector
+    duals: Vector
+    equal_duals: Vector
+
+    @property
+    def gap(self) -> float:
+        return float(self.slacks @ self.duals)
+
+    def moved(self, step: "_Point", length: float) -> "_Point":
+        return _Point(*(now + length * change for now, change in zip(self, step, strict=True)))
+
+    def reach(self, step: "_Point") -> float:
+        """How far along `step` the slacks and duals stay positive."""
+        pairs = (self.slacks, step.slacks), (self.duals, step.duals)
+        return 1 / max(*(float((-change / now).max(initial=0.0)) for now, change in pairs), 1e-12)
+
+
+class _Residuals(NamedTuple):
+    dual: Vector
+    primal: Vector
+    equal: Vector
+    value: float
+
+
+class _System:
+    """The inequalities Gz ≤ h (rows, then −s ≤ 0, then joint rows) and their Newton equations."""
+
+    def __init__(self, program: HingeProgram) -> None:
+        self.program = program
+        self.width, self.rows, self.scenarios = len(program.hessian), len(program.limits), len(program.dense)
+        self.soft = slice(program.hard, program.hard + len(program.curvature))
+        self.floors = slice(self.rows, self.rows + len(program.curvature))
+        self.couplings = len(program.joint) - program.equalities
+        # A squared positive part is never negative at an optimum; a distant floor keeps it from being degenerate.
+        floors = (program.curvature > 0).astype(float)
+        self.limits = np.concatenate([program.limits, floors, program.joint_limits[: self.couplings]])
+
+    def apply(self, z: Vector) -> Vector:
+        """Gz."""
+        program, x, s = self.program, z[: self.width], z[self.width :]
+        parts = [program.dense @ x, program.signs * x[program.columns], -s, program.joint[: self.couplings] @ z]
+        image = np.concatenate(parts)
+        image[self.soft] -= s
+        return image
+
+    def _gather(self, values: Vector) -> Vector:
+        """The rows' sum in the space of x, each row times its value."""
+        program = self.program
+        single = np.bincount(program.columns, program.signs * values[self.scenarios : self.rows], self.width)
+        return values[: self.scenarios] @ program.dense + single
+
+    def curved(self, z: Vector) -> Vector:
+        """Pz."""
+        return np.concatenate([self.program.hessian @ z[: self.width], self.program.curvature * z[self.width :]])
+
+    def residuals(self, point: _Point) -> _Residuals:
+        program, (z, slacks, duals, equal_duals) = self.program, point
+        curved = self.curved(z)
+        of_rows = np.concatenate([self._gather(duals), -duals[self.soft] - duals[self.floors]])
+        of_joint = np.concatenate([duals[self.floors.stop :], equal_duals]) @ program.joint
+        return _Residuals(
+            dual=curved + program.linear + (of_rows + of_joint),
+            primal=self.apply(z) + slacks - self.limits,
+            equal=program.joint[self.couplings :] @ z - program.joint_limits[self.couplings :],
+            value=float(z @ (curved / 2 + program.linear)) + program.constant,
+        )
+
+    def factorise(self, scaling: Vector) -> None:
+        """Eliminate s and factorise what remains, bordered by the joint rows."""
+        from scipy.linalg.lapack import dgetrf
+
+        program, width = self.program, self.width
+        self.scaling, soft = scaling, scaling[self.soft]
+        rest = program.curvature + scaling[self.floors]
+        self.pivots = soft + rest
+        self.shares = soft / self.pivots
+        effective = scaling[: self.rows].copy()
+        effective[self.soft] = self.shares * rest
+
+        # The joint rows, with each s replaced by its share of its own row.
+        on_parts = program.joint[:, width:]
+        border = program.joint[:, :width].copy()
+        lifted = np.zeros(self.rows)
+        for row in range(self.couplings):
+            lifted[self.soft] = on_parts[row] * self.shares
+            border[row] += self._gather(lifted)
+        corner = (on_parts / self.pivots) @ on_parts.T
+        corner += np.diag(np.r_[1 / scaling[self.floors.stop :], np.zeros(program.equalities)])
+
+        matrix = np.empty((width + len(border),) * 2)
+        matrix[:width, :width] = program.hessian
+        if self.scenarios:
+            weighted = program.dense * np.sqrt(effective[: self.scenarios])[:, None]
+            matrix[:width, :width] += weighted.T @ weighted
+        diagonal = np.arange(width)
+        matrix[diagonal, diagonal] += np.bincount(program.columns, effective[self.scenarios :], width) + 1e-10
+        matrix[width:, :width], matrix[:width, width:], matrix[width:, width:] = border, border.T, -corner
+        self.factors = dgetrf(matrix.T, overwrite_a=True)[:2]
+
+    def direction(self, residuals: _Residuals, centring: Vector) -> _Point:
+        """Newton's step: solve for Δx and the joint duals, then recover Δs, Δt and Δλ."""
+        from scipy.linalg.lapack import dgetrs
+
+        program, width, first_joint = self.program, self.width, self.floors.stop
+        dual, primal, equal, _ = residuals
+        excess = primal - centring
+        push = self.scaling * excess
+        on_parts = (push[self.soft] + push[self.floors] - dual[width:]) / self.pivots
+        push[self.soft] -= self.scaling[self.soft] * on_parts
+        joint = -np.concatenate([excess[first_joint:], equal]) - program.joint[:, width:] @ on_parts
+        solved = dgetrs(*self.factors, np.concatenate([-dual[:width] - self._gather(push), joint]))[0]
+        x, joint_duals = solved[:width], solved[width:]
+
+        moved = np.concatenate([program.dense @ x, program.signs * x[program.columns]])
+        s = on_parts + self.shares * moved[self.soft] - joint_duals @ program.joint[:, width:] / self.pivots
+        moved[self.soft] -= s
+        z = np.concatenate([x, s])
+        image = np.concatenate([moved, -s, program.joint[: self.couplings] @ z])
+        duals = self.scaling * (image + excess)
+        duals[first_joint:] = joint_duals[: self.couplings]
+        return _Point(z, -primal - image, duals, joint_duals[self.couplings :])
+
+
+def _starting_point(system: _System) -> _Point:
+    """Even weights, with slacks of each row's natural size and every product of slack and dual equal."""
+    program = system.program
+    z = np.zeros(len(program.linear))
+    z[: round(1 / program.typical_weight)] = program.typical_weight
+    overshoot = system.apply(z) - system.limits
+
+    natural = np.full(len(system.limits), program.typical_weight)
+    mean_overshoot = float(np.abs(overshoot[: system.scenarios]).sum()) / (system.scenarios or 1)
+    natural[: system.scenarios] = max(mean_overshoot, 0.01)
+    natural[system.floors] = natural[system.soft]
+    natural[system.floors.stop :] = 0.1
+
+    z[system.width :] = np.maximum(overshoot[system.soft], 0) + natural[system.soft]
+    slacks = np.maximum(system.limits - system.apply(z), natural)
+    sizes = np.where(z == 0, natural[0] if system.scenarios else 0.0, z)  # a free scalar is as large as a row
+    gap = max(float(np.abs(program.linear + system.curved(z)) @ sizes), 1e-3)
+    return _Point(z, slacks, gap / max(len(slacks), 1) / slacks, np.zeros(program.equalities))
+
+
+def _error(point: _Point, residuals: _Residuals, typical_weight: float) -> float:
+    """The worst of the gap and the residuals, each over its tolerance."""
+    size = max(abs(residuals.value), 1e-3)
+    drift = float(np.abs(residuals.dual) @ (np.abs(point.z) + typical_weight))
+    infeasibility = max(np.abs(residuals.primal).max(initial=0.0), np.abs(residuals.equal).max(initial=0.0))
+    return max(point.gap / size / _GAP, drift / size / _DRIFT, infeasibility / _RESIDUAL)
+
+
+def _step(system: _System, point: _Point, residuals: _Residuals) -> _Point:
+    system.factorise(point.duals / point.slacks)
+    predictor = system.direction(residuals, point.slacks)
+    if not len(point.slacks):
+        return predictor
+    gap_left = point.moved(predictor, min(1.0, point.reach(predictor))).gap / point.gap
+    target = gap_left**3 * point.gap / len(point.slacks)
+    second_order = predictor.slacks * predictor.duals
+    return system.direction(residuals, point.slacks + (second_order - target) / point.duals)
+
+
+def minimise(program: HingeProgram) -> tuple[Vector, float] | None:
+    """The optimal x and value, certified by its duality gap; None if there is none or the method stalls."""
+    system = _System(program)
+    point = _starting_point(system)
+    best, least_error, widest_gap = None, _LOOSEST, _DIVERGED * point.gap
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS):
+            residuals = system.residuals(point)
+            error = _error(point, residuals, program.typical_weight)
+            if error < least_error:
+                best, least_error = (point.z[: system.width].copy(), residuals.value), error
+            elif best is not None or not point.gap <= widest_gap:
+                break
+            if error <= 1:
+                break
+            step = _step(system, point, residuals)
+            point = point.moved(step, min(1.0, _TO_BOUNDARY * point.reach(step)))
+    return best

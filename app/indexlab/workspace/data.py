@@ -1,0 +1,75 @@
+"""The verbs that load and check data."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Unpack
+
+import pandas as pd
+
+from indexlab.ingest import kinds
+from indexlab.workspace.folder import Folder
+
+if TYPE_CHECKING:
+    from indexlab.ingest.importer import ImportResult
+    from indexlab.ingest.tables.reading import Readables
+
+
+class DataVerbs(Folder):
+    def _import(self, kind: str, data: "Readables", options: Mapping[str, object], **more: object) -> "ImportResult":
+        from indexlab.ingest.options import import_options
+        from indexlab_jobs.intake import import_data
+
+        given = {**options, **more}
+        dry_run = bool(given.pop("dry_run", False))
+        return import_data(self._open()[0], kind, data, import_options(given), dry_run)
+
+    def import_prices(self, data: "Readables", **options: Unpack[kinds.PriceKeywords]) -> "ImportResult":
+        """Adjusted prices from files, folders or a DataFrame. Options are the flags of `import`, as keywords."""
+        return self._import("prices", data, options)
+
+    def import_returns(
+        self, data: "Readables", unit: str | None = None, **options: Unpack[kinds.ReturnKeywords]
+    ) -> "ImportResult":
+        return self._import("returns", data, options, unit=unit)
+
+    def import_benchmark(
+        self, data: "Readables", index: str, **options: Unpack[kinds.BenchmarkKeywords]
+    ) -> "ImportResult":
+        return self._import("benchmark", data, options, index=index)
+
+    def import_constituents(
+        self, data: "Readables", index: str, **options: Unpack[kinds.ConstituentKeywords]
+    ) -> "ImportResult":
+        return self._import("constituents", data, options, index=index)
+
+    def import_factors(
+        self, data: "Readables", unit: str | None = None, **options: Unpack[kinds.FactorKeywords]
+    ) -> "ImportResult":
+        return self._import("factors", data, options, unit=unit)
+
+    def import_assets(self, data: "Readables", **options: Unpack[kinds.AssetKeywords]) -> "ImportResult":
+        return self._import("assets", data, options)
+
+    def imports(self) -> pd.DataFrame:
+        from indexlab.warehouse import imports
+
+        with self._reader.read() as session:
+            return imports.history(session)
+
+    def undo_import(self, import_id: int) -> None:
+        """Put the data back as it was before that import. The next `run` restates what rested on it."""
+        from indexlab.warehouse import imports
+
+        warehouse = self._writer()
+        with warehouse.lock(), warehouse.write() as session, session.transaction():
+            imports.undo(session, import_id)
+
+    def check(self) -> pd.DataFrame:
+        """What is wrong with the data; also stored, as the view `data_findings`."""
+        from indexlab.warehouse import findings
+        from indexlab_jobs import checks
+
+        warehouse = self._writer()
+        with warehouse.lock(), warehouse.write() as session, session.transaction():
+            checks.check_data(session, {})
+            checks.refresh_warnings(session)
+            return findings.read_findings(session)

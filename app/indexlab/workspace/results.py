@@ -1,0 +1,123 @@
+"""The verbs that read results."""
+
+import logging
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from indexlab.errors import InputError, listing
+from indexlab.workspace.arguments import Names, When, as_names, as_span
+from indexlab.workspace.folder import Folder
+
+if TYPE_CHECKING:
+    from indexlab.fund.orders import Orders
+    from indexlab.ingest.tables.reading import Readable
+    from indexlab.reports.comparison import Comparison
+    from indexlab.reports.explanation import Attribution
+    from indexlab.warehouse.runs import Run
+    from indexlab.warehouse.session import Session
+
+
+log = logging.getLogger("indexlab")
+
+
+class ResultVerbs(Folder):
+    def sql(self, query: str, parameters: Sequence[object] = ()) -> pd.DataFrame:
+        """A read-only query on the views; each `?` takes one of `parameters`."""
+        from indexlab.warehouse import queries
+
+        with self._reader.read() as session:
+            return queries.query(session, query, parameters)
+
+    def leaderboard(
+        self, models: Names = None, *, index: str | None = None, start: When = None, end: When = None
+    ) -> pd.DataFrame:
+        """The headline metrics, over the dates that each index's chosen models share."""
+        from indexlab.warehouse import results
+
+        with self._reader.read() as session:
+            return results.rank(session, self._runs(session, models, index, least=0), *as_span(start, end))
+
+    def compare(
+        self,
+        models: Names,
+        *,
+        start: When = None,
+        end: When = None,
+        draws: int = 5000,
+        block_length: int | None = None,
+        seed: int = 0,
+    ) -> "Comparison":
+        """Test the differences between models. The results are also stored, as `comparisons` and `rankings`."""
+        from indexlab.reports import comparison
+        from indexlab.warehouse import results
+
+        with self._reader.read() as session:
+            runs = self._runs(session, models, least=2)
+            tracks = comparison.shared_tracks(session, runs, *as_span(start, end), comparison.LEAST_DATES)
+            found = comparison.compare(session, runs, tracks, draws, block_length, seed)
+        warehouse = self._writer()
+        with warehouse.lock(), warehouse.write() as session, session.transaction():
+            results.store_comparison(session, **vars(found))
+        return found
+
+    def attribution(self, model: str, *, start: When = None, end: When = None) -> "Attribution":
+        """Factor regressions, and the return gap to the index by cause."""
+        from indexlab.analytics.attribution import REGRESSION_NEEDS
+        from indexlab.reports import comparison, explanation
+        from indexlab.warehouse import markets, results
+
+        with self._reader.read() as session:
+            run = self._run(session, model)
+            track = comparison.shared_tracks(session, [run], *as_span(start, end), 1)[run.model]
+            market = markets.market_for(session, [results.spec_of(session, run)], more=REGRESSION_NEEDS)
+            return explanation.attribute(session, market, run, track)
+
+    def report(
+        self, models: Names = None, output: str | PathLike[str] = "report.html", *, index: str | None = None,
+        start: When = None, end: When = None,
+    ) -> Path:  # fmt: skip
+        """Write one offline HTML file on a model or a comparison."""
+        from indexlab.reports import files, page
+
+        if Path(output).suffix.lower() not in (".html", ".htm"):
+            raise InputError("the report's name must end in .html.", "Choose another --output.", place=output)
+        with self._reader.read() as session:
+            html = page.report(session, self._runs(session, models, index), *as_span(start, end))
+        files.write_file(Path(output), html)
+        return Path(output)
+
+    def orders(
+        self, model: str, value: float, *, holdings: "Readable | None" = None, cash_flow: float = 0.0, lot: int = 1
+    ) -> "Orders":
+        """Whole-share orders from `holdings` (ticker, shares) to the latest proposal. `value` is holdings plus cash."""
+        from indexlab.fund.holdings import read_holdings
+        from indexlab.fund.orders import build_orders
+
+        with self._reader.read() as session:
+            held = pd.Series(dtype=float) if holdings is None else read_holdings(session, holdings)
+            return build_orders(session, self._run(session, model), value, held, cash_flow, lot)
+
+    def _runs(self, session: "Session", models: Names, index: str | None = None, least: int = 1) -> list["Run"]:
+        from indexlab.warehouse import markets, results
+
+        if index is not None:
+            markets.require_index(session, index, "--index")
+        if len(runs := results.chosen_runs(session, as_names(models), index)) < least:
+            raise InputError(
+                f"This needs {least} or more models with results, and has {len(runs)}.", "See `indexlab models list`."
+            )
+        if stale := results.outdated(session, runs):
+            log.warning(
+                "%s: the data or spec has changed since these results, or the rules have; `indexlab run` updates them.",
+                listing(stale, 3),
+            )
+        return runs
+
+    def _run(self, session: "Session", model: str) -> "Run":
+        if len(runs := self._runs(session, model)) > 1:
+            raise InputError(f"'{model}' fits {len(runs)} models.", f"Name one, such as '{runs[0].model}'.")
+        return runs[0]

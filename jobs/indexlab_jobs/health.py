@@ -1,0 +1,105 @@
+"""The health of the data, the jobs and MLflow, for people and for monitoring."""
+
+import json
+from collections.abc import Iterator
+from datetime import date
+from fnmatch import fnmatchcase
+from typing import Any
+
+import pandas as pd
+
+from indexlab.errors import listing
+from indexlab.settings import AlertSettings, Settings
+from indexlab.simulation.rules import RULES_VERSION
+from indexlab.warehouse import job_log, mirror_state, results
+from indexlab.warehouse.session import Session
+
+Line = tuple[str, bool, str]
+
+
+def status(session: Session, settings: Settings, night_problems: list[str]) -> pd.DataFrame:
+    """check, ok, detail."""
+    lines = [*_data(session, settings.alerts), _last_job(session), *_models(session)]
+    lines += [("last night", False, problem) for problem in night_problems]
+    lines += [("tracking error", False, breach) for breach in tracking_breaches(session, settings.alerts)]
+    if settings.mlflow.enabled:
+        behind = mirror_state.backlog(session)
+        lines.append(("mlflow", not behind, f"{behind} run(s) behind; run `indexlab sync`" if behind else "up to date"))
+    return pd.DataFrame(lines, columns=["check", "ok", "detail"])
+
+
+def _data(session: Session, alerts: AlertSettings) -> Iterator[Line]:
+    used = {json.loads(model["spec"])["index"] for model in job_log.model_health(session)}
+    for kind, name, last in job_log.freshness(session).itertuples(index=False):
+        age = (date.today() - last.date()).days
+        # Factor files lag by months as a rule, and an index that no model uses may be left to age.
+        stale = age > alerts.stale_after_days and (kind == "asset" or (kind == "benchmark" and name in used))
+        label = {"asset": "prices", "factor": "factors"}.get(kind, f"index {name}")
+        limit = f", past alerts.stale_after_days = {alerts.stale_after_days}" if stale else ""
+        yield label, not stale, f"to {last:%Y-%m-%d}, {age} day(s) ago{limit}"
+
+
+def _last_job(session: Session) -> Line:
+    if (job := job_log.last_job(session)) is None:
+        return "last job", False, "none yet; run `indexlab run`"
+    when = f"{job['finished'] or job['started']:%Y-%m-%d %H:%M} UTC"
+    return (
+        "last job",
+        job["status"] == "succeeded",
+        f"{job['job_id']} {job['status']} at {when}: {job['summary'] or 'killed'}",
+    )
+
+
+def _is_behind(model: dict[str, Any], last_dates: dict[str | None, date]) -> bool:
+    """Not run since the data or the rules changed, or short of the last date that it should reach."""
+    if not model["has_seen_data"] or model["rules_version"] != RULES_VERSION:
+        return True
+    # An index built from its members has no series of its own to go by.
+    due = last_dates.get(model["index_name"], last_dates.get(None, date.min) if model["horizon"] else date.min)
+    end = json.loads(model["spec"])["end"]
+    if end and date.fromisoformat(end) < due:
+        return model["horizon"] is not None and model["horizon"] < date.fromisoformat(end)
+    return model["last_date"] < due
+
+
+def _models(session: Session) -> Iterator[Line]:
+    models = job_log.model_health(session)
+    ends = job_log.freshness(session).itertuples(index=False)
+    last_dates = {name if kind == "benchmark" else None: last.date() for kind, name, last in ends if kind != "factor"}
+    behind, fine = [], 0
+    for model in models:
+        if model["outcome"] == "failed" and _is_behind(model, last_dates):
+            yield "model failing", False, f"{model['model']}: {model['message']}"
+        elif model["proposal"] == "failed":
+            yield "model failing", False, f"{model['model']}, {model['last_date']}: {model['reason']}"
+        elif model["run_id"] is None and model["outcome"] == "waiting":
+            yield "model waiting", True, f"{model['model']}: {model['message']}"
+        elif _is_behind(model, last_dates):
+            behind.append(model["model"])
+        else:
+            fine += 1
+    if behind:
+        yield "models behind", False, f"{listing(behind)}: not run on the latest data and rules, or waiting for prices"
+    if fine or not models:
+        yield "models", True, f"{fine} up to date"
+
+
+def tracking_breaches(session: Session, alerts: AlertSettings) -> list[str]:
+    """The models whose realised tracking error over the last year (or all their record) is above their limit."""
+    breaches = []
+    for model in job_log.model_health(session):
+        own = json.loads(model["spec"])["constraints"]["max_tracking_error"]
+        named = [
+            limit
+            for pattern, limit in alerts.tracking_error_limits.items()
+            if pattern == model["model"] or fnmatchcase(model["model"], pattern)
+        ]
+        limit = next(iter(named), None) or (own if isinstance(own, float) else alerts.tracking_error_limit)
+        if limit and model["run_id"]:
+            metrics = results.metrics_of(session, model["run_id"], model["last_date"])
+            if (realised := metrics.get("1y", metrics["all"]).get("tracking_error", 0.0)) > limit:
+                breaches.append(
+                    f"{model['model']}: tracking error {realised:.2%} on {model['last_date']}, above its limit "
+                    f"of {limit:.2%}"
+                )
+    return breaches

@@ -1,0 +1,71 @@
+"""Today's examples run, and so do each release's, unedited."""
+
+import sys
+import tomllib
+
+import pandas as pd
+import pytest
+import yaml
+
+from benchmarks.data import load_synthetic
+from indexlab import backtest
+from tests.support import ROOT, new_workspace, random_frames
+
+EXAMPLES = ROOT / "examples"
+pytestmark = pytest.mark.xdist_group("examples")
+
+
+@pytest.fixture(scope="module")
+def stand_in(tmp_path_factory, blank):
+    """A small synthetic market under the names that the examples use."""
+    space = load_synthetic(new_workspace(tmp_path_factory.mktemp("examples") / "home", blank), 34, 9500)
+    space.import_benchmark(space.sql("SELECT date, level FROM benchmarks"), "market")
+    names = yaml.safe_load((EXAMPLES / "risk_averse_replication.yaml").read_text())["universe"]
+    lasting = space.sql("FROM assets WHERE delisting_date IS NULL ORDER BY ticker LIMIT 16")["ticker"]
+    space.import_assets(pd.DataFrame({"ticker": names, "former_ticker": lasting}))
+    return space.path
+
+
+def assert_runs(path, space):
+    if "study" in path.stem:
+        short = {"draws": 1, "assets": [4], "start": "2022-10-31"}
+        result = space.study(yaml.safe_load(path.read_text()) | short)
+        assert result.ok and len(result.draws) == 25
+        return
+    names = space.add_models(path)["model"]
+    start = pd.Timestamp(space.spec(names[0])["start"] or "1992-07-01")
+    assert space.run(start + pd.Timedelta(days=7)).ok
+    assert set(space.sql("FROM rebalance_log")["model"]) == set(names)
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.stem)
+def test_every_example_runs(tmp_path, stand_in, path):
+    assert_runs(path, new_workspace(tmp_path / "home", stand_in))
+
+
+def test_a_releases_examples_are_todays_or_still_run(tmp_path, stand_in, release):
+    released, today = (
+        sorted((release / "examples").glob("*.yaml")),
+        {each.read_text() for each in EXAMPLES.glob("*.yaml")},
+    )
+    assert len(released) >= 8
+    for path in (each for each in released if each.read_text() not in today):
+        assert_runs(path, new_workspace(tmp_path / path.stem, stand_in))
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_an_objective_from_another_package(tmp_path, monkeypatch, release, released):
+    """Its metadata is written here as an installer would, from the example's own pyproject.toml."""
+    folder = (release / "examples" if released else EXAMPLES) / "plugin"
+    ((group, points),) = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["entry-points"].items()
+    (about := tmp_path / "worst_shortfall-1.0.dist-info").mkdir()
+    (about / "METADATA").write_text("Name: worst-shortfall\nVersion: 1.0\n")
+    (about / "entry_points.txt").write_text(f"[{group}]\n" + "".join(f"{k} = {v}\n" for k, v in points.items()))
+    monkeypatch.delitem(sys.modules, "worst_shortfall", raising=False)
+    for path in (tmp_path, folder):
+        monkeypatch.syspath_prepend(path)
+    returns, index, *_ = random_frames()
+    keys = {"window": 60, "rebalance": 10, "constraints": {"max_weight": 0.3}}
+    theirs = backtest(returns, index, keys, objective={"kind": "worst_shortfall", "count": 3})
+    ours = backtest(returns, index, keys, objective={"kind": "tracking_cvar", "level": 0.95})
+    assert theirs.rebalances["objective"].to_list() == pytest.approx(ours.rebalances["objective"].to_list(), rel=1e-5)

@@ -1,0 +1,92 @@
+"""A workspace that a release stored opens whole, and goes on."""
+
+import duckdb
+import pandas as pd
+import pytest
+
+from indexlab.simulation.rules import RULES_VERSION
+from indexlab.tracking.store import Store
+from tests.processes import die_at
+from tests.support import assert_same, new_workspace, results
+
+KEPT = (
+    "all_portfolio_returns",
+    "all_portfolio_weights",
+    "all_rebalance_log",
+    "all_model_metrics",
+    "all_proposed_weights",
+)
+
+
+def views_of(home):
+    """Read by DuckDB alone, so that nothing is migrated."""
+    with duckdb.connect() as reader:
+        reader.execute(f"ATTACH '{home}/warehouse.duckdb' AS warehouse (READ_ONLY); USE warehouse")
+        names = reader.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal").df()["view_name"]
+        return {name: reader.sql(f"FROM {name} ORDER BY ALL").df() for name in names}
+
+
+def assert_whole(space, release):
+    stored = views_of(release / "home")
+    assert len(stored) > 30 and all(len(stored[name]) for name in ("study_results", "comparisons", "restatements"))
+    for name, rows in stored.items():
+        columns = ", ".join(f'"{column}"' for column in rows)
+        pd.testing.assert_frame_equal(space.sql(f"SELECT {columns} FROM {name} ORDER BY ALL"), rows, check_exact=True)
+
+
+def test_every_view_keeps_its_rows_and_the_same_specs_make_no_new_version(old, release, given):
+    assert_whole(old, release)
+    assert set(old.add_models(given["models"])["action"]) == {"unchanged"}
+    assert set(old.add_models([old.spec(name) for name in old.models()["model"]])["action"]) == {"unchanged"}
+    assert "superseded" in set(old.sql("FROM run_history")["status"])
+    assert old.report(["few", "tuned"], old.path / "report.html").exists()
+
+
+def test_the_next_night_continues_each_run_or_supersedes_it_for_its_rules(old, release, given, tmp_path):
+    before = views_of(old.path)
+    was = before["run_history"].query("status == 'current'").set_index("model")
+    old.import_prices(release / "later_prices.csv")
+    for index in ("idx", "bare"):
+        old.import_benchmark(release / "later_index.csv", index)
+    job = old.run()
+    assert job.ok and not job.mlflow_error
+
+    history, client = old.sql("FROM run_history").set_index("run_id"), Store(old.path / "mlflow", None).client()
+    outcomes = job.models.set_index("model")["outcome"]
+    assert outcomes["plain"] == "extended"
+    for name, run in was.iterrows():
+        now, tags = history.loc[run["run_id"]], client.get_run(run["mlflow_run_id"]).data.tags
+        assert (now["mlflow_run_id"], now["status"]) == (run["mlflow_run_id"], tags["indexlab.status"])
+        if outcomes[name] == "extended":
+            assert (now["rules_version"], tags["indexlab.as_of"]) == (RULES_VERSION, "2024-12-31")
+        else:
+            assert (now["status"], "rules version" in now["reason"]) == ("superseded", True)
+    for name in KEPT:
+        rows = before[name].drop(columns="run_status")
+        assert len(rows.merge(old.sql(f"FROM {name}")[rows.columns])) == len(rows), name
+
+    fresh = new_workspace(tmp_path / "fresh", old.path)
+    fresh.add_models([spec | {"name": spec["name"] + " afresh"} for spec in given["models"]])
+    fresh.retire_models(list(was.index))
+    fresh.run()
+    again = {
+        view: rows[rows["model"].str.endswith("afresh")].replace({"model": {" afresh": ""}}, regex=True)
+        for view, rows in results(fresh).items()
+    }
+    numbers = ("portfolio_returns", "portfolio_weights", "model_metrics", "leaderboard")
+    assert_same({view: again[view].reset_index(drop=True) for view in numbers}, results(old), tolerance=1e-6)
+    assert old.study(given["study"]).ok
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [
+        "alembic.op add_column 1",
+        "alembic.command upgrade 1",
+        "indexlab.warehouse.migrate upgrade 1",
+        "shutil copyfile 1",
+    ],
+)
+def test_a_kill_during_the_migration_loses_nothing(old, release, stage):
+    die_at(old, stage, "sql", "FROM leaderboard")
+    assert_whole(old, release)
