@@ -1,9 +1,9 @@
 """One optimization or one backtest on DataFrames, with no workspace."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,14 @@ from indexlab.arrays import as_days
 from indexlab.catalog.resolve import resolve
 from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError, listing
+from indexlab.ingest.importer import read_import
+from indexlab.ingest.options import import_options
 from indexlab.market.assemble import MarketData, assemble
 from indexlab.market.constituents import Constituents
 from indexlab.market.market import Market
 from indexlab.market.panel import Panel
 from indexlab.market.supply import Lacking
+from indexlab.market.tickers import identity
 from indexlab.simulation.book import Position
 from indexlab.simulation.calendar import first_rebalance, last_row
 from indexlab.simulation.readiness import check_readiness
@@ -31,6 +34,9 @@ log = logging.getLogger("indexlab")
 
 _INDEX = "benchmark"
 _MOST_GROSS = 10
+
+# A long table as `import signals` takes it or, by name, a table of dates by tickers or one value for each ticker.
+Signals: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame | pd.Series]
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,7 @@ def optimize(
     index_weights: pd.Series | None = None,
     sectors: Mapping[str, str] | pd.Series | None = None,
     factors: pd.DataFrame | None = None,
+    signals: Signals | None = None,
     **keys: Any,
 ) -> Optimum:
     """The weights for the last date. Returns are decimals, indexed by date; `spec` and `keys` are a spec's keys.
@@ -69,7 +76,7 @@ def optimize(
     returns, series = _dated(returns, "returns").dropna(how="all"), _dated(benchmark, "benchmark").dropna()
     series = series.loc[returns.index.min() : returns.index.max()]
     snapshot = None if index_weights is None else pd.DataFrame([index_weights], series.index[-1:])
-    market = _market(returns, series, snapshot, sectors, factors)
+    market = _market(returns, series, snapshot, sectors, factors, signals)
     model = _spec({"window": len(series), **(spec or {}), **keys, "start": str(market.dates[-1]), "end": None})
     if model.tune:
         raise InputError(
@@ -111,6 +118,7 @@ def backtest(
     index_weights: pd.DataFrame | None = None,
     sectors: Mapping[str, str] | pd.Series | None = None,
     factors: pd.DataFrame | None = None,
+    signals: Signals | None = None,
     **keys: Any,
 ) -> Backtest:
     """Walk a model forward under the rules of `run`.
@@ -118,7 +126,7 @@ def backtest(
     `index_weights` are snapshots, dates by tickers, and name the members.
     """
     returns = _dated(returns, "returns")
-    market = _market(returns, _dated(benchmark, "benchmark").dropna(), index_weights, sectors, factors)
+    market = _market(returns, _dated(benchmark, "benchmark").dropna(), index_weights, sectors, factors, signals)
     model = _spec({**({} if index_weights is None else {"universe": None}), **(spec or {}), **keys})
     _check(market, model)
     last = last_row(market, model, market.last_complete(model.universe))
@@ -191,7 +199,9 @@ def _dated(given: Any, name: str) -> pd.DataFrame:
     return frame
 
 
-def _market(returns: pd.DataFrame, benchmark: pd.DataFrame, weights: Any, sectors: Any, factors: Any) -> Market:
+def _market(
+    returns: pd.DataFrame, benchmark: pd.DataFrame, weights: Any, sectors: Any, factors: Any, signals: Signals | None
+) -> Market:
     if not len(benchmark.index.intersection(returns.index)):
         raise InputError("shares no date with `returns`.", "Check both indexes.", place="benchmark")
     constituents = {}
@@ -224,8 +234,28 @@ def _market(returns: pd.DataFrame, benchmark: pd.DataFrame, weights: Any, sector
             if sectors is None
             else {str(ticker): sector for ticker, sector in pd.Series(sectors).dropna().items()},
             factors=None if factors is None else Panel.of_returns(_dated(factors, "factors")),
+            signals={} if signals is None else _signals(signals, returns.columns),
         )
     )
     for finding in disagreements(market, as_days(returns.dropna(how="all").index), from_levels=False):
         log.warning("%s", finding.message)
     return market
+
+
+def _signals(given: Signals, tickers: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """Read as an import reads them. A value is known on its own date."""
+    spelling = {identity(ticker): ticker for ticker in tickers}
+    found: dict[str, pd.DataFrame] = {}
+    for name, table in [(None, given)] if isinstance(given, pd.DataFrame) else given.items():
+        if isinstance(table, pd.Series):
+            table = pd.DataFrame({"ticker": table.index, "value": table.to_numpy()})
+        elif not isinstance(table, pd.DataFrame):
+            raise InputError(f"'{name}' must be a pandas table or series.", "Pass one.", place="signals")
+        batch, result = read_import("signals", table, import_options({"name": name}), "signals")
+        for warning in result.warnings:
+            log.warning("%s", warning)
+        rows = cast(pd.DataFrame, batch.signals)
+        found |= dict(
+            iter(rows.assign(ticker=rows["ticker"].map(identity).map(spelling), known_on=rows["date"]).groupby("name"))
+        )
+    return found

@@ -109,7 +109,6 @@ class Feed(ImportOptions):
     source: Literal["url", "french", "yahoo"]
     kind: KindName | None = None
     url: str | None = None
-    name: str | None = None
     tickers: tuple[str, ...] = ()
     members_of: str | None = None
     start: Day = None

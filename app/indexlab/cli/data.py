@@ -35,6 +35,10 @@ def _import_files(
     excess: Annotated[bool, _switch("--excess", "The returns are over the risk-free rate: add the file's RF.")] = False,
     annual_yield: Annotated[bool, _switch("--annual-yield", "The column is a yearly yield: store it as RF.")] = False,
     date: Annotated[Text, typer.Option("--date", metavar="DATE", help="The day of a list that has no dates.")] = None,
+    name: Annotated[Text, typer.Option("--name", metavar="NAME", help="The signal's name.")] = None,
+    delay: Annotated[
+        int | None, _option("DAYS", "From a value's date until it is known; kept for later imports.")
+    ] = None,
     column: Annotated[Text, _option("NAME", "The column of values.")] = None,
     ticker: Annotated[Text, _option("NAME", "Whose values a file of one series holds, or which to take.")] = None,
     link: Annotated[bool, _switch("--link", "Join to stored prices on the same scale, with no shared date.")] = False,

@@ -18,6 +18,17 @@ from indexlab.market.panel import FREQUENCY_NAMES, month_ends, periods_per_year
 from indexlab.market.tickers import identity
 from indexlab.warehouse import imports, markets, observations, reference
 from indexlab.warehouse.session import Session
+from indexlab.warehouse.signals import store_signals
+
+# The parts of a Batch that are tables, each with its store.
+_STORES = {
+    "spells": reference.store_spells,
+    "snapshots": reference.store_snapshots,
+    "assets": reference.store_assets,
+    "renames": reference.store_renames,
+    "signals": store_signals,
+}
+_ONE_ROW_FOR = {"snapshots": ["date", "ticker"], "signals": ["date", "ticker", "name"]}
 
 
 class NoOverlap(InputError):
@@ -98,16 +109,16 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
         if whole.from_levels and np.isnan(series.returns[1:]).any():
             raise _no_overlap(result, name, series.dates[1:][np.isnan(series.returns[1:])][0], "the other files'")
         whole.series[name] = series
-    for part in ("spells", "snapshots", "assets", "renames"):
+    for part in _STORES:
         if frames := [frame for batch in batches if (frame := getattr(batch, part)) is not None and len(frame)]:
             setattr(whole, part, pd.concat(frames, ignore_index=True).drop_duplicates())
     if whole.spells is not None:
         whole.spells = merge_spells(whole.spells)
-    if whole.snapshots is not None and (twice := whole.snapshots.duplicated(["date", "ticker"])).any():
-        day, ticker = whole.snapshots[twice].iloc[0][["date", "ticker"]]
-        raise InputError(
-            f"conflicting duplicates for {ticker} on {day:%Y-%m-%d}.", "Import the files in turn.", place=result.place
-        )
+    for part, key in _ONE_ROW_FOR.items():
+        if (rows := getattr(whole, part)) is not None and (twice := rows.duplicated(key)).any():
+            day, ticker = rows[twice].iloc[0][["date", "ticker"]]
+            cause = f"conflicting duplicates for {ticker}" + (f" on {day:%Y-%m-%d}." if pd.notna(day) else ".")
+            raise InputError(cause, "Import the files in turn.", place=result.place)
     return whole
 
 
@@ -145,9 +156,7 @@ def _join(name: str, old: Series, new: Series, batch: Batch, options: ImportOpti
 
 def _contents(batch: Batch) -> pd.DataFrame:
     if not batch.series:
-        return next(
-            frame for frame in (batch.spells, batch.snapshots, batch.assets, pd.DataFrame()) if frame is not None
-        )
+        return next((frame for part in _STORES if (frame := getattr(batch, part)) is not None), pd.DataFrame())
     last = "last_price" if batch.from_levels else "last_return"
     rows = [
         (name, each.dates[0], each.dates[-1], len(each.dates), (each.levels if batch.from_levels else each.returns)[-1])
@@ -168,13 +177,8 @@ def store_import(session: Session, batch: Batch, result: ImportResult, options: 
             )
     if batch.series:
         _store_series(session, import_id, batch, result, options)
-    for store, frame in (
-        (reference.store_spells, batch.spells),
-        (reference.store_snapshots, batch.snapshots),
-        (reference.store_assets, batch.assets),
-        (reference.store_renames, batch.renames),
-    ):
-        if frame is not None:
+    for part, store in _STORES.items():
+        if (frame := getattr(batch, part)) is not None:
             added, restated = store(session, import_id, frame, options.index)
             result.added, result.restated = result.added + added, result.restated + restated
     for ticker, start in reference.left_open(session, import_id) if batch.spells is not None else ():

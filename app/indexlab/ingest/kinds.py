@@ -57,6 +57,13 @@ class AssetKeywords(FileKeywords, total=False):
     unit: str | None
 
 
+class SignalKeywords(FileKeywords, total=False):
+    name: str | None
+    delay: int | None
+    column: str | None
+    date: datetime.date | str | None
+
+
 @dataclass(frozen=True)
 class Kind:
     help: str
@@ -102,5 +109,10 @@ KINDS = {
     ),
     "assets": Kind(
         "Names, sectors, former tickers, and delisting dates and returns.", "assets:read_assets", AssetKeywords
+    ),
+    "signals": Kind(
+        "Scores by date and ticker: long with a column for each signal, or wide with --name.",
+        "signals:read_signals",
+        SignalKeywords,
     ),
 }

@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from pydantic import ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator
 
 from indexlab.errors import InputError
 from indexlab.parameters import Day, Parameters, first_complaint, key_error
@@ -28,6 +28,8 @@ class ImportOptions(Parameters):
     section: str | None = None
     missing: tuple[str, ...] = ()
     duplicates: Literal["first", "last"] | None = None
+    name: str | None = None
+    delay: int | None = Field(None, ge=0, le=3650)
     excess: bool = False
     annual_yield: bool = False
     link: bool = False

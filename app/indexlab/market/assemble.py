@@ -12,6 +12,7 @@ from indexlab.market.constituents import Constituents, weighted_returns
 from indexlab.market.factors import align_factors
 from indexlab.market.market import STALE_AFTER, UNCLASSIFIED, Market
 from indexlab.market.panel import Panel, periods_per_year
+from indexlab.market.signals import lay_signal
 
 # A price after a longer silence may be another company's, so it starts a new history.
 NEW_HISTORY_AFTER_DAYS = 120
@@ -26,6 +27,7 @@ class MarketData:
     sectors: Mapping[str, str] = field(default_factory=dict)
     delistings: Mapping[str, tuple[np.datetime64, float]] = field(default_factory=dict)  # date, return
     factors: Panel | None = None
+    signals: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # date, ticker, value, known_on
     former_tickers: Mapping[str, str] = field(default_factory=dict)
     imported: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
@@ -79,8 +81,9 @@ def assemble(data: MarketData) -> Market:
         sectors=tuple(data.sectors.get(ticker, UNCLASSIFIED) for ticker in data.prices.names),
         factors=factors,
         rates=rates,
+        signals={name: lay_signal(values, calendar, column_of) for name, values in data.signals.items()},
         former_tickers=data.former_tickers,
-        imported={"factors": list(rates), **data.imported},
+        imported={"factors": list(rates), "signals": list(data.signals), **data.imported},
     )
 
 

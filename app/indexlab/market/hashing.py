@@ -24,3 +24,11 @@ def keys(names: Sequence[str]) -> Digests:
 
 def bits(values: NDArray[np.float64]) -> Digests:
     return (np.nan_to_num(values, nan=-9.0) + 0.0).view(np.uint64)
+
+
+def by_asset(values: NDArray[np.float64], tickers: Sequence[str], columns: list[int]) -> Digests:
+    """One digest for each row of a matrix by date and ticker, over these columns."""
+    digests = np.zeros(len(values), dtype=np.uint64)
+    for column, key in zip(columns, keys([tickers[at] for at in columns]), strict=True):
+        digests += mix(mix(bits(values[:, column])) * key)
+    return digests

@@ -37,6 +37,7 @@ class Market:
     sectors: tuple[str, ...]
     factors: Mapping[str, Vector]  # NaN where missing
     rates: Mapping[str, Vector]  # the same series as interest: spread over finer dates, carried over missing ones
+    signals: Mapping[str, Matrix]  # as known on each date; NaN where there is none
     former_tickers: Mapping[str, str]
     imported: Mapping[str, Sequence[str]]  # the names of each kind of series that there are, loaded or not
     _universes: dict[Universe, Mask] = field(default_factory=dict, repr=False)

@@ -16,6 +16,7 @@ class Needs:
 
     series: tuple[str, ...] = ()  # factor returns, by name
     rates: tuple[str, ...] = ()  # the same imported series, read as interest
+    signals: tuple[str, ...] = ()  # scores by asset, by name
     sectors: bool = False
     index_weights: bool = False
     optional: bool = False  # read where it has been imported, and not missed where it has not

@@ -8,7 +8,7 @@ import numpy as np
 
 from indexlab.arrays import Matrix, Positions, Vector
 from indexlab.errors import InputError, listing, suggest
-from indexlab.market.hashing import Digests, bits, keys, mix
+from indexlab.market.hashing import Digests, bits, by_asset, keys, mix
 from indexlab.market.market import UNCLASSIFIED, Market
 
 
@@ -93,6 +93,22 @@ class _Rates(Supply):
         return float(scope.market.rates[name][scope.rows].mean())
 
 
+class _Signals(Supply):
+    keyword = "signals"
+
+    def lack(self, market: Market, name: str) -> Lacking | None:
+        if name in market.signals:
+            return None
+        known = market.imported.get("signals", ())
+        return self.lacking(f"no signal '{name}'.", f"{suggest(name, known)} `import signals FILE` adds one.")
+
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+        return mix(before) + by_asset(market.signals[name], market.tickers, columns)
+
+    def cut(self, scope: Scope, name: str) -> Vector:
+        return scope.market.signals[name][scope.rows[-1], scope.columns]
+
+
 class _Sectors(Supply):
     keyword = "sectors"
 
@@ -131,6 +147,7 @@ class _IndexWeights(Supply):
 SUPPLIES: dict[str, Supply] = {
     "series": _Series(),
     "rates": _Rates(),
+    "signals": _Signals(),
     "sectors": _Sectors(),
     "index_weights": _IndexWeights(),
 }

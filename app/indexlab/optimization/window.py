@@ -81,6 +81,11 @@ class Window:
         """A factor's returns, on the dates of `series_returns`."""
         return self._read("series", name)
 
+    def signal(self, name: str) -> Vector:
+        """Each asset's latest value that was known by the date; NaN where there is none."""
+        known = self._read("signals", name)
+        return np.full(self.size, np.nan) if known is None else known
+
     def mean_rate(self, name: str) -> float:
         """Of an interest rate, per index date; zero for an optional one that was not imported."""
         return self._read("rates", name) or 0.0

@@ -13,6 +13,7 @@ _SCOPES = {
     "snapshots": "index_name, date",
     "assets": "ticker",
     "renames": "former_ticker",
+    "signals": "name, ticker, date",
 }
 
 
@@ -42,11 +43,12 @@ def undo(session: Session, import_id: int) -> None:
         raise InputError(f"Import {import_id} {state}.", "`indexlab imports list` shows them all.")
     later = set()
     for table, scope in _SCOPES.items():
+        same = " AND ".join(f"s.{name} IS NOT DISTINCT FROM t.{name}" for name in scope.split(", "))
         later |= set(
             session.column(
                 f"""WITH touched AS (SELECT DISTINCT {scope} FROM store.{table} WHERE $1 IN (import_id, replaced_by))
                 SELECT DISTINCT greatest(import_id, replaced_by) AS later
-                FROM store.{table} JOIN touched USING ({scope}) WHERE later > $1""",
+                FROM store.{table} s JOIN touched t ON {same} WHERE later > $1""",
                 import_id,
             )
         )

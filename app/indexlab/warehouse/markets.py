@@ -17,6 +17,7 @@ from indexlab.market.needs import NOTHING, Needs
 from indexlab.market.panel import Panel
 from indexlab.market.tickers import identity, traded_as
 from indexlab.warehouse.session import Session
+from indexlab.warehouse.signals import read_signals, signal_names
 
 _ROWS_AT_ONCE = 1_000_000
 
@@ -153,8 +154,9 @@ def load_market(
             sectors={ticker: sector for ticker, sector, _, _ in facts if sector},
             delistings={ticker: (np.datetime64(day), final) for ticker, _, day, final in facts if day},
             factors=read_factors(session, [RISK_FREE, *needs.series, *needs.rates], as_of),
+            signals=read_signals(session, needs.signals),
             former_tickers=former,
-            imported={"factors": factor_names(session, as_of)},
+            imported={"factors": factor_names(session, as_of), "signals": signal_names(session)},
         )
     )
 

@@ -11,13 +11,13 @@ from indexlab.warehouse.session import Session
 _BEGINNING, _END = date(1, 1, 1), date(9999, 12, 31)
 
 
-def _respelt(session: Session, frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
+def respelt(session: Session, frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
     spelling = stored_spellings(session, "asset", sorted({name for column in columns for name in frame[column]}))
     dates = {name: "datetime64[s]" for name in frame if name.endswith(("date", "_on"))}
     return frame.assign(**{column: frame[column].map(spelling) for column in columns}).astype(dates)
 
 
-def _replace(session: Session, table: str, import_id: int, rows: pd.DataFrame, displaces: str) -> tuple[int, int]:
+def replace_rows(session: Session, table: str, import_id: int, rows: pd.DataFrame, displaces: str) -> tuple[int, int]:
     """Add the rows not stored yet, and retire the stored rows `s` that a given row `g` displaces and none repeats."""
     same = " AND ".join(f"s.{name} IS NOT DISTINCT FROM g.{name}" for name in rows)
     with session.given(rows):
@@ -36,9 +36,9 @@ def _replace(session: Session, table: str, import_id: int, rows: pd.DataFrame, d
 
 def store_spells(session: Session, import_id: int, spells: pd.DataFrame, index: str | None) -> tuple[int, int]:
     """A spell replaces the stored one with the same start, which is how one is closed. Other overlaps add up."""
-    rows = _respelt(session, spells, "ticker").assign(index_name=index)
+    rows = respelt(session, spells, "ticker").assign(index_name=index)
     displaces = "s.index_name = g.index_name AND s.ticker = g.ticker AND s.start_date = g.start_date"
-    return _replace(session, "spells", import_id, rows, displaces)
+    return replace_rows(session, "spells", import_id, rows, displaces)
 
 
 def left_open(session: Session, import_id: int) -> list[tuple[str, date]]:
@@ -53,14 +53,14 @@ def left_open(session: Session, import_id: int) -> list[tuple[str, date]]:
 
 def store_snapshots(session: Session, import_id: int, snapshots: pd.DataFrame, index: str | None) -> tuple[int, int]:
     """A snapshot replaces the whole stored one of its date."""
-    rows = _respelt(session, snapshots, "ticker").assign(index_name=index)
-    return _replace(session, "snapshots", import_id, rows, "s.index_name = g.index_name AND s.date = g.date")
+    rows = respelt(session, snapshots, "ticker").assign(index_name=index)
+    return replace_rows(session, "snapshots", import_id, rows, "s.index_name = g.index_name AND s.date = g.date")
 
 
 def store_assets(session: Session, import_id: int, assets: pd.DataFrame, index: str | None) -> tuple[int, int]:
     """A ticker's only row amends what is stored; several rows, one for each company that used it, replace it."""
     columns = ["ticker", "name", "sector", "delisting_date", "delisting_return"]
-    given = _respelt(session, assets.reindex(columns=columns), "ticker")
+    given = respelt(session, assets.reindex(columns=columns), "ticker")
     known: dict[str, list[dict[str, object]]] = {}
     for row in session.records(
         f"SELECT {', '.join(columns)} FROM store.assets WHERE replaced_by IS NULL ORDER BY delisting_date"
@@ -78,12 +78,14 @@ def store_assets(session: Session, import_id: int, assets: pd.DataFrame, index: 
         {"name": "string", "sector": "string", "delisting_return": float}
     )
     merged["delisting_date"] = pd.to_datetime(merged["delisting_date"])
-    return _replace(session, "assets", import_id, merged, "s.ticker = g.ticker")
+    return replace_rows(session, "assets", import_id, merged, "s.ticker = g.ticker")
 
 
 def store_renames(session: Session, import_id: int, renames: pd.DataFrame, index: str | None) -> tuple[int, int]:
-    rows = _respelt(session, renames, "ticker", "former_ticker")
-    return _replace(session, "renames", import_id, rows, "s.ticker = g.ticker AND s.former_ticker = g.former_ticker")
+    rows = respelt(session, renames, "ticker", "former_ticker")
+    return replace_rows(
+        session, "renames", import_id, rows, "s.ticker = g.ticker AND s.former_ticker = g.former_ticker"
+    )
 
 
 def rebuild_identities(session: Session) -> None:

@@ -32,6 +32,7 @@ _table("spells", index_name=String, ticker=String, start_date=Date, end_date=Dat
 _table("snapshots", index_name=String, date=Date, ticker=String, weight=Double, **_IMPORTED)
 _table("assets", ticker=String, name=String, sector=String, delisting_date=Date, delisting_return=Double, **_IMPORTED)
 _table("renames", former_ticker=String, ticker=String, renamed_on=Date, **_IMPORTED)
+_table("signals", name=String, date=Date, ticker=String, value=Double, known_on=Date, **_IMPORTED)
 _table("spellings", ("identity",), identity=String, ticker=String)
 _table("identities", ticker=String, valid_from=Date, valid_to=Date, asset=String, priority=Integer)
 _table("findings", kind=String, index_name=String, ticker=String, first_date=Date, last_date=Date, message=String)

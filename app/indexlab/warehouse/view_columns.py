@@ -178,6 +178,14 @@ FACTORS = {
 }
 SPELLS = {**_INDEX, **_TICKER, "start_date": "The first date in.", "end_date": "The first date out; NULL while in."}
 SNAPSHOTS = {**_INDEX, "date": "At whose close it holds.", **_TICKER, "weight": "A decimal; NULL if not given."}
+SIGNALS = {
+    "name": "The signal.",
+    "date": "The date that it describes; NULL if it holds for all dates.",
+    **_TICKER,
+    "value": "As imported.",
+    "known_on": "The date plus the signal's delay: the first on which a model may use it.",
+    **_IMPORT,
+}
 ASSETS = {
     **_TICKER,
     "name": "The company.",
@@ -187,7 +195,7 @@ ASSETS = {
 }
 IMPORTS = {
     "import_id": "What `imports undo` takes.",
-    "kind": "prices, returns, benchmark, constituents, factors or assets.",
+    "kind": "What followed `import`: prices, benchmark, and so on.",
     "source": "The files read.",
     **_INDEX,
     "imported_at": "In UTC.",

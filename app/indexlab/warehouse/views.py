@@ -135,6 +135,7 @@ def views() -> Iterator[View]:
     for name, comment, own, table, day in (
         ("membership_spells", "Who was in an index from when to when.", columns.SPELLS, "spells", "start_date"),
         ("index_snapshots", "An index's members and weights on given dates.", columns.SNAPSHOTS, "snapshots", "date"),
+        ("signals", "Users' scores.", columns.SIGNALS, "signals", "coalesce(date, DATE '9999-12-31')"),
         (
             "assets",
             "Names, sectors, delistings.",

@@ -49,6 +49,9 @@ class DataVerbs(Folder):
     def import_assets(self, data: "Readables", **options: Unpack[kinds.AssetKeywords]) -> "ImportResult":
         return self._import("assets", data, options)
 
+    def import_signals(self, data: "Readables", **options: Unpack[kinds.SignalKeywords]) -> "ImportResult":
+        return self._import("signals", data, options)
+
     def imports(self) -> pd.DataFrame:
         from indexlab.warehouse import imports
 

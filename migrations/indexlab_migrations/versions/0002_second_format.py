@@ -6,10 +6,21 @@ from alembic import op
 revision = "0002"
 down_revision = "0001"
 
-_NEW_COLUMNS: dict[str, dict[str, type[sa.types.TypeEngine]]] = {
+Columns = dict[str, type[sa.types.TypeEngine]]
+_NEW_COLUMNS: dict[str, Columns] = {
     "runs": {"rules_version": sa.Integer},
 }
-_NEW_TABLES: dict[str, dict[str, type[sa.types.TypeEngine]]] = {}
+_IMPORTED = {"import_id": sa.Integer, "replaced_by": sa.Integer}
+_NEW_TABLES: dict[str, Columns] = {
+    "signals": {
+        "name": sa.String,
+        "date": sa.Date,
+        "ticker": sa.String,
+        "value": sa.Double,
+        "known_on": sa.Date,
+        **_IMPORTED,
+    },
+}
 
 
 def upgrade() -> None:

@@ -16,3 +16,4 @@ class Batch:
     snapshots: pd.DataFrame | None = None  # date, ticker, weight
     assets: pd.DataFrame | None = None  # ticker, name, sector, delisting_date, delisting_return
     renames: pd.DataFrame | None = None  # former_ticker, ticker, renamed_on
+    signals: pd.DataFrame | None = None  # name, date, ticker, value, delay
