@@ -26,7 +26,7 @@ def read_signals(table: Table, options: ImportOptions) -> Batch:
     calendar = _calendar(table, options, tickers)
     # One placeholder date for an undated list, so that its repeats are found as any others are.
     dates = calendar or layout.Calendar(0, np.full(len(table), np.datetime64(options.date or "1970-01-01", "D")), False)
-    rest = layout.other_columns(table, calendar and calendar.column, tickers)
+    rest = layout.other_columns(table, calendar.column if calendar else None, tickers)
     found = _wide(table, options, dates, rest) if tickers is None else _long(table, options, dates, rest, tickers)
     kept = []
     for name, ticker, candidates, column in found:
