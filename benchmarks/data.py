@@ -21,6 +21,16 @@ def load_sp500(space: Workspace) -> Workspace:
     return space
 
 
+def load_whole(space: Workspace) -> Workspace:
+    """The index `whole`: every member of the S&P 500 with its daily weight."""
+    folder = DATA / "sp500-whole"
+    space.import_prices(folder / "prices.csv.gz")
+    space.import_benchmark(folder / "index.csv", "whole")
+    space.import_constituents(folder / "weights.csv.gz", "whole")
+    space.import_assets(folder / "assets.csv")
+    return space
+
+
 def load_synthetic(space: Workspace, assets: int = 500, days: int = 3900) -> Workspace:
     """A synthetic market under the same names."""
     market = synthetic_market(assets, days)

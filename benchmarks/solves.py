@@ -15,7 +15,7 @@ from indexlab.catalog.resolve import resolve
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.optimization.window import Window
-from indexlab.simulation.book import Position
+from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Rebalancer
 from indexlab.simulation.windows import cut_window
 

@@ -19,7 +19,7 @@ from indexlab.market.constituents import Constituents
 from indexlab.market.needs import Need
 from indexlab.market.panel import Panel
 from indexlab.market.synthetic import synthetic_market
-from indexlab.simulation.rebalance import pose
+from indexlab.simulation.posing import pose
 from indexlab.simulation.windows import cut_window
 from indexlab.tracking.store import Store
 

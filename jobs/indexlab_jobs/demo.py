@@ -24,7 +24,7 @@ _CHANGES: dict[str, dict[str, Any]] = {
 def write_files(folder: Path) -> Iterator[tuple[str, Path, dict[str, str]]]:
     """Write the market as CSV files, and give each with its kind and import options."""
     folder.mkdir(parents=True, exist_ok=True)
-    market = synthetic_market()
+    market = synthetic_market(eventful=True)
     options: dict[str, dict[str, str]] = {
         "prices": {},
         "benchmark": {"index": INDEX},

@@ -22,6 +22,7 @@ def status(session: Session, settings: Settings, night_problems: list[str]) -> p
     lines = [*_data(session, settings.alerts), _last_job(session), *_models(session)]
     lines += [("last night", False, problem) for problem in night_problems]
     lines += [("tracking error", False, breach) for breach in tracking_breaches(session, settings.alerts)]
+    lines += [("limits", False, breach) for breach in limit_breaches(session)]
     if settings.mlflow.enabled:
         behind = mirror_state.backlog(session)
         lines.append(("mlflow", not behind, f"{behind} run(s) behind; run `indexlab sync`" if behind else "up to date"))
@@ -74,6 +75,8 @@ def _models(session: Session) -> Iterator[Line]:
             yield "model failing", False, f"{model['model']}, {model['last_date']}: {model['reason']}"
         elif model["run_id"] is None and model["outcome"] == "waiting":
             yield "model waiting", True, f"{model['model']}: {model['message']}"
+        elif model["stopped"]:
+            yield "model stopped", False, f"{model['model']}: {model['stopped']}"
         elif _is_behind(model, last_dates):
             behind.append(model["model"])
         else:
@@ -82,6 +85,15 @@ def _models(session: Session) -> Iterator[Line]:
         yield "models behind", False, f"{listing(behind)}: not run on the latest data and rules, or waiting for prices"
     if fine or not models:
         yield "models", True, f"{fine} up to date"
+
+
+def limit_breaches(session: Session) -> list[str]:
+    """The models whose latest rebalance left a limit broken."""
+    return [
+        f"{model['model']}, {model['rebalanced']}: {model['breaches']}"
+        for model in job_log.model_health(session)
+        if model["breaches"]
+    ]
 
 
 def tracking_breaches(session: Session, alerts: AlertSettings) -> list[str]:

@@ -21,6 +21,7 @@ from indexlab.warehouse.registry import Registered
 from indexlab.warehouse.session import Session
 from indexlab_jobs import checks
 from indexlab_jobs.executors import Failure, Progress, execute
+from indexlab_jobs.model_warnings import refresh_warnings
 from indexlab_jobs.planning import Plan, Planner, Waiting
 from indexlab_jobs.recording import Outcome, Recorder
 
@@ -95,7 +96,7 @@ class _Job:
             for plan in idle:
                 refreshed = recorder.refresh(plan)
                 self.changed |= refreshed
-                message = "its metrics follow the new risk-free rate" if refreshed else plan.note
+                message = "its metrics follow the new risk-free rate" if refreshed and not plan.stopped else plan.note
                 self.note(
                     Outcome(plan.model.model, "extended" if refreshed else "unchanged", plan.last, message=message)
                 )
@@ -176,7 +177,7 @@ class _Job:
                 self.changed = True
             if self.changed:
                 results.refresh_standings(session)
-                checks.refresh_warnings(session)
+                refresh_warnings(session)
             job_log.end_job(session, self.job_id, status, str(summary))
         log.info("Job %d %s: %s", self.job_id, status, summary)
         return JobResult(self.job_id, status, str(summary), table.sort_values("model", ignore_index=True))

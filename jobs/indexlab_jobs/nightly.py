@@ -9,7 +9,7 @@ from indexlab.errors import IndexlabError
 from indexlab.ingest.feeds.downloads import FIRST_PAUSE_SECONDS
 from indexlab.settings import AlertSettings, Settings, read_settings
 from indexlab.warehouse.database import Warehouse
-from indexlab_jobs.health import tracking_breaches
+from indexlab_jobs.health import limit_breaches, tracking_breaches
 from indexlab_jobs.intake import ingest_night
 from indexlab_jobs.main_job import run_job
 
@@ -35,7 +35,7 @@ def run_night(warehouse: Warehouse, settings: Settings) -> bool:
 
     The settings are read afresh; if they have been broken meanwhile, those given still say whom to tell.
     """
-    problems, failures, breaches = [], [], []
+    problems, failures, breaches, broken = [], [], [], []
     try:
         settings = read_settings(warehouse.home)
         problems = ingest_night(warehouse, settings)
@@ -47,7 +47,7 @@ def run_night(warehouse: Warehouse, settings: Settings) -> bool:
         failures = [f"{row.model}: {row.message}" for row in troubled.itertuples()]
         failures += [job.mlflow_error] if job.mlflow_error else []
         with warehouse.read() as session:
-            breaches = tracking_breaches(session, settings.alerts)
+            breaches, broken = tracking_breaches(session, settings.alerts), limit_breaches(session)
     except Exception as error:
         known = isinstance(error, IndexlabError)
         problems.append(str(error) if known else f"{type(error).__name__}: {error}")
@@ -56,9 +56,9 @@ def run_night(warehouse: Warehouse, settings: Settings) -> bool:
         _problems_file(warehouse).write_text(json.dumps(problems), encoding="utf-8")
     except OSError as error:
         log.error("The night's outcome could not be noted: %s", error.strerror)
-    for message in (*failures, *breaches):
+    for message in (*failures, *breaches, *broken):
         log.warning("%s", message)
-    for event, messages in (("failure", problems + failures), ("tracking_error", breaches)):
+    for event, messages in (("failure", problems + failures), ("tracking_error", breaches), ("limits", broken)):
         if messages:
             _alert(settings.alerts, warehouse.home, event, messages)
     return not (problems or failures)

@@ -8,13 +8,22 @@ import numpy as np
 
 from indexlab.arrays import Positions
 from indexlab.catalog.spec import Spec
+from indexlab.market.assets import LONGEST_SILENCE_DAYS
 from indexlab.market.fingerprint import Fingerprints
 from indexlab.market.market import Market
-from indexlab.simulation.calendar import first_rebalance, last_row, rebalance_rows
+from indexlab.simulation.calendar import (
+    change_in_window,
+    first_due,
+    last_known,
+    last_row,
+    rebalance_rows,
+    stopping_change,
+    wanted_end,
+)
 from indexlab.simulation.readiness import check_readiness, require_needs
 from indexlab.simulation.record import Resume
 from indexlab.simulation.rules import RULES_VERSION
-from indexlab.simulation.walk import simulate, trades_to_replay
+from indexlab.simulation.walk import simulate
 from indexlab.warehouse import runs
 from indexlab.warehouse.registry import Registered
 from indexlab.warehouse.runs import DataUsed, Run
@@ -37,6 +46,7 @@ class Plan:
     data_used: DataUsed
     task: Task | None  # None if there is nothing to simulate
     note: str
+    stopped: str | None
 
     @property
     def recomputes(self) -> bool:
@@ -49,47 +59,50 @@ class Planner:
 
     def __init__(self, session: Session, market: Market) -> None:
         self.session, self.market, self.fingerprints = session, market, Fingerprints(market)
-        self._complete: dict[object, int] = {}
 
     def plan(self, model: Registered, run: Run | None) -> Plan:
         market, spec = self.market, model.spec
-        first, last = self._span(spec, run)
-        schedule = rebalance_rows(market, spec, first, last)
-        keep = self._last_kept(spec, run, schedule, last) if run and self._goes_on(run, first) else date.min
-        first_date, last_date = market.dates[first].item(), market.dates[last].item()
+        due = self._first_due(spec, run)
+        last = last_row(market, spec, due)
+        schedule = rebalance_rows(market, spec, due, last)
+        keep = self._last_kept(spec, run, schedule, last) if run and self._goes_on(spec, run, due) else date.min
+        first_date, last_date = market.dates[schedule[0]].item(), market.dates[last].item()
 
         task = None
         if run is None or not keep == run.last_date == last_date:
-            resume = Resume()
-            if run and keep != date.min:
-                resume = runs.resume_from(self.session, run, keep, trades_to_replay(spec))
-            task = self._task(spec, schedule, last, resume)
-        used, note = self._data_used(spec, first, last), self._note(spec, last)
-        return Plan(model, run, keep, first_date, last_date, market.periods_per_year, used, task, note)
+            resume = runs.resume_from(self.session, run.run_id, keep) if run and keep != date.min else Resume()
+            steps = max(int((schedule > resume.decided_to(market)).sum()), 1)
+            task = Task(market.index, simulate, (spec, due, last, resume, True), steps)
+        stopped, periods = self._stopped(spec, due), market.judged_at(due).periods_per_year
+        note = stopped or self._waiting_note(spec, last)
+        return Plan(
+            model, run, keep, first_date, last_date, periods, self._data_used(spec, due, last), task, note, stopped
+        )
 
-    def _span(self, spec: Spec, run: Run | None) -> tuple[int, int]:
-        """The rows of the first rebalance and of the record's end. Raises Waiting, or InputError if it cannot run."""
+    def _first_due(self, spec: Spec, run: Run | None) -> int:
+        """The row that the schedule counts from. Raises Waiting, or InputError if the model cannot run."""
         market = self.market
         require_needs(market, spec)
-        if spec.universe not in self._complete:
-            self._complete[spec.universe] = market.last_complete(spec.universe)
-        last = last_row(market, spec, self._complete[spec.universe])
-        first = first_rebalance(market, spec, last)
-        if first is None and run is None:
+        due = first_due(market, spec)
+        if due is None and run is None:
+            last = last_known(market, spec)
             reach = f"ends on {market.dates[last]}" if last >= 0 else "has no prices yet"
             awaited = f"start on {spec.start}" if spec.start else "first full window"
             raise Waiting(f"the data {reach}, before its {awaited}")
-        if run is None or first is None or not self._goes_on(run, first):
+        if run is None or due is None or not self._goes_on(spec, run, due) or change_in_window(market, spec, due):
             check_readiness(market, spec)
-        if first is None:
+        if due is None:
             raise Waiting(
                 f"the data no longer reaches its start on {spec.start}; its results rest on data that is gone"
             )
-        return first, last
+        return due
 
-    def _goes_on(self, run: Run, first: int) -> bool:
-        """Whether the run began where it would today, and under today's rules. If not, none of its rows is trusted."""
-        return self.market.dates[first] == run.first_rebalance and run.rules_version == RULES_VERSION
+    def _goes_on(self, spec: Spec, run: Run, due: int) -> bool:
+        """Whether the run began as it would today, and under today's rules. If not, none of its rows is trusted."""
+        market = self.market
+        first = market.dates[market.waits(spec.universe).next_open(due)].item()
+        today = first, market.judged_at(due).periods_per_year, RULES_VERSION
+        return today == (run.first_rebalance, run.periods_per_year, run.rules_version)
 
     def _last_kept(self, spec: Spec, run: Run, schedule: Positions, last: int) -> date:
         """The last date up to which the run's rows still follow from today's data."""
@@ -112,20 +125,26 @@ class Planner:
         unchanged = int(changed[0]) if len(changed) else len(today)
         return begin + unchanged - 1
 
-    def _task(self, spec: Spec, schedule: Positions, last: int, resume: Resume) -> Task:
-        done = -1 if resume.rebalances_to is None else self.market.position(resume.rebalances_to)
-        steps = max(int((schedule > done).sum()), 1)
-        return Task(self.market.index, simulate, (spec, int(schedule[0]), last, resume, True), steps)
-
     def _data_used(self, spec: Spec, first: int, last: int) -> DataUsed:
         market = self.market
-        tickers = tuple(market.labels[market.universe(spec.universe)[: last + 1].any(axis=0)])
-        # A window of factors reaches further back while they lag.
-        begin = 0 if spec.needs.series else max(first + 1 - spec.longest_window, 0)
+        read = market.universe(spec.universe)[: last + 1].any(axis=0)
+        if market.weights is not None:
+            read |= market.weights[: last + 1].any(axis=0)
+        tickers = tuple(market.labels[read])
+        # A window of factors reaches further back while they lag, and so does the filling of a gap.
+        opening = market.dates[max(first + 1 - spec.longest_window, 0)]
+        begin = 0 if spec.needs.series else max(market.position(opening - LONGEST_SILENCE_DAYS), 0)
         digests = self.fingerprints.of(spec.universe, tickers, spec.needs)[begin : last + 1]
         return DataUsed(market.dates[begin].item(), digests.astype("<u8").tobytes(), json.dumps(tickers))
 
-    def _note(self, spec: Spec, last: int) -> str:
-        if last < last_row(self.market, spec, len(self.market.dates) - 1):
-            return f"waiting for the prices of {self.market.dates[last + 1]}"
-        return ""
+    def _waiting_note(self, spec: Spec, last: int) -> str:
+        is_short = last < wanted_end(self.market, spec)
+        return f"waiting for the prices of {self.market.dates[last + 1]}" if is_short else ""
+
+    def _stopped(self, spec: Spec, due: int) -> str | None:
+        if (change := stopping_change(self.market, spec, due)) is None:
+            return None
+        return (
+            f"The record stops, since '{self.market.index}' turns from {change.before} to {change.after} after "
+            f"{self.market.dates[change.row]}. Import the missing dates, or add a model that starts later."
+        )

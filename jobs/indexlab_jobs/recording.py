@@ -95,10 +95,10 @@ class Recorder:
         runs.append_record(self.session, run.run_id, record)
 
     def refresh(self, plan: Plan) -> bool:
-        """For a run with nothing to simulate: redo its metrics if the risk-free rate changed, and say if it did."""
+        """With nothing to simulate: follow a new risk-free rate or reason to stop, and say if there was one."""
         assert plan.run
         track = self._track(plan, plan.run.run_id)
-        if changed := _digest(track, plan.last) != plan.run.risk_free_digest:
+        if changed := _digest(track, plan.last) != plan.run.risk_free_digest or plan.stopped != plan.run.stopped:
             self._finish(plan, plan.run.run_id, track, None)
         return changed
 
@@ -109,7 +109,8 @@ class Recorder:
         before = plan.run if plan.run and plan.run.run_id == run_id else None
         same_rules = before is not None and before.rules_version == RULES_VERSION
         same_past = same_rules and before and before.risk_free_digest == _digest(track, before.last_date)
-        metrics = period_metrics(track, before.last_date.year if before and same_past else 0)
+        touched = [] if record is None else record.updates["date"].dt.year.to_list()
+        metrics = period_metrics(track, min([before.last_date.year, *touched]) if before and same_past else 0)
         again = before is not None and before.last_date == plan.last
         proposal = None if again and not same_rules else record  # new rules have only confirmed the stored one
         runs.store_night(self.session, run_id, plan.last, self.job_id, proposal, metrics, again)
@@ -130,4 +131,5 @@ class Recorder:
             risk_free_digest=_digest(track, plan.last),
             library_versions=_library_versions(),
             rules_version=RULES_VERSION,
+            stopped=plan.stopped,
         )

@@ -20,7 +20,7 @@ from indexlab.market.fingerprint import Fingerprints
 from indexlab.market.market import Market
 from indexlab.parameters import Day, Parameters, first_complaint
 from indexlab.settings import Settings
-from indexlab.simulation.calendar import first_rebalance, last_row
+from indexlab.simulation.calendar import first_due, last_row
 from indexlab.simulation.record import REAL
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.simulation.walk import simulate
@@ -113,8 +113,7 @@ def run_draw(
         outcomes.append(
             (spec.name, json.dumps(tickers), "failed" if len(failures) else "done", next(iter(failures), None))
         )
-        risk_free = market.risk_free[last + 1 - len(record.returns) : last + 1]
-        found = metrics(Track.of(record.returns, log, risk_free, market.periods_per_year))
+        found = metrics(Track.in_market(market.judged_at(first), record.returns, log))
         figures += [(spec.name, name, value) for name, value in found.items()]
         tick()
     return pd.DataFrame(outcomes, columns=["model", "tickers", "status", "reason"]), pd.DataFrame(
@@ -130,9 +129,8 @@ def run_study(warehouse: Warehouse, settings: Settings, source: SpecSource, prog
         with warehouse.write() as session:
             market = check_specs(session, [(place, spec) for spec in specs])[design.index]
             universe = specs[0].universe
-            last = last_row(market, specs[0], market.last_complete(universe))
-            first = max(last if (row := first_rebalance(market, spec, last)) is None else row for spec in specs)
-            if first >= last:
+            first = max(len(market.dates) if (row := first_due(market, spec)) is None else row for spec in specs)
+            if first >= (last := last_row(market, specs[0], first)):
                 raise InputError(
                     f"the data ends on {market.dates[last]}, with no date left to hold.",
                     "Start earlier.",

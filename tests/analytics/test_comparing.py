@@ -5,7 +5,7 @@ import statsmodels.formula.api as formulas
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from benchmarks.calibration import rejection_rates, synthetic_pair
+from benchmarks.calibration import false_skill_rates, rejection_rates, synthetic_pair
 from indexlab import InputError
 from indexlab.analytics.selection import confidence_set_p_values, deflated_sharpe, luck
 from indexlab.analytics.significance import compare_pairs
@@ -34,10 +34,15 @@ def test_the_confidence_set_drops_the_worse_and_keeps_twins():
 def test_the_deflated_sharpe_ratio_against_simulated_luck():
     random = np.random.default_rng(0)
     trials = stats.norm.ppf((np.arange(100) + 0.5) / 100) * 0.03
-    assert luck(trials) == pytest.approx(random.normal(0, 0.03, (4000, 100)).max(axis=1).mean(), rel=0.03)
+    assert luck(trials, 1000) == pytest.approx(random.normal(0, 0.03, (4000, 100)).max(axis=1).mean(), rel=0.03)
     noise = stats.zscore(random.normal(size=1000), ddof=1)
-    assert deflated_sharpe(noise + luck(trials), trials) == pytest.approx(0.5)
+    assert deflated_sharpe(noise + luck(trials, 1000), trials) == pytest.approx(0.5)
     assert deflated_sharpe(noise + 0.05, trials[:1]) == pytest.approx(stats.norm.cdf(0.05 * 999**0.5), abs=0.005)
+
+
+def test_a_replica_among_the_trials_neither_hides_skill_nor_makes_it_up():
+    rates = false_skill_rates(100, 750).unstack()
+    assert (rates[0] <= 0.05).all() and (rates[0.2] >= 0.7).all()
 
 
 def test_compare_is_seeded_stored_and_counts_every_version(space):

@@ -30,7 +30,7 @@ def test_the_closed_form_worst_case_is_attained_and_never_exceeded():
         exposure = (fit[1:] + np.linalg.solve(root.T, directions) * radius) @ position
         return np.sqrt(exposure @ covariance @ exposure + specific @ position**2)
 
-    worst = window.risk.deviation(position, np.zeros(6))
+    worst = window.volatility.of(position)
     draws = random.normal(size=(3000, count, 6))
     assert max(risk(each / np.linalg.norm(each, axis=0)) for each in draws) <= worst
     along = root.T @ fit[1:] @ position

@@ -90,3 +90,13 @@ def test_the_next_night_continues_each_run_or_supersedes_it_for_its_rules(old, r
 def test_a_kill_during_the_migration_loses_nothing(old, release, stage):
     die_at(old, stage, "sql", "FROM leaderboard")
     assert_whole(old, release)
+
+
+def test_a_seven_day_yield_divided_by_252_is_flagged_until_it_is_imported_again(old, release):
+    assert "overstated_rate" in set(old.check()["kind"])
+    was = old.sql("FROM factors WHERE factor = 'RF' ORDER BY date")["value"]
+    assert old.import_factors(release / "DFF.csv").restated == len(was)
+    assert old.sql("FROM factors WHERE factor = 'RF' ORDER BY date")["value"].to_numpy() == pytest.approx(
+        was * 252 / 365
+    )
+    assert "overstated_rate" not in set(old.check()["kind"])

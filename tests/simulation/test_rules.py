@@ -53,11 +53,14 @@ def test_constant_holding_resets_weights_daily_at_no_cost():
     assert backtest(table, holding="constant").returns["wealth"].iloc[-1] == pytest.approx(1.5 * 0.75)
 
 
-def test_lag_delays_the_trade_and_charges_it_on_the_drifted_holdings():
+def test_a_target_drifts_over_its_lag_and_the_trade_as_made_is_paid_for():
     found = backtest(prices(A={3: 150, 9: 300}, B={}), lag=2, costs={"trade_bps": 30})
     assert found.returns.index[0] == DATES[5]
-    assert found.returns["gross_return"][DATES[9]] == pytest.approx(0.5)
-    assert found.returns["cost"][DATES[10]] == pytest.approx(0.001)
+    assert found.returns["gross_return"][DATES[9]] == pytest.approx(0.6)
+    # Decided at 60/40 for 50/50; by the trade the holdings are 75/25, and the target 2/3 to 1/3.
+    assert found.rebalances.loc[DATES[7], ["turnover", "traded_turnover"]].to_list() == pytest.approx([0.1, 1 / 12])
+    assert found.returns["cost"][DATES[10]] == pytest.approx(0.003 / 6)
+    assert found.metrics["turnover"] == pytest.approx(found.rebalances["traded_turnover"].iloc[1:].mean())
 
 
 def test_starting_from_the_benchmark_pays_only_for_leaving_it():
@@ -106,15 +109,13 @@ def test_a_gap_earns_zero_and_then_catches_up(empty):
     assert returns["gross_return"].iloc[1:4].to_list() == pytest.approx([0, 0, 0.1])
 
 
-def test_a_holding_with_no_price_for_ten_dates_becomes_cash_and_is_flagged(empty):
-    table = prices(A={20: 300}, B={})
+def test_a_halted_holding_is_frozen_and_takes_its_loss(empty):
+    table = prices(A={20: 20}, B={})
     table.iloc[5:20, 0] = np.nan
-    returns, _ = stored(empty, table, rebalance="never")
-    assert returns["wealth"].iloc[-1] == 1
-    assert empty.sql("SELECT date, ticker, event, weight FROM holding_events").to_numpy().tolist() == [
-        [DATES[14], "A", "no_price", 0.5]
-    ]
-    assert "no_price" in set(empty.sql("FROM model_warnings")["kind"])
+    returns, weights = stored(empty, table)
+    assert returns["wealth"].iloc[-1] == pytest.approx(0.6)
+    assert weights.loc[DATES[17]].to_list() == [0.5, 0.5]
+    assert empty.sql("FROM holding_events").empty
 
 
 def test_a_delisting_pays_its_return_and_leaves_cash(empty):
@@ -132,14 +133,14 @@ def test_membership_is_point_in_time_with_exclusive_ends(empty):
     assert weights.iloc[:3].to_numpy().tolist() == [[0.5, 0.5, 0], [0, 1, 0], [0, 0.5, 0.5]]
 
 
-def test_eligibility_needs_the_whole_window_and_at_most_five_percent_missing(empty):
-    table = prices(FULL={}, LATE={}, TWO={}, THREE={})
-    table.iloc[0, 1] = table.iloc[10:12, 2] = table.iloc[10:13, 3] = np.nan
+def test_eligibility_needs_the_whole_window_and_at_most_fifteen_percent_missing(empty):
+    table = prices(FULL={}, LATE={}, SIX={}, SEVEN={})
+    table.iloc[0, 1] = table.iloc[10:16, 2] = table.iloc[10:17, 3] = np.nan
     _, weights = stored(empty, table, window=40, rebalance=1)
     assert weights.index[0] == DATES[40]
     assert [list(row[row > 0].index) for _, row in weights.head(2).iterrows()] == [
-        ["FULL", "TWO"],
-        ["FULL", "LATE", "TWO"],
+        ["FULL", "SIX"],
+        ["FULL", "LATE", "SIX"],
     ]
 
 

@@ -7,24 +7,26 @@ import numpy as np
 from indexlab.analytics.quality import Finding, stretches
 from indexlab.arrays import Dates, Vector
 from indexlab.errors import listing
-from indexlab.market.market import STALE_AFTER, Market
-from indexlab.market.panel import periods_per_year
+from indexlab.market.assets import LONGEST_SILENCE_DAYS
+from indexlab.market.factors import align_factors
+from indexlab.market.market import RISK_FREE, Market
+from indexlab.market.panel import Panel
+from indexlab.market.spacing import DAILY, periods_per_year
 
 _LEAST_DATES = 30
 _LATELY = 60  # index dates
 _LEAP, _LEAP_IN_DEVIATIONS = 0.05, 15
 
 
-def disagreements(market: Market, priced: Dates, from_levels: bool) -> Iterator[Finding]:
+def disagreements(market: Market, priced: Dates, from_levels: bool, factors: Panel | None) -> Iterator[Finding]:
     """`priced` are the dates on which most assets have a price. An index `from_levels` spans its own gaps."""
     dates = market.dates
     if len(priced) < 2 or len(dates) < 2:
         return
-    if market.periods_per_year == periods_per_year(priced) == 252:
-        yield from _calendars(market.index, dates, priced, from_levels)
-    if market.periods_per_year == 252 and (~np.is_busday(dates)).mean() > 0.25:
-        message = f"{market.index} has dates on weekends, and yearly figures assume 252 a year. Import weekdays only."
-        yield Finding("weekend_dates", market.index, None, dates[0], dates[-1], message)
+    if min(market.periods_per_year, periods_per_year(priced)) >= DAILY:
+        since = dates[market.changes[-1].row if market.changes else 0]
+        yield from _calendars(market.index, dates[dates >= since], priced, from_levels)
+    yield from _factors(market, factors)
     yield from _stopped(market)
     yield from _returns(market)
 
@@ -43,7 +45,7 @@ def _calendars(index: str, dates: Dates, priced: Dates, from_levels: bool) -> It
             dates,
             priced,
             f"{index} is priced and its assets are not",
-            f"They earn zero, and after {STALE_AFTER} are cash.",
+            "They earn zero and catch up, and trades wait.",
         ),
     ):
         span = own[(own >= begin) & (own <= end)]
@@ -63,7 +65,7 @@ def _stopped(market: Market) -> Iterator[Finding]:
     if (stopped := running & ~market.priced[last] & (True if members is None else members[last])).any():
         message = (
             f"{stopped.sum()} asset(s) of {market.index} have no price on {market.dates[last]} and no delisting "
-            f"({listing(market.labels[stopped], 5)}). After {STALE_AFTER} dates they are sold; "
+            f"({listing(market.labels[stopped], 5)}). They are frozen, and cash after {LONGEST_SILENCE_DAYS} days; "
             "import their prices, or their delisting."
         )
         yield Finding("stopped_prices", market.index, None, market.dates[last], market.dates[last], message)
@@ -76,6 +78,29 @@ def _correlation(left: Vector, right: Vector) -> float:
     return float(np.corrcoef(left[known], right[known])[0, 1])
 
 
+def _shifted(market: Market, other: Vector, what: str, spoiled: str) -> str | None:
+    index = market.benchmark
+    together = _correlation(index, other)
+    for side, shifted in (
+        ("later", _correlation(index[:-1], other[1:])),
+        ("earlier", _correlation(index[1:], other[:-1])),
+    ):
+        if shifted > max(together + 0.1, 0.4):
+            return (
+                f"{market.index} follows {what} of one date {side} (correlation {shifted:.2f}) better than those of "
+                f"its own ({together:.2f}), so {spoiled} are false. "
+                "Date each row by its close: weekly bars are often labelled by their Monday."
+            )
+    return None
+
+
+def _factors(market: Market, factors: Panel | None) -> Iterator[Finding]:
+    for name, series in align_factors(factors, market.dates)[0].items() if factors else ():
+        if name != RISK_FREE and (message := _shifted(market, series, f"the returns of {name}", "betas and alphas")):
+            yield Finding("misaligned_factors", market.index, None, market.dates[0], market.dates[-1], message)
+            return
+
+
 def _returns(market: Market) -> Iterator[Finding]:
     """Against the mean return of the members that are priced on both the date and the one before."""
     counted = market.universe(None) & market.listed & market.priced
@@ -83,21 +108,9 @@ def _returns(market: Market) -> Iterator[Finding]:
     with np.errstate(all="ignore"):
         assets = market.returns.sum(axis=1, where=counted) / counted.sum(axis=1)
     index, dates = market.benchmark, market.dates
-    together = _correlation(index, assets)
-    for side, shifted in (
-        ("later", _correlation(index[:-1], assets[1:])),
-        ("earlier", _correlation(index[1:], assets[:-1])),
-    ):
-        if shifted > max(together + 0.1, 0.4):
-            message = (
-                f"{market.index} follows its assets' returns of one date {side} (correlation {shifted:.2f}) "
-                "better than those of its own "
-                f"({together:.2f}), so tracking errors are false. "
-                "Date each row by its close: weekly bars are often labelled by their Monday."
-            )
-            yield Finding("misaligned", market.index, None, dates[0], dates[-1], message)
-            return
-    if np.isfinite(together) and market.periods_per_year >= 52:
+    if message := _shifted(market, assets, "its assets' returns", "tracking errors"):
+        yield Finding("misaligned", market.index, None, dates[0], dates[-1], message)
+    elif np.isfinite(_correlation(index, assets)) and market.periods_per_year >= 52:
         apart = np.abs(index - assets)
         for row in np.flatnonzero(apart > max(_LEAP, _LEAP_IN_DEVIATIONS * float(np.nanmedian(apart)) / 0.6745))[:20]:
             message = (

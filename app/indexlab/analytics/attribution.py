@@ -1,14 +1,13 @@
 """Why a portfolio earned what it did: factor regressions, and its gap to the index by cause."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from indexlab.analytics.metrics import Track
-from indexlab.arrays import Matrix, Vector, as_days
-from indexlab.catalog.spec import Spec
+from indexlab.arrays import Matrix, Vector
 from indexlab.market.factors import FACTOR_SETS
 from indexlab.market.market import Market
 from indexlab.market.needs import Needs
@@ -16,6 +15,8 @@ from indexlab.market.needs import Needs
 REGRESSIONS = {"capm": ("Mkt-RF",), **FACTOR_SETS}
 REGRESSION_NEEDS = Needs(series=tuple(name for terms in REGRESSIONS.values() for name in terms))
 _LEAST_SPARE_DATES = 10
+
+HeldDay = tuple[int, Vector, float]  # a row, the weights by ticker that it opened on, and what the cash added
 
 
 def regressions(track: Track, factors: Mapping[str, Vector]) -> pd.DataFrame:
@@ -42,34 +43,18 @@ def _regression_rows(track: Track, factors: Mapping[str, Vector]) -> Iterator[tu
         count = int(known.sum())
         lags = int(4 * (count / 100) ** (2 / 9))
         for of, returns in (("excess", track.net - track.risk_free), ("active", track.net - track.benchmark)):
-            if count >= len(terms) + _LEAST_SPARE_DATES and returns[known].std() > 1e-14:
+            if (
+                count >= len(terms) + _LEAST_SPARE_DATES
+                and returns[known].std() > 1e-14
+                and design[known, 1:].std(axis=0).all()
+            ):
                 fit = OLS(returns[known], design[known]).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
                 estimates = fit.params * np.r_[track.periods_per_year, np.ones(len(terms))]
                 for row in zip(("alpha", *terms), estimates, fit.tvalues, fit.pvalues, strict=True):
                     yield name, of, *row, fit.rsquared, count, lags
 
 
-def opening_weights(
-    market: Market, spec: Spec, returns: pd.DataFrame, weights: pd.DataFrame
-) -> Iterator[tuple[int, Vector]]:
-    """Each held date's row, with the weights that it opened on, rebuilt from the stored rebalances."""
-    targets = dict(iter(weights.groupby("date")))
-    held, decided = np.zeros(len(market.tickers)), None
-    rows = np.searchsorted(market.dates, as_days(returns["date"]))
-    for row, day, gross in zip(rows, returns["rebalance_date"], returns["gross_return"], strict=True):
-        if day != decided:
-            held, decided = np.zeros(len(market.tickers)), day
-            if day in targets:
-                held[[market.column_of[ticker] for ticker in targets[day]["ticker"]]] = targets[day]["weight"]
-        held = held * market.tradable[row - 1]
-        yield row, held
-        if spec.holding == "drift" and gross > -1:
-            held = held * (1 + market.returns[row]) / (1 + gross)
-
-
-def return_gap(
-    market: Market, spec: Spec, returns: pd.DataFrame, weights: pd.DataFrame, chosen: np.ndarray
-) -> pd.DataFrame:
+def return_gap(market: Market, days: Iterable[HeldDay], returns: pd.DataFrame, chosen: np.ndarray) -> pd.DataFrame:
     """part, sector, contribution: they sum to the portfolio's cumulative return less the index's on the `chosen` dates.
 
     Each date is split after Brinson and Fachler, with interaction inside selection. A date's parts are then scaled by
@@ -77,17 +62,15 @@ def return_gap(
     beyond its known weights is `unexplained`; with no weights, that is all but cash and costs.
     """
     sectors, sector_of = np.unique(market.sectors, return_inverse=True)
-    cash_rate = market.rates[spec.cash_rate] if spec.cash_rate else np.zeros(len(market.dates))
 
     def by_sector(values: Vector) -> Vector:
         return np.bincount(sector_of, values, len(sectors)).astype(float)
 
     allocation, selection = np.zeros((2, len(returns), len(sectors)))
     cash = np.zeros(len(returns))
-    for at, (row, held) in enumerate(opening_weights(market, spec, returns, weights)):
+    for at, (row, held, on_cash) in enumerate(days):
         reference = market.benchmark[row]
-        if market.weights is not None and (total := market.weights[row - 1].sum()) > 0:
-            index = market.weights[row - 1] / total
+        if (index := market.index_weights(row - 1, market.alive[row - 1])) is not None:
             reference, in_index, in_portfolio = index @ market.returns[row], by_sector(index), by_sector(held)
             earned = np.divide(
                 by_sector(index * market.returns[row]),
@@ -97,7 +80,7 @@ def return_gap(
             )
             allocation[at] = (in_portfolio - in_index) * (earned - reference)
             selection[at] = by_sector(held * market.returns[row]) - in_portfolio * earned
-        cash[at] = (1 - held.sum()) * (cash_rate[row] - reference)
+        cash[at] = on_cash - (1 - held.sum()) * reference
 
     part = returns[chosen]
     net, index_returns, grown = (part[name].to_numpy() for name in ("net_return", "benchmark_return", "gross_return"))

@@ -1,12 +1,16 @@
 """The metrics of a track record, on net returns. An undefined one is NaN."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from indexlab.arrays import Dates, Vector, as_days
+from indexlab.errors import listing
+from indexlab.market.market import Market
+from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.optimization.tails import cvar, quantile
 
 HEADLINE = (
@@ -14,13 +18,19 @@ HEADLINE = (
     "max_drawdown", "beta", "turnover", "holdings", "infeasible_share",
 )  # fmt: skip
 _NO_SPREAD = 1e-14  # a deviation this small is rounding, and no ratio over it means anything
-_PORTFOLIO_COLUMNS = ("turnover", "holdings", "hhi", "gross_exposure", "active_share", "eligible", "off_index")
+_DAYS_A_YEAR = 365.25
+_PORTFOLIO_COLUMNS = ("holdings", "hhi", "gross_exposure", "active_share", "eligible", "off_index")
+# What a track reads of the rebalance log.
+LOG_COLUMNS = (
+    "date", "status", "first_purchase", "turnover", "scheduled", "traded_on", "traded_turnover", *_PORTFOLIO_COLUMNS,
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Track:
     """A record's returns and its rebalance log, as arrays."""
 
+    start: np.datetime64  # the close before the first return
     dates: Dates
     net: Vector
     benchmark: Vector
@@ -31,14 +41,35 @@ class Track:
 
     @classmethod
     def of(cls, returns: pd.DataFrame, rebalances: pd.DataFrame, risk_free: Vector, periods_per_year: int) -> Self:
-        log = {name: rebalances[name].to_numpy(dtype=float, na_value=np.nan) for name in _PORTFOLIO_COLUMNS}
-        log["turnover"] = np.where(rebalances["first_purchase"].to_numpy(dtype=bool), np.nan, log["turnover"])
-        log["infeasible"] = (rebalances["status"].to_numpy() == "infeasible").astype(float)
-        series = (returns[name].to_numpy(dtype=float) for name in ("net_return", "benchmark_return"))
-        net, benchmark = series
-        return cls(
-            as_days(returns["date"]), net, benchmark, risk_free, periods_per_year, as_days(rebalances["date"]), log
-        )
+        def column(name: str) -> Vector:
+            return rebalances[name].to_numpy(dtype=float, na_value=np.nan)
+
+        log, status = {name: column(name) for name in _PORTFOLIO_COLUMNS}, rebalances["status"].to_numpy()
+        # Kept holdings trade nothing, and the first rules stored no trade apart from the decision.
+        as_decided = np.isnan(column("scheduled")) | ~np.isin(status, SUCCEEDED)
+        traded = np.where(as_decided, column("turnover"), column("traded_turnover"))
+        log["turnover"] = np.where(column("first_purchase") == 1, np.nan, traded)
+        log["scheduled"] = (column("scheduled") != 0).astype(float)
+        log["infeasible"] = (status == "infeasible").astype(float)
+
+        trades = np.r_[as_days(rebalances["traded_on"].dropna()), as_days(returns["rebalance_date"][:1])]
+        start = trades[0] if len(trades) else np.datetime64("NaT", "D")
+        net, benchmark = (returns[name].to_numpy(dtype=float) for name in ("net_return", "benchmark_return"))
+        dates, logged = as_days(returns["date"]), as_days(rebalances["date"])
+        return cls(start, dates, net, benchmark, risk_free, periods_per_year, logged, log)
+
+    @classmethod
+    def in_market(cls, market: Market, returns: pd.DataFrame, rebalances: pd.DataFrame) -> Self:
+        risk_free = market.risk_free[np.searchsorted(market.dates, as_days(returns["date"]))]
+        return cls.of(returns, rebalances, risk_free, market.periods_per_year)
+
+    @property
+    def is_ruined(self) -> bool:
+        return bool((self.net <= -1).any())
+
+    @property
+    def years(self) -> float:
+        return float((self.dates[-1] - self.start).astype(int)) / _DAYS_A_YEAR
 
     def between(self, first: np.datetime64, last: np.datetime64) -> Self:
         """The returns dated `first` to `last`, with the rebalances from the close before them on."""
@@ -50,7 +81,8 @@ class Track:
             logged &= self.rebalance_dates < self.dates[max(end - 1, 0)]
         series = self.dates[rows], self.net[rows], self.benchmark[rows], self.risk_free[rows]
         log = {name: values[logged] for name, values in self.rebalances.items()}
-        return type(self)(*series, self.periods_per_year, self.rebalance_dates[logged], log)
+        start = self.dates[begin - 1] if begin else self.start
+        return type(self)(start, *series, self.periods_per_year, self.rebalance_dates[logged], log)
 
 
 def _ratio(numerator: float, denominator: float) -> float:
@@ -68,7 +100,9 @@ def drawdown(returns: Vector) -> Vector:
     return 1 - wealth / np.maximum(np.maximum.accumulate(wealth), 1)
 
 
-def return_metrics(net: Vector, benchmark: Vector, risk_free: Vector, periods_per_year: int) -> dict[str, float]:
+def return_metrics(
+    net: Vector, benchmark: Vector, risk_free: Vector, periods_per_year: int, years: float = np.nan
+) -> dict[str, float]:
     count, root = len(net), np.sqrt(periods_per_year)
     active, premium, market = net - benchmark, net - risk_free, benchmark - risk_free
 
@@ -89,7 +123,7 @@ def return_metrics(net: Vector, benchmark: Vector, risk_free: Vector, periods_pe
     standard = centred / spread if spread > _NO_SPREAD else np.full(count, np.nan)
     beta = _ratio(_ratio(covariance(premium, market), deviation(market)), deviation(market))
     with np.errstate(over="ignore"):
-        cagr = np.float64(growth) ** (periods_per_year / count) - 1
+        cagr = np.float64(growth) ** (1 / years) - 1
     return {
         "annual_return": net.mean() * periods_per_year,
         "cagr": cagr,
@@ -123,7 +157,6 @@ def portfolio_metrics(log: dict[str, Vector]) -> dict[str, float]:
     invested = np.isfinite(log["hhi"])
     with np.errstate(all="ignore"):
         per_rebalance = {
-            "turnover": log["turnover"],
             "holdings": log["holdings"][invested],
             "hhi": log["hhi"],
             "hhi_normalized": (log["hhi"] - 1 / log["eligible"]) / (1 - 1 / log["eligible"]),
@@ -133,12 +166,14 @@ def portfolio_metrics(log: dict[str, Vector]) -> dict[str, float]:
             "active_share": log["active_share"],
             "infeasible_share": log["infeasible"],
         }
-    return {name: _mean(values) for name, values in per_rebalance.items()}
+    counted = np.isfinite(log["turnover"])
+    turnover = _ratio(log["turnover"][counted].sum(), log["scheduled"][counted].sum())
+    return {"turnover": turnover} | {name: _mean(values) for name, values in per_rebalance.items()}
 
 
 def metrics(track: Track) -> dict[str, float]:
     if len(track.net):
-        found = return_metrics(track.net, track.benchmark, track.risk_free, track.periods_per_year)
+        found = return_metrics(track.net, track.benchmark, track.risk_free, track.periods_per_year, track.years)
     else:
         found = dict.fromkeys(return_metrics(np.zeros(1), np.zeros(1), np.zeros(1), 1), np.nan)
     found |= portfolio_metrics(track.rebalances)
@@ -159,16 +194,27 @@ def period_metrics(track: Track, from_year: int = 0) -> pd.DataFrame:
 
 
 def standings(tracks: dict[str, Track], first: np.datetime64 | None, last: np.datetime64 | None) -> pd.DataFrame:
-    """The headline metrics of one index's models over the dates that they share, within `first` and `last`."""
-    running = [track.dates for track in tracks.values() if len(track.dates)]
-    never = np.datetime64("9999-01-01")
-    begin = max([dates[0] for dates in running] + ([] if first is None else [first]), default=never)
-    end = min([dates[-1] for dates in running] + ([] if last is None else [last]), default=never)
-    rows = []
+    """The headline metrics of one index's models over the dates that they share, within `first` and `last`.
+
+    A ruined model bounds no other's dates. If it ended before those begin, it is shown on its own.
+    """
+    asked = np.datetime64(date.min) if first is None else first, np.datetime64(date.max) if last is None else last
+    held = {model: track for model, track in tracks.items() if len(track.dates)}
+    sound = {model: track for model, track in held.items() if not track.is_ruined}
+    begins = {model: max(track.dates[0], asked[0]) for model, track in sound.items()}
+    ends = {model: min(track.dates[-1], asked[1]) for model, track in sound.items()}
+    span = max(begins.values(), default=asked[0]), min(ends.values(), default=asked[1])
+    bounding = [
+        model
+        for edges, edge in zip((begins, ends), span, strict=True)
+        for model in edges
+        if edges[model] == edge and len(set(edges.values())) > 1
+    ]
+    bounded_by, rows = listing(dict.fromkeys(bounding), 3) or None, []
     for model, track in tracks.items():
-        shared = track.between(begin, end)
+        shared = track.between(*(asked if track.is_ruined and track.dates[-1] < span[0] else span))
         found = metrics(shared) if len(shared.dates) else {}
-        span = (shared.dates[0], shared.dates[-1]) if len(shared.dates) else (None, None)
-        rows.append((model, *span, *(found.get(name, np.nan) for name in HEADLINE)))
-    table = pd.DataFrame(rows, columns=["model", "first_date", "last_date", *HEADLINE])
-    return table.astype({"first_date": "datetime64[s]", "last_date": "datetime64[s]"})
+        dates = (shared.dates[0], shared.dates[-1]) if len(shared.dates) else (None, None)
+        rows.append((model, *dates, *(found.get(name, np.nan) for name in HEADLINE), track.is_ruined, bounded_by))
+    table = pd.DataFrame(rows, columns=["model", "first_date", "last_date", *HEADLINE, "ruined", "bounded_by"])
+    return table.astype({"first_date": "datetime64[s]", "last_date": "datetime64[s]", "ruined": bool})

@@ -8,9 +8,10 @@ import pandas as pd
 
 from indexlab.arrays import Dates, Mask, Vector
 from indexlab.errors import listing
-from indexlab.market.assemble import NEW_HISTORY_AFTER_DAYS
-from indexlab.market.market import STALE_AFTER, Market
-from indexlab.market.panel import Panel, periods_per_year
+from indexlab.market.assets import LONGEST_SILENCE_DAYS
+from indexlab.market.market import Market
+from indexlab.market.panel import Panel
+from indexlab.market.spacing import periods_per_year
 
 _STALE_RUN = 5  # unchanged prices in a row
 _JUMP_UP, _JUMP_DOWN = 1.45, 0.55
@@ -70,7 +71,7 @@ def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
                 f"{ticker} lacks {missing.sum()} date(s) in {len(begins)} gap(s); "
                 f"the longest has {(ends - begins).max()}, from "
                 f"{expected[begins[np.argmax(ends - begins)]]}. "
-                f"A gap earns zero, and after {STALE_AFTER} dates a holding is cash."
+                "In a gap it cannot be traded, and earns zero until its next price."
             )
             yield Finding("gap", None, ticker, expected[begins[0]], expected[ends[-1] - 1], message)
         begins, ends = stretches(returns == 0)
@@ -81,7 +82,7 @@ def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
             )
             yield Finding("stale_price", None, ticker, dates[begins[long][0]], dates[ends[long][-1] - 1], message)
         for row in np.flatnonzero(np.abs(returns) > 0.3) if frequency >= 52 else ():
-            new_history = (dates[row] - dates[max(int(row) - 1, 0)]).astype(int) > NEW_HISTORY_AFTER_DAYS
+            new_history = (dates[row] - dates[max(int(row) - 1, 0)]).astype(int) > LONGEST_SILENCE_DAYS
             if not new_history and (cause := _jump_cause(1 + returns[row])):
                 message = (
                     f"{ticker} moves {returns[row]:+.0%} on {dates[row]}, {cause}. "
@@ -97,18 +98,18 @@ def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
 
 
 def index_findings(market: Market) -> Iterator[Finding]:
-    """Members with no prices or no weight, a year at a time, and delisting returns that come too late."""
+    """Members with no prices or no weight, a year at a time."""
     members = market.members.get(market.index)
     if members is None:
         return
-    counts = (market.tradable & members).sum(axis=1)
+    counts = (market.alive & members).sum(axis=1)
     last = market.last_complete(None)
     rows = np.flatnonzero(2 * counts[: last + 1] > counts.max())
     years = market.dates[rows].astype("datetime64[Y]")
     for year in np.unique(years):
         row, end = rows[years == year][[0, -1]]
         live = members[row] & (market.delisted > row)
-        if (unpriced := live & ~market.tradable[row]).any():
+        if (unpriced := live & ~market.alive[row]).any():
             message = (
                 f"{unpriced.sum()} of {live.sum()} members of {market.index} have no prices on {market.dates[row]} "
                 f"({listing(market.labels[unpriced], 4)}). "
@@ -118,22 +119,13 @@ def index_findings(market: Market) -> Iterator[Finding]:
         if (
             market.weights is not None
             and market.weights[row].any()
-            and (bare := live & market.tradable[row] & (market.weights[row] == 0)).any()
+            and (bare := live & market.alive[row] & (market.weights[row] == 0)).any()
         ):
             message = (
                 f"{bare.sum()} priced members of {market.index} have no weight on {market.dates[row]} "
                 f"({listing(market.labels[bare], 4)}). Import a newer snapshot, or their market caps."
             )
             yield Finding("unweighted_members", market.index, None, market.dates[row], market.dates[end], message)
-    for column in np.flatnonzero((market.delisted < len(market.dates)) & (market.delisted > 0) & members.any(axis=0)):
-        row, ticker = market.delisted[column], market.tickers[column]
-        if not market.tradable[row - 1, column] and market.priced[:row, column].any():
-            message = (
-                f"{ticker} is delisted on {market.dates[row]}, over {STALE_AFTER} dates after its last price, "
-                "when a holding "
-                "is cash already and misses the delisting return. Date the delisting at the last price."
-            )
-            yield Finding("late_delisting", market.index, ticker, market.dates[row], market.dates[row], message)
 
 
 def dividend_gap(benchmark: Vector, reference: Vector, frequency: int) -> float | None:

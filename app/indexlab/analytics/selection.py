@@ -6,6 +6,7 @@ from indexlab.analytics.significance import LEVEL
 from indexlab.arrays import Matrix, Vector
 from indexlab.units import PERCENT
 
+_WIDEST_SPREAD = 3  # standard errors of a ratio
 _MOST_FOR_RANGE_TEST = 30  # its memory grows with the square of the number of models
 
 
@@ -27,15 +28,21 @@ def confidence_set_p_values(active: Matrix, draws: int, block: int, seed: int) -
     return test.pvalues["Pvalue"].sort_index().to_numpy(dtype=float)[group]
 
 
-def luck(trial_ratios: Vector) -> float:
-    """The greatest Sharpe ratio to expect from this many trials with no skill. NaN marks a trial with no ratio."""
+def luck(trial_ratios: Vector, dates: int) -> float:
+    """The greatest Sharpe ratio to expect from this many trials with no skill. NaN marks a trial with no ratio.
+
+    The ratios' spread is their median absolute deviation, which an outlier cannot move. Where most trials are
+    outliers, as with replicas that pay a fee, it is still held to a few times what chance alone gives.
+    """
     from scipy.special import ndtri
 
-    count, known = len(trial_ratios), trial_ratios[np.isfinite(trial_ratios)]
+    count, known = len(trial_ratios), np.unique(trial_ratios[np.isfinite(trial_ratios)].round(9))
     if len(known) < 2:
         return 0.0
+    # Croux and Rousseeuw's factor n / (n − 0.8) removes the bias of few trials.
+    spread = np.median(np.abs(known - np.median(known))) / ndtri(0.75) * len(known) / (len(known) - 0.8)
     quantiles = (1 - np.euler_gamma) * ndtri(1 - 1 / count) + np.euler_gamma * ndtri(1 - 1 / (count * np.e))
-    return float(known.std(ddof=1) * quantiles)
+    return float(min(spread, _WIDEST_SPREAD / np.sqrt(dates)) * quantiles)
 
 
 def deflated_sharpe(active: Vector, trial_ratios: Vector) -> float:
@@ -46,4 +53,4 @@ def deflated_sharpe(active: Vector, trial_ratios: Vector) -> float:
         return np.nan
     ratio, standard = active.mean() / active.std(ddof=1), (active - active.mean()) / active.std()
     variance = 1 - (standard**3).mean() * ratio + ((standard**4).mean() - 1) / 4 * ratio**2
-    return float(ndtr((ratio - luck(trial_ratios)) * np.sqrt((len(active) - 1) / variance)))
+    return float(ndtr((ratio - luck(trial_ratios, len(active))) * np.sqrt((len(active) - 1) / variance)))

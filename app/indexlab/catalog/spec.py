@@ -5,6 +5,7 @@ import re
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
 from indexlab.errors import suggest
@@ -22,6 +23,7 @@ from indexlab.parameters import Day, Parameters, key_error
 
 NAMED_SCHEDULES = {"monthly": tuple(range(1, 13)), "quarterly": (3, 6, 9, 12), "annual": (12,), "never": ()}
 SCENARIOS_PER_YEAR = {"weekly": 52, "monthly": 12}
+_FIRM = ("budget", "exclude")
 
 
 class MonthEnds(Parameters):
@@ -41,6 +43,7 @@ class Preselect(Parameters):
 class Costs(Parameters):
     trade_bps: float = Field(0.0, ge=0, le=2000, description="On each unit bought or sold.")
     borrow_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on short positions.")
+    financing_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on borrowed cash, above the interest rate.")
     fee_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on the whole portfolio.")
 
 
@@ -71,12 +74,14 @@ class Spec(Parameters):
     lag: int = Field(0, ge=0, le=250)
     holding: Literal["drift", "constant"] = "drift"
     initial: Literal["cash", "benchmark"] = "cash"
+    new_members: Literal["capped", "skip"] | None = None
     scenarios: Literal["simple", "log", "drift_adjusted"] = "simple"
     frequency: Literal["weekly", "monthly"] | None = None
     preselect: Preselect | None = None
     objective: SerializeAsAny[Objective]
     penalties: Penalties = Field(default_factory=Penalties)
     constraints: Constraints = Field(default_factory=Constraints)
+    relax: tuple[str, ...] = ()
     risk_model: SerializeAsAny[RiskModel] = Field(default_factory=Sample)
     costs: Costs = Field(default_factory=Costs)
     cash_rate: str | None = None
@@ -88,6 +93,18 @@ class Spec(Parameters):
         if not name.isprintable() or name != name.strip():
             raise key_error(None, "must be one line of text, with no space at either end.", "Rename the model.")
         return name
+
+    @field_validator("relax")
+    @classmethod
+    def _relaxable(cls, keys: tuple[str, ...]) -> tuple[str, ...]:
+        known = [key for key in Constraints.model_fields if key not in _FIRM]
+        for key in keys:
+            if key not in known:
+                cause = f"{key} cannot give way." if key in _FIRM else f"'{key}' is not a constraint."
+                raise key_error(None, cause, "Leave it out." if key in _FIRM else suggest(key, known))
+        if len(set(keys)) < len(keys):
+            raise key_error(None, "lists a limit twice.", "Remove one.")
+        return keys
 
     @field_validator("universe", mode="plain")
     @classmethod
@@ -194,13 +211,31 @@ class Spec(Parameters):
 
     @cached_property
     def limits(self) -> dict[str, Constraint]:
-        return self.constraints.parts(self.risk_model)
+        return self.constraints.parts(self.risk_model, self.relax)
 
     @cached_property
     def needs_by_key(self) -> list[tuple[str, Needs]]:
         """What each part of the model reads, in any of its tuning's values, under the key that brings it in."""
         if self.tune:
             return list(dict.fromkeys(pair for each in self.candidates for pair in each.needs_by_key))
+        # Closing a short position that is delisted takes cash too.
+        may_borrow = (self.constraints.budget or np.inf) > 1 or not self.constraints.long_only
+        interest = (self.cash_rate,) if self.cash_rate else (RISK_FREE,) if may_borrow else ()
+        return [
+            *self._needs_of_parts,
+            ("new_members", Needs(index_weights=self.new_members == "capped")),
+            ("new_members", Needs(sectors=self.caps_new_members and self.objective.reads_returns, optional=True)),
+            ("cash_rate", Needs(rates=interest, optional=not self.cash_rate)),
+        ]
+
+    @cached_property
+    def caps_new_members(self) -> bool:
+        if self.new_members:
+            return self.new_members == "capped"
+        return any(needs.index_weights and not needs.optional for _, needs in self._needs_of_parts)
+
+    @property
+    def _needs_of_parts(self) -> list[tuple[str, Needs]]:
         return [
             ("risk_model", self.risk_model.needs()),
             ("objective", self.objective.needs()),
@@ -208,7 +243,6 @@ class Spec(Parameters):
             ("preselect.by", self.preselect.needs() if self.preselect else NOTHING),
             *((f"penalties.{key}", part.needs()) for key, part in self.penalties.parts().items()),
             *((f"constraints.{key}", part.needs()) for key, part in self.limits.items()),
-            ("cash_rate", Needs(rates=(self.cash_rate,) if self.cash_rate else ())),
         ]
 
     @cached_property

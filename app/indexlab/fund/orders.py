@@ -1,20 +1,18 @@
 """The orders that bring a real portfolio to a model's latest proposal."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError, listing
 from indexlab.fund.lots import whole_shares
-from indexlab.market.market import STALE_AFTER, Market
 from indexlab.market.tickers import traded_as
-from indexlab.optimization.constraints.budget import Budget
 from indexlab.optimization.parts import NoPortfolio
-from indexlab.simulation.rebalance import pose
-from indexlab.simulation.windows import cut_window
+from indexlab.optimization.statuses import SUCCEEDED
+from indexlab.simulation.position import Position
+from indexlab.simulation.rebalance import Rebalancer
 from indexlab.units import BASIS_POINT
 from indexlab.warehouse import findings, markets, results
 from indexlab.warehouse.results import spec_of
@@ -39,7 +37,7 @@ def build_orders(session: Session, run: Run, value: float, held: pd.Series, cash
             "--value, and --value plus --cash-flow, must be positive amounts, and --lot 1 or more.", "Change them."
         )
     night, spec = results.night_of(session, run.run_id, run.last_date), spec_of(session, run)
-    if night["status"] not in ("optimal", "feasible"):
+    if night["status"] not in SUCCEEDED:
         raise InputError(
             f"no proposal to trade to ({night['status'] or 'its record has ended'}).",
             f"{night['reason'] or ''}",
@@ -52,11 +50,13 @@ def build_orders(session: Session, run: Run, value: float, held: pd.Series, cash
         raise InputError(
             "imported as returns, with no price to trade at.", "Import prices for them.", place=listing(unpriced)
         )
-    market = markets.market_for(session, [spec], run.last_date)
-    dead = quotes["delisted"] | (quotes["date"] < market.dates[-STALE_AFTER:][0])
-    if gone := sorted(set(quotes.index[dead]) & set(held.index[held != 0])):
+    market = markets.market_for(session, [spec], run.last_date, tickers=tickers)
+    market = market.judged_at(market.position(run.first_rebalance))
+    columns = np.array([market.column_of[ticker] for ticker in tickers], dtype=np.intp)
+    dead, frozen = quotes["delisted"][tickers] | ~market.alive[-1, columns], ~market.priced[-1, columns]
+    if gone := sorted(set(dead.index[dead]) & set(held.index[held != 0])):
         raise InputError(
-            f"{listing(gone)} cannot be sold at a known price, being delisted or unpriced for {STALE_AFTER} dates.",
+            f"{listing(gone)} cannot be sold at a known price, being delisted or long unpriced.",
             "Leave them out, with any cash received in --value, or import newer prices.",
             place="--holdings",
         )
@@ -73,16 +73,21 @@ def build_orders(session: Session, run: Run, value: float, held: pd.Series, cash
         warnings.append(
             f"the proposal of {run.last_date} may rest on older data or an older spec; run `indexlab run` first."
         )
-    if len(old := quotes.index[quotes["date"] < pd.Timestamp(run.last_date)]):
-        warnings.append(f"the latest prices of {listing(sorted(old))} are older than the proposal.")
+    if frozen.any():
+        warnings.append(f"{listing(market.labels[columns[frozen]])}: no price on {run.last_date}, so not traded.")
     if (newest := quotes["date"].max()) > pd.Timestamp(run.last_date):
         warnings.append(f"prices are of {newest:%Y-%m-%d}, later than the proposal of {run.last_date}.")
     if weights.sum() > 1 + 1e-6:
         warnings.append(f"the weights sum to {weights.sum():.4g}, which needs a loan; they were scaled to 1.")
     rate = spec.costs.trade_bps * BASIS_POINT
-    after = whole_shares(weights / max(weights.sum(), 1), prices, before, total, rate, lot)
-    if after is None:
+    # What is frozen stays, and the other targets share the rest, leaving the cash as decided.
+    free_value, invested = total - float(before[frozen] @ prices[frozen]), min(weights.sum(), 1)
+    shares = weights[~frozen] * max(1 - (1 - invested) * total / free_value, 0) / (weights[~frozen].sum() or 1)
+    bought = whole_shares(shares, prices[~frozen], before[~frozen], free_value, rate, lot) if free_value > 0 else None
+    if bought is None:
         raise InputError(f"--cash-flow {cash_flow:,.2f} leaves too little to pay for the sales.", "Withdraw less.")
+    after = before.copy()
+    after[~frozen] = bought
     trades = after - before
     cost = rate * float(np.abs(trades) @ prices)
     table = pd.DataFrame(
@@ -104,21 +109,11 @@ def build_orders(session: Session, run: Run, value: float, held: pd.Series, cash
     if spec.tune:
         spec = spec.candidates[spec.tune.values.index(night["tuned_value"])]
     warnings += findings.warnings_of(session, [run.model])["message"].to_list()
-    breaches = _breaches(
-        market, spec, pd.Series(before * prices / total, tickers), pd.Series(table["weight"].to_numpy(), tickers)
+    start, end = (
+        Position.of(columns, shares * prices / (total - paid)) for shares, paid in ((before, 0), (after, cost))
     )
-    return Orders(run.last_date, table, cost, total - cost - float(after @ prices), breaches, warnings)
-
-
-def _breaches(market: Market, spec: Spec, before: pd.Series, after: pd.Series) -> list[str]:
-    """The budget is left out: the leftover cash says by how much it is missed."""
     try:
-        window = cut_window(market, spec, len(market.dates) - 1)[0]
+        breaches = Rebalancer(market, len(market.dates) - 1).breaches(spec, start if before.any() else None, end)
     except NoPortfolio as error:
-        return [f"the limits could not be checked: {error}"]
-    holdings, weights = (each.reindex(window.tickers).fillna(0.0).to_numpy() for each in (before, after))
-    window = replace(
-        window, holdings=holdings, forced_sales=before.sum() - holdings.sum(), first_purchase=not before.any()
-    )
-    broken = [each for each in pose(spec, window).broken(weights) if not isinstance(each, Budget)]
-    return [f"{each.describe(window)} is missed by {each.violation(weights, window):.3g}" for each in broken]
+        breaches = [f"the limits could not be checked: {error}"]
+    return Orders(run.last_date, table, cost, total - cost - float(after @ prices), breaches, warnings)

@@ -1,5 +1,6 @@
 """An import: read every file, then store all that they hold or nothing."""
 
+import json
 import pkgutil
 from dataclasses import dataclass, field, replace
 
@@ -13,8 +14,10 @@ from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers.batch import Batch
 from indexlab.ingest.readers.constituents import merge_spells
 from indexlab.ingest.tables.reading import Readables, read_tables
-from indexlab.market.history import Joined, Series, join
-from indexlab.market.panel import FREQUENCY_NAMES, month_ends, periods_per_year
+from indexlab.market.history import NO_CHANGE, NO_CHANGE_OF_RATE, Joined, Series, join
+from indexlab.market.market import RISK_FREE
+from indexlab.market.panel import month_ends
+from indexlab.market.spacing import FREQUENCY_NAMES, frequencies, periods_per_year
 from indexlab.market.tickers import identity
 from indexlab.warehouse import imports, markets, observations, reference
 from indexlab.warehouse.session import Session
@@ -28,6 +31,7 @@ _STORES = {
     "renames": reference.store_renames,
     "signals": store_signals,
 }
+_TOO_SHORT_TO_JUDGE = np.timedelta64(7, "D")  # whether a yield has five dates a week, seven, or one a month
 _ONE_ROW_FOR = {"snapshots": ["date", "ticker"], "signals": ["date", "ticker", "name"]}
 
 
@@ -88,6 +92,8 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
     if len({batch.from_levels for batch in batches}) > 1:
         raise InputError("some hold levels and some returns.", "Import them separately.", place=result.place)
     whole = Batch(from_levels=batches[0].from_levels, unadjusted=any(batch.unadjusted for batch in batches))
+    whole.is_yield = all(batch.is_yield for batch in batches)
+    whole.labels = sorted({label for batch in batches for label in batch.labels})
     pieces: dict[str, list[tuple[str, Series]]] = {}
     for batch in batches:
         for name, series in batch.series.items():
@@ -133,7 +139,7 @@ def _no_overlap(result: ImportResult, name: str, day: np.datetime64, whose: str)
 
 def _join(name: str, old: Series, new: Series, batch: Batch, options: ImportOptions, result: ImportResult) -> Joined:
     if min(len(old.dates), len(new.dates)) > 3:
-        before, now = (FREQUENCY_NAMES[periods_per_year(dates[-61:])] for dates in (old.dates, new.dates))
+        before, now = (FREQUENCY_NAMES[periods_per_year(dates)] for dates in (old.dates, new.dates))
         if before != now:
             raise InputError(
                 f"{name} is {now} here and {before} so far, and one series cannot be both.",
@@ -151,7 +157,10 @@ def _join(name: str, old: Series, new: Series, batch: Batch, options: ImportOpti
                 "Date it as before, or undo the earlier import.",
                 place=result.place,
             )
-    return join(old, new, batch.from_levels, options.link)
+    if batch.is_yield and new.dates[-1] - new.dates[0] < _TOO_SHORT_TO_JUDGE:
+        periods = periods_per_year(np.union1d(old.dates[old.dates < new.dates[-1]], new.dates))
+        new = replace(new, returns=new.returns * (frequencies(new.dates) / periods))
+    return join(old, new, batch.from_levels, options.link, NO_CHANGE_OF_RATE if name == RISK_FREE else NO_CHANGE)
 
 
 def _contents(batch: Batch) -> pd.DataFrame:
@@ -196,6 +205,7 @@ def store_import(session: Session, batch: Batch, result: ImportResult, options: 
             added=result.added,
             restated=result.restated,
             unadjusted=batch.unadjusted,
+            series_names=json.dumps(batch.labels) if batch.labels else None,
             notes=" ".join(result.warnings[:5]) or None,
         )
 

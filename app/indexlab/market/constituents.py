@@ -1,4 +1,4 @@
-"""Who was in an index on each date, and with what weight."""
+"""Who was in an index on each date, and with what weight it was given."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Dates, Mask, Matrix, Vector, as_days
+from indexlab.arrays import Dates, Mask, as_days
 
 
 @dataclass(frozen=True)
@@ -41,36 +41,3 @@ class Constituents:
             for spell in np.flatnonzero(amended < end):
                 members[amended[spell] : end, columns[spell]] = by_spells[amended[spell] : end, columns[spell]]
         return members
-
-    def drifted_weights(
-        self, grid: Dates, returns: Matrix, caps: Matrix | None, column_of: Mapping[str, int]
-    ) -> Matrix:
-        """The latest snapshot grown by returns since or, before the first one, market caps.
-
-        The grid must hold every snapshot's date. Rows are left unnormalised, so that no asset's
-        figure depends on which others were loaded.
-        """
-        weights = np.zeros_like(returns)
-        if caps is not None:
-            for row in range(len(grid)):
-                carried = weights[row - 1] * (1 + returns[row]) if row else 0.0
-                weights[row] = np.where(np.isnan(caps[row]), carried, caps[row])
-        snapshots = [rows for _, rows in self.weighted.groupby("date")]
-        edges = [*np.searchsorted(grid, np.unique(as_days(self.weighted["date"]))), len(grid)]
-        for rows, begin, end in zip(snapshots, edges, edges[1:], strict=False):
-            if begin < end:
-                growth = 1 + returns[begin:end]
-                growth[0] = 0
-                growth[0, rows["ticker"].map(column_of).to_numpy(dtype=int)] = rows["weight"]
-                np.cumprod(growth, axis=0, out=weights[begin:end])
-        return weights
-
-
-def weighted_returns(weights: Matrix, returns: Matrix) -> Vector:
-    """The return of holding each row's weights over the next row; NaN where there are none."""
-    earned, held = np.zeros(len(returns) - 1), np.zeros(len(returns) - 1)
-    # One column at a time: a vectorised sum would round differently when other assets are loaded too.
-    for column in np.flatnonzero(weights.any(axis=0)):
-        earned += weights[:-1, column] * returns[1:, column]
-        held += weights[:-1, column]
-    return np.r_[np.nan, np.divide(earned, held, out=np.full_like(held, np.nan), where=held > 0)]

@@ -1,10 +1,10 @@
 """Factor and interest series on an index's calendar."""
 
 import numpy as np
-import pandas as pd
 
 from indexlab.arrays import Dates, Vector
-from indexlab.market.panel import Panel, periods_per_year
+from indexlab.market.panel import Panel
+from indexlab.market.spacing import DAILY, frequencies
 
 # French builds the size factor of his five-factor files from other portfolios than the three-factor one.
 FIVE_FACTOR_SIZE = "SMB5"
@@ -16,21 +16,22 @@ FACTOR_SETS = {
 }
 
 
-def align_factors(panel: Panel, calendar: Dates, frequency: int) -> tuple[dict[str, Vector], dict[str, Vector]]:
+def align_factors(
+    panel: Panel, calendar: Dates, periods: Vector | None = None
+) -> tuple[dict[str, Vector], dict[str, Vector]]:
     """Each series as a factor (NaN where missing) and as an interest rate (never missing)."""
     factors, rates = {}, {}
+    periods = frequencies(calendar) if periods is None else periods
     for name in panel.names:
         series = panel.only(name).dated_like(calendar)
-        coarseness = frequency / periods_per_year(series.dates)
-        if coarseness > 1:
-            factors[name] = np.full(len(calendar), np.nan)
-            # The last finished period's rate, since the running one is not known yet.
-            finished = np.searchsorted(series.dates, calendar, side="right")
-            rates[name] = np.r_[0.0, (1 + series.returns[:, 0]) ** (1 / coarseness) - 1][finished]
-        else:
-            laid = series.compound(calendar, frequency)
-            factors[name] = np.where(laid.closed[:, 0], laid.returns[:, 0], np.nan)
-            rates[name] = pd.Series(factors[name]).ffill().fillna(0.0).to_numpy()
+        # The last finished period's, since the running one is not known yet.
+        latest = np.searchsorted(series.dates, calendar, side="right")
+        own_periods, last = np.r_[DAILY, frequencies(series.dates)][latest], np.r_[0.0, series.returns[:, 0]][latest]
+        laid = series.compound(calendar, periods)
+        fine_enough = own_periods >= np.minimum(periods, DAILY)
+        factors[name] = np.where(laid.closed[:, 0] & fine_enough, laid.returns[:, 0], np.nan)
+        carried = np.where(own_periods == periods, last, (1 + last) ** (own_periods / periods) - 1)
+        rates[name] = np.where(np.isnan(factors[name]) | (own_periods < periods), carried, factors[name])
     given = dict(factors)
     for name, stand_in in STAND_INS.items():
         if stand_in in given:

@@ -8,6 +8,7 @@ import numpy as np
 from indexlab.arrays import Dates, Mask, Vector
 
 NO_CHANGE = 1e-5  # a smaller difference in a return is the vendor's rounding
+NO_CHANGE_OF_RATE = 1e-10  # a day's interest is itself hardly more than that
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Joined:
     unlinked: Mask  # prices that neither side ties to the price before them
 
 
-def join(old: Series, new: Series, from_levels: bool, link: bool) -> Joined:
+def join(old: Series, new: Series, from_levels: bool, link: bool, rounding: float = NO_CHANGE) -> Joined:
     """Merge by returns, since vendors rescale every adjusted price after a dividend or split.
 
     A return computed from levels spans the time since its own side's previous date. Where the other side
@@ -94,7 +95,7 @@ def join(old: Series, new: Series, from_levels: bool, link: bool) -> Joined:
             unlinked &= np.isnan(returns)
             unlinked[0] = False
 
-    restated = np.abs(returns - stored) >= NO_CHANGE
+    restated = np.abs(returns - stored) >= rounding
     filled = np.isnan(stored) & ~np.isnan(returns)
     returns = np.where(restated | filled, returns, stored)
     changed = is_stored & (restated | filled | repriced | resized)

@@ -1,37 +1,34 @@
 """One index and its assets on the index's calendar."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from indexlab.arrays import Dates, Mask, Matrix, Positions, Vector
+from indexlab.arrays import Mask, Matrix, Positions, Vector
 from indexlab.errors import InputError, listing
-from indexlab.market.panel import periods_per_year
+from indexlab.market.assets import Assets
+from indexlab.market.spacing import Change, changes, periods_per_year
 from indexlab.market.tickers import identity, traded_as
+from indexlab.market.waiting import Waits
 
-STALE_AFTER = 10  # index dates with no price, after which an asset is neither held nor bought
-MOST_MISSING = 0.05
+MOST_MISSING = 0.15  # of a window; foreign holidays take 5 to 10%
 RISK_FREE = "RF"
 UNCLASSIFIED = "Unclassified"
 
 Universe = str | tuple[str, ...] | None
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class Market:
-    """Arrays by date (rows) and ticker (columns, sorted). Row t depends on no data after date t."""
-
+class Market(Assets):
     index: str
-    dates: Dates
-    tickers: tuple[str, ...]
+    periods_per_year: int  # at the calendar's end, unless `judged_at` a record's start
     benchmark: Vector  # NaN on the first date of a series of levels
-    returns: Matrix  # zero in a gap; includes delisting returns
-    priced: Mask
-    listed: Mask  # the row's return belongs to a running history
-    tradable: Mask  # recently priced and not delisted
-    delisted: Positions  # per ticker: the row of its delisting, or past the last row
+    itself: Mask  # by ticker: the index's own series, imported as an asset too
     members: Mapping[str, Mask]
     weights: Matrix | None  # proportional to the index's weights; a row of zeros where they are unknown
     sectors: tuple[str, ...]
@@ -40,11 +37,17 @@ class Market:
     signals: Mapping[str, Matrix]  # as known on each date; NaN where there is none
     former_tickers: Mapping[str, str]
     imported: Mapping[str, Sequence[str]]  # the names of each kind of series that there are, loaded or not
-    _universes: dict[Universe, Mask] = field(default_factory=dict, repr=False)
+    _derived: dict[tuple[str, Universe], Any] = field(default_factory=dict, repr=False)
 
-    @property
-    def periods_per_year(self) -> int:
-        return periods_per_year(self.dates)
+    def judged_at(self, row: int) -> Self:
+        """The same market, with the year's length of a record that begins on this row."""
+        view = copy(self)
+        object.__setattr__(view, "periods_per_year", periods_per_year(self.dates[: row + 1]))
+        return view
+
+    @cached_property
+    def changes(self) -> list[Change]:
+        return changes(self.dates)
 
     @property
     def risk_free(self) -> Vector:
@@ -81,11 +84,29 @@ class Market:
         """The row of the last index date up to `day`; −1 if there is none."""
         return int(np.searchsorted(self.dates, np.datetime64(str(day)[:10], "D"), side="right")) - 1
 
+    def _once(self, what: str, universe: Universe, compute: Callable[[], T]) -> T:
+        if (what, universe) not in self._derived:
+            self._derived[what, universe] = compute()
+        return self._derived[what, universe]
+
     def universe(self, universe: Universe) -> Mask:
         """Who belongs on each date. An index with no constituents has every priced asset as a member."""
-        if universe not in self._universes:
-            self._universes[universe] = self._resolve(universe)
-        return self._universes[universe]
+        return self._once("members", universe, lambda: self._resolve(universe))
+
+    def _has_constituents(self, universe: Universe) -> bool:
+        return universe != "all" and (universe or self.index) in self.members
+
+    def cashed(self, universe: Universe) -> Mask:
+        """Where a holding ends: by delisting, by a long silence, or because its prices end with its membership."""
+
+        def compute() -> Mask:
+            return ~self.alive | (self._has_constituents(universe) and self.leaving(self.universe(universe)))
+
+        return self._once("cashed", universe, compute)
+
+    def waits(self, universe: Universe) -> Waits:
+        members, by_constituents = self.universe(universe), self._has_constituents(universe)
+        return self._once("waits", universe, lambda: Waits.of(self, members, self.weights, by_constituents))
 
     def _resolve(self, universe: Universe) -> Mask:
         if isinstance(universe, tuple):
@@ -95,7 +116,7 @@ class Market:
                 )
             return np.broadcast_to(self.named(universe), self.priced.shape)
         if universe == "all" or (universe is None and self.index not in self.members):
-            return self.listed | self.priced
+            return self.alive if universe else self.alive & ~self.itself
         name = universe or self.index
         if name not in self.members:
             raise InputError(
@@ -104,24 +125,19 @@ class Market:
         return self.members[name]
 
     def eligible(self, universe: Universe, first: int, last: int) -> Positions:
-        """The assets that a rebalance on row `last` may hold, given a window that begins on row `first`."""
-        rows = slice(first, last + 1)
-        missing = last + 1 - first - self.priced[rows].sum(axis=0)
-        covered = self.listed[rows].all(axis=0) & (missing <= MOST_MISSING * (last + 1 - first))
-        return np.flatnonzero(self.universe(universe)[last] & self.tradable[last] & covered)
+        """The members that are priced on row `last`, with a history over a window that begins on row `first`."""
+        columns = np.flatnonzero(self.universe(universe)[last] & self.priced[last])
+        priced, listed = (flags[first : last + 1].take(columns, axis=1) for flags in (self.priced, self.listed))
+        return columns[listed.all(axis=0) & ((~priced).sum(axis=0) <= MOST_MISSING * len(priced) + 1e-9)]
 
-    def index_weights(self, row: int, columns: Positions) -> Vector | None:
-        """The index's weights on one date, renormalised over these assets."""
-        if self.weights is None or (total := self.weights[row, columns].sum()) <= 0:
+    def index_weights(self, row: int, among: Mask | bool = True) -> Vector | None:
+        """The index's weights on one date, by ticker, rescaled to one over the assets `among`."""
+        if self.weights is None or not (weights := self.weights[row] * among).any():
             return None
-        return self.weights[row, columns] / total
+        return weights / weights[weights != 0].sum()
 
     def last_complete(self, universe: Universe) -> int:
-        """The last row whose prices have mostly arrived, judged against the complete row before it."""
-        members = self.universe(universe)
-        complete = -1
-        for row in np.flatnonzero((self.priced & members).any(axis=1)):
-            expected = self.priced[max(complete, 0)] & members[row] & (self.delisted > row)
-            if complete < 0 or 2 * np.count_nonzero(expected & self.priced[row]) >= np.count_nonzero(expected):
-                complete = int(row)
-        return complete
+        """The last row whose prices have mostly arrived; −1 if no member has any."""
+        if not (self.priced & self.universe(universe)).any():
+            return -1
+        return int(np.flatnonzero(~self.waits(universe).hole)[-1])

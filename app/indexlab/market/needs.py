@@ -19,6 +19,7 @@ class Needs:
     signals: tuple[str, ...] = ()  # scores by asset, by name
     sectors: bool = False
     index_weights: bool = False
+    delay: int = 0  # the days after its date before a value of `series` is known
     optional: bool = False  # read where it has been imported, and not missed where it has not
 
     def __post_init__(self) -> None:
@@ -31,7 +32,7 @@ class Needs:
         for kind, wanted in vars(self).items():
             if isinstance(wanted, tuple):
                 yield from (Need(kind, name) for name in wanted)
-            elif wanted and kind != "optional":
+            elif wanted and kind not in ("delay", "optional"):
                 yield Need(kind)
 
     @classmethod
@@ -43,7 +44,7 @@ class Needs:
             if isinstance(field.default, tuple):
                 merged[field.name] = tuple(dict.fromkeys(name for names in values for name in names))
             elif field.name != "optional":
-                merged[field.name] = any(values)
+                merged[field.name] = max(values, default=field.default)
         return cls(**merged)  # type: ignore[arg-type]
 
 

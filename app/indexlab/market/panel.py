@@ -1,25 +1,18 @@
 """Series on their own dates, and how they are laid on another calendar."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Dates, Mask, Matrix, as_days
+from indexlab.arrays import Dates, Mask, Matrix, Vector, as_days
+from indexlab.market.spacing import DAILY, EVERY_DAY, frequencies
 
 # A weekend and a holiday: how much older than a period's end its last price may be.
 _CLOSING_DAYS = np.timedelta64(4, "D")
-_PERIOD_DAYS = {252: 1, 52: 7, 12: 31, 4: 92, 1: 366}
-FREQUENCY_NAMES = {252: "daily", 52: "weekly", 12: "monthly", 4: "quarterly", 1: "annual"}
-
-
-def periods_per_year(dates: Dates) -> int:
-    """The calendar's frequency, judged on its first dates so that later ones never change it."""
-    if len(dates) < 2:
-        return 252
-    spacing = np.median(np.diff(dates[:61]).astype(int))
-    return next((periods for days, periods in ((4, 252), (15, 52), (45, 12), (135, 4)) if spacing <= days), 1)
+_PERIOD_DAYS = {EVERY_DAY: 1, DAILY: 1, 52: 7, 26: 14, 12: 31, 4: 92, 1: 366}
 
 
 def month_ends(dates: Dates) -> Dates:
@@ -62,22 +55,38 @@ class Panel:
         cells = rows, slice(column, column + 1)
         return type(self)(self.dates[rows], (name,), self.returns[cells], self.observed[cells])
 
+    def between(self, first: np.datetime64, last: np.datetime64) -> Self:
+        rows = (self.dates >= first) & (self.dates <= last)
+        return type(self)(self.dates[rows], self.names, self.returns[rows], self.observed[rows])
+
+    def including(self, names: Iterable[str]) -> Self:
+        """With an empty series for each of these names that it lacks."""
+        every = tuple(sorted({*self.names, *names}))
+        at = pd.Index(self.names).get_indexer(every)
+        returns, observed = np.where(at >= 0, self.returns[:, at], np.nan), self.observed[:, at] & (at >= 0)
+        return type(self)(self.dates, every, returns, observed)
+
     def dated_like(self, calendar: Dates) -> Self:
         """Monthly series meet by month: one vendor's May ends on the 29th, another's on the 31st."""
-        if periods_per_year(calendar) != 12 or periods_per_year(self.dates) != 12:
+        if not (monthly := frequencies(calendar) == 12).any():
             return self
         at = np.minimum(np.searchsorted(month_ends(calendar), month_ends(self.dates)), len(calendar) - 1)
         near = (month_ends(calendar)[at] == month_ends(self.dates)) & (abs(calendar[at] - self.dates) <= _CLOSING_DAYS)
+        near &= monthly[at] & (frequencies(self.dates) == 12)
         return replace(self, dates=np.where(near, calendar[at], self.dates))
 
-    def compound(self, calendar: Dates, frequency: int | None = None) -> Compounded:
-        """Join by date, compounding the observations that fall between two dates of the calendar."""
+    def compound(self, calendar: Dates, periods: Vector | None = None) -> Compounded:
+        """Join by date, compounding the observations that fall between two dates of the calendar.
+
+        `periods` are the calendar's frequencies, where it is too short or irregular to show them.
+        """
         shape = (len(calendar), len(self.names))
         returns = np.zeros(shape)
         observed, closed, opened = (np.zeros(shape, dtype=bool) for _ in range(3))
-        frequency = frequency or periods_per_year(calendar)
-        eve = calendar[0] - _PERIOD_DAYS[frequency]
-        if frequency == 12:
+        periods = frequencies(calendar) if periods is None else periods
+        oldest_close = calendar - np.where(periods >= DAILY, np.timedelta64(0, "D"), _CLOSING_DAYS)
+        eve = calendar[0] - _PERIOD_DAYS[int(periods[0])]
+        if periods[0] == 12:
             eve = as_days(calendar[0].astype("datetime64[M]")) - 1
         rows = np.flatnonzero((self.dates > eve) & (self.dates <= calendar[-1]))
         period = np.searchsorted(calendar, self.dates[rows])
@@ -90,5 +99,5 @@ class Panel:
             # In this form a lone return keeps its bits, whatever dates other series add to the panel.
             returns[target] = values if step == 0 else returns[target] + values + returns[target] * values
             observed[target] |= seen
-            closed[target] |= seen & (calendar[target] - self.dates[source] <= _CLOSING_DAYS)[:, None]
+            closed[target] |= seen & (self.dates[source] >= oldest_close[target])[:, None]
         return Compounded(returns, observed, closed, opened, self.observed[self.dates <= eve].any(axis=0))

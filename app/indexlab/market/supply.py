@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Mask, Matrix, Positions, Vector
 from indexlab.errors import InputError, listing, suggest
 from indexlab.market.hashing import Digests, bits, by_asset, keys, mix
 from indexlab.market.market import UNCLASSIFIED, Market
@@ -31,6 +31,7 @@ class Scope:
     rows: Positions
     series_rows: Positions  # the latest rows that have every factor, which may end earlier
     columns: Positions
+    members: Mask  # by ticker: the universe on the last row
     block: int = 1  # index dates to a scenario
 
     def compound(self, returns: Matrix) -> Matrix:
@@ -49,7 +50,7 @@ class Supply(ABC):
         return None
 
     @abstractmethod
-    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
         """Each date's digest with this data folded in, as far as it concerns these columns."""
 
     @abstractmethod
@@ -71,8 +72,12 @@ class _Series(Supply):
         known = listing(market.imported.get("factors", ())) or "none"
         return self.lacking(f"{name} not imported (there are: {known}).", "Run `import factors FILE`.")
 
-    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
-        return mix(before) + bits(market.factors[name])
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
+        # A value counts from the date on which it is known, so one that arrives within its delay restates nothing.
+        known = np.zeros(len(before) + 1, dtype=np.uint64)
+        values = mix(bits(market.factors[name]) + mix(market.dates.view(np.uint64)))
+        np.add.at(known, np.searchsorted(market.dates, market.dates + delay), values)
+        return mix(before) + known[:-1]
 
     def cut(self, scope: Scope, name: str) -> Vector:
         return scope.compound(scope.market.factors[name][scope.series_rows])
@@ -86,7 +91,7 @@ class _Rates(Supply):
             return None
         return self.lacking(f"no series '{name}'.", suggest(name, market.imported.get("factors", ())))
 
-    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
         return mix(before) + bits(market.rates[name])
 
     def cut(self, scope: Scope, name: str) -> float:
@@ -102,7 +107,7 @@ class _Signals(Supply):
         known = market.imported.get("signals", ())
         return self.lacking(f"no signal '{name}'.", f"{suggest(name, known)} `import signals FILE` adds one.")
 
-    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
         return mix(before) + by_asset(market.signals[name], market.tickers, columns)
 
     def cut(self, scope: Scope, name: str) -> Vector:
@@ -117,7 +122,7 @@ class _Sectors(Supply):
             return None
         return self.lacking("no asset has a sector.", "Run `import assets FILE` with a sector column.")
 
-    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
         return before + keys([f"{market.tickers[at]}\0{market.sectors[at]}" for at in columns]).sum()
 
     def cut(self, scope: Scope, name: str) -> np.ndarray:
@@ -127,13 +132,13 @@ class _Sectors(Supply):
 class _IndexWeights(Supply):
     keyword = "index_weights"
 
-    def digest(self, market: Market, name: str, columns: list[int], before: Digests) -> Digests:
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
         return before  # every run reports against the weights, so they are in every digest
 
     def cut(self, scope: Scope, name: str) -> Vector:
         market, row = scope.market, int(scope.rows[-1])
-        if (weights := market.index_weights(row, scope.columns)) is not None:
-            return weights
+        if (weights := market.index_weights(row, scope.members)) is not None:
+            return weights[scope.columns]
         known = market.dates[market.weights.any(axis=1)] if market.weights is not None else market.dates[:0]
         later = f", or start on {known[0]} or later" if len(known) and known[0] > market.dates[row] else ""
         raise self.lacking(

@@ -1,6 +1,7 @@
 """A seeded synthetic market, as the tables that a data vendor would send."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ _SECTORS = ("Energy", "Financials", "Health Care", "Industrials", "Technology", 
 _FACTORS = ("Mkt-RF", "SMB", "HML", "RMW", "CMA", "Mom")
 _DAILY_RISK_FREE = 0.00008
 _REVIEW_EVERY = 126
+_HALTED_FOR = 25  # dates, which always span a month's end
 _DELISTING_RETURN = -0.3
 
 
@@ -21,10 +23,13 @@ class SyntheticMarket:
     assets: pd.DataFrame  # ticker, name, sector, delisting_date, delisting_return
 
 
-def synthetic_market(assets: int = 60, days: int = 1300, seed: int = 7, end: str = "2024-12-31") -> SyntheticMarket:
+def synthetic_market(
+    assets: int = 60, days: int = 1300, seed: int = 7, end: str = "2024-12-31", eventful: bool = False
+) -> SyntheticMarket:
     """Fat-tailed factor and sector returns under a cap-weighted index of the largest five sixths.
 
-    The index is reviewed twice a year, two assets list late, and one member is delisted.
+    The index is reviewed twice a year, two assets list late, and one member is delisted. An `eventful` index is
+    reviewed at quarters' ends, two large companies list and join it with no history, and two members are halted.
     """
     random = np.random.default_rng(seed)
     dates = pd.bdate_range(end=end, periods=days)
@@ -50,25 +55,37 @@ def synthetic_market(assets: int = 60, days: int = 1300, seed: int = 7, end: str
     alive[failure:, failed] = False
     returns[failure, failed] = _DELISTING_RETURN
 
+    priced, reviews = alive.copy(), np.arange(0, days, _REVIEW_EVERY)
+    if eventful:
+        reviews = np.r_[0, np.flatnonzero(np.diff(dates.quarter))]
+        for column, listing in ((-3, days * 3 // 5), (-4, days * 4 // 5)):
+            alive[:listing, column] = priced[:listing, column] = False
+            caps[:, column] *= np.quantile(caps[listing], 0.9) / caps[listing, column]
+        for rank, begin in ((assets // 5, days * 2 // 3), (assets // 4, days * 9 // 10)):
+            column, halt = np.argsort(-caps[begin, :-4])[rank], slice(begin, begin + _HALTED_FOR)
+            # The index keeps it at its last price, and then takes the whole move.
+            priced[halt, column], caps[halt, column], returns[halt, column] = False, caps[begin - 1, column], 0.0
+            returns[halt.stop, column] = growth[halt.stop, column] / growth[begin - 1, column] - 1
+
     members = np.zeros_like(alive)
-    for review in range(0, days, _REVIEW_EVERY):
+    for review, until in pairwise([*reviews, days]):
         largest = np.argsort(-caps[review] * alive[review])[: assets * 5 // 6]
-        members[review : review + _REVIEW_EVERY, largest] = True
+        members[review:until, largest] = True
     members &= alive
     held = (caps * members)[:-1]
     level = 1000 * np.cumprod(np.r_[1, 1 + (held * returns[1:]).sum(axis=1) / held.sum(axis=1)])
 
     changes = np.diff(members.T.astype(int), axis=1, prepend=0, append=0)
     (who, starts), (_, ends) = np.nonzero(changes > 0), np.nonzero(changes < 0)
-    rows, columns = np.nonzero(alive)
+    rows, columns = np.nonzero(priced)
     gone = np.arange(assets) == failed
     return SyntheticMarket(
         prices=pd.DataFrame(
             {
                 "date": dates[rows],
                 "ticker": tickers[columns],
-                "adj_close": (growth * random.uniform(20, 200, assets))[alive],
-                "market_cap": caps[alive],
+                "adj_close": (growth * random.uniform(20, 200, assets))[priced],
+                "market_cap": caps[priced],
             }
         ),
         benchmark=pd.DataFrame({"date": dates, "level": level}),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from indexlab.optimization.constraints.budget import Budget
-from indexlab.optimization.constraints.weight_bounds import MinWeight
+from indexlab.optimization.constraints.weight_bounds import MinWeight, Pinned
 from indexlab.optimization.parts import Constraint
 from indexlab.optimization.problem import Problem
 from indexlab.optimization.solvers.convex.general import least_slack
@@ -14,7 +14,7 @@ def explain_conflict(problem: Problem) -> str:
     window = problem.window
 
     def is_frame(constraint: Constraint) -> bool:
-        return isinstance(constraint, Budget) or (isinstance(constraint, MinWeight) and constraint.limit == 0)
+        return isinstance(constraint, Budget | Pinned) or (isinstance(constraint, MinWeight) and constraint.limit == 0)
 
     # Being fully invested and long-only frames the question; it is named only if nothing else conflicts.
     frame = [each for each in problem.constraints if is_frame(each)]

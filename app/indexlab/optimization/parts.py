@@ -6,6 +6,7 @@ can also state its `structure`, which opens the fast path.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -46,6 +47,8 @@ class Objective(Parameters, Part, ABC):
     """What a rebalance minimises. A subclass names its `kind` and declares its parameters as fields."""
 
     kind: str
+    floor: ClassVar[float | None] = None  # a value that it cannot go below, and that many portfolios may reach
+    reads_returns: ClassVar[bool] = True
 
     def needs(self) -> Needs:
         """A plug-in that declares nothing may read the index's weights, where there are any."""
@@ -117,18 +120,68 @@ class Constraint(Part, ABC):
         """Convex constraints that this one implies within these bounds: itself, unless it needs integers."""
         return [self]
 
+    def around(self, window: Window, lower: Vector, upper: Vector) -> "Constraint":
+        """As it stands once it has given way to frozen holdings. Only limits on a group's sum or on a count do."""
+        return self
+
+    def loosened(self, window: Window, slack: float) -> "Constraint":
+        """The same limit, eased by `slack`."""
+        return _Eased(self, slack)
+
+
+@dataclass(frozen=True, eq=False)
+class _Eased(Constraint):
+    """Serves any convex limit, on the general path."""
+
+    limit: Constraint
+    slack: float
+
+    def needs(self) -> Needs:
+        return self.limit.needs()
+
+    def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
+        return self.limit.formulate(portfolio, slack + self.slack)
+
+    def violation(self, weights: Vector, window: Window) -> float:
+        return self.limit.violation(weights, window) - self.slack
+
+    def describe(self, window: Window, slack: float = 0.0) -> str:
+        return self.limit.describe(window, slack + self.slack)
+
+
+@dataclass(frozen=True)
+class ByNumber(Constraint):
+    """A limit that is one number in the spec."""
+
+    limit: float
+    key: ClassVar[str]
+    eases_by: ClassVar[int] = 1  # the direction in which it gets looser
+
+    def loosened(self, window: Window, slack: float) -> Constraint:
+        return replace(self, limit=self.limit + self.eases_by * slack)
+
+    def describe(self, window: Window, slack: float = 0.0) -> str:
+        return f"{self.key} {rounded(self.limit, self.eases_by * slack)}"
+
 
 class Bound(Constraint):
-    """A range for each weight. Assets pinned to zero never reach a solver."""
+    """A range for each weight. Assets that are pinned never reach a solver."""
 
     @abstractmethod
     def limits(self, window: Window) -> tuple[Vector | float, Vector | float]: ...
 
+    def range(self, window: Window) -> tuple[Vector | float, Vector | float]:
+        """The limits as they bind: not on an asset that cannot be traded."""
+        lower, upper = self.limits(window)
+        if not window.frozen.any():
+            return lower, upper
+        return np.where(window.frozen, -np.inf, lower), np.where(window.frozen, np.inf, upper)
+
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
-        return portfolio.within(*self.limits(portfolio.window), slack)
+        return portfolio.within(*self.range(portfolio.window), slack)
 
     def violation(self, weights: Vector, window: Window) -> float:
-        lower, upper = self.limits(window)
+        lower, upper = self.range(window)
         return float(np.maximum(lower - weights, weights - upper).max())
 
     def structure(self, program: Program) -> None:

@@ -13,11 +13,10 @@ from indexlab.units import PERCENT
 
 
 class Portfolio:
-    """The unknown weights. Only the `free` assets have a variable; the others are zero."""
+    """The unknown weights. Only the `free` assets have a variable; the others are pinned at `fixed`."""
 
-    def __init__(self, window: Window, free: Positions, cuts: dict[int, list[Vector]]) -> None:
-        self.window = window
-        self.free = free
+    def __init__(self, window: Window, free: Positions, fixed: Vector, cuts: dict[int, list[Vector]]) -> None:
+        self.window, self.free, self.fixed = window, free, fixed
         self.pinned = np.setdiff1d(np.arange(window.size), free)
         self.variable = cp.Variable(len(free))
         self.conditions: list[Condition] = []
@@ -46,17 +45,18 @@ class Portfolio:
 
     def times(self, coefficients: Vector | Matrix) -> Expression:
         """`coefficients @ w`."""
-        return coefficients[..., self.free] @ self.variable
+        product = coefficients[..., self.free] @ self.variable
+        return product + coefficients @ self.fixed if self.fixed.any() else product
 
     def distance(self, target: Vector, scale: Vector | None = None) -> Expression:
         """Σ scale·|w − target|."""
         scale = np.ones(len(target)) if scale is None else scale
-        fixed = scale[self.pinned] @ np.abs(target[self.pinned])
+        fixed = scale[self.pinned] @ np.abs(target - self.fixed)[self.pinned]
         return scale[self.free] @ cp.abs(self.variable - target[self.free]) + fixed
 
     def squared_distance(self, target: Vector) -> Expression:
         """Σ (w − target)²."""
-        return cp.sum_squares(self.variable - target[self.free]) + np.square(target[self.pinned]).sum()
+        return cp.sum_squares(self.variable - target[self.free]) + np.square(target - self.fixed)[self.pinned].sum()
 
     def within(self, lower: Vector | float, upper: Vector | float, slack: Expression = 0.0) -> list[Condition]:
         """Conditions for lower − slack ≤ w ≤ upper + slack, where infinite limits are no limits."""
@@ -65,7 +65,7 @@ class Portfolio:
             limit = sign * np.broadcast_to(given, self.window.size)
             if len(finite := np.flatnonzero(np.isfinite(limit[self.free]))):
                 conditions.append(sign * self.variable[finite] <= limit[self.free][finite] + slack)
-            if (worst := limit[self.pinned].min(initial=0.0)) < 0:
+            if (worst := (limit - sign * self.fixed)[self.pinned].min(initial=0.0)) < 0:
                 conditions.append(cp.Constant(-worst) <= slack)
         return conditions
 

@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, Self
+from itertools import chain
+from typing import Self
 
 import numpy as np
 
 from indexlab.arrays import Positions, Vector
 from indexlab.optimization.parts import DUST, Bound, Constraint, Objective, Part, Penalty
+from indexlab.optimization.statuses import Status
 from indexlab.optimization.window import Window
 
-Status = Literal["optimal", "feasible", "infeasible", "failed"]
 Cuts = dict[int, list[Vector]]  # by the id of the part that made them
 
 
@@ -30,6 +31,7 @@ class Problem:
     objective: Objective
     penalties: tuple[Penalty, ...]
     constraints: tuple[Constraint, ...]
+    relaxable: tuple[Constraint, ...] = ()  # those of the constraints that may give way, first to last
     cuts: Cuts = field(default_factory=dict)  # valid for any bounds, so shared with restricted problems
 
     @property
@@ -44,14 +46,32 @@ class Problem:
         lower, upper = np.full(self.window.size, -np.inf), np.full(self.window.size, np.inf)
         for constraint in self.constraints:
             if isinstance(constraint, Bound):
-                least, most = constraint.limits(self.seen_by(constraint))
+                least, most = constraint.range(self.seen_by(constraint))
                 lower, upper = np.maximum(lower, least), np.minimum(upper, most)
         return lower, upper
 
     @property
     def free(self) -> Positions:
         lower, upper = self.bounds
-        return np.flatnonzero((lower != 0) | (upper != 0))
+        return np.flatnonzero(lower != upper)
+
+    @property
+    def fixed(self) -> Vector:
+        """The weights of the assets that the bounds pin; zero for the free ones."""
+        lower, upper = self.bounds
+        return np.where(lower == upper, lower, 0.0)
+
+    def swapped(self, old: Constraint, *new: Constraint) -> Self:
+        """With other constraints, or none, in the place of one."""
+        return replace(
+            self, constraints=tuple(c for each in self.constraints for c in (new if each is old else [each]))
+        )
+
+    @property
+    def relaxation(self) -> Self:
+        """The convex problem that this one implies."""
+        implied = (each.implied(self.window, *self.bounds) for each in self.constraints)
+        return replace(self, constraints=tuple(chain.from_iterable(implied)))
 
     def under(self, *constraints: Constraint) -> Self:
         return replace(self, constraints=(*self.constraints, *constraints))
@@ -79,7 +99,7 @@ class Problem:
 
     def spread(self, free_weights: Vector) -> Vector:
         """A solver's variables as a weight for every asset."""
-        weights = np.zeros(self.window.size)
+        weights = self.fixed
         weights[self.free] = free_weights
         return weights
 

@@ -7,27 +7,35 @@ from indexlab.optimization.constraints.holdings import Holdings
 from indexlab.optimization.diagnosis import explain_conflict
 from indexlab.optimization.parts import NoPortfolio
 from indexlab.optimization.problem import Problem, Solution
+from indexlab.optimization.relaxing import relax
 from indexlab.optimization.solvers.convex.continuous import solve_continuous
 from indexlab.optimization.solvers.holdings.integer import solve_integer
 from indexlab.optimization.solvers.holdings.search import search_holdings
+from indexlab.optimization.ties import NOT_UNIQUE, is_tied
 
 
 def solve(problem: Problem) -> Solution:
-    """The best weights found. Any that are returned have passed the check against every constraint."""
+    """The best weights found. Any that are returned have passed the check against every constraint, as relaxed."""
+    solution = _solve(problem)
+    is_blocked = solution.status == "infeasible" or (solution.status, solution.solver) == ("failed", "scip")
+    if is_blocked and problem.relaxable and (relaxed := relax(problem, _solve)):
+        return relaxed
+    if solution.status == "infeasible" and not solution.reason:
+        return replace(solution, reason=explain_conflict(problem.relaxation))
+    if solution.weights is not None and is_tied(problem, solution.weights):
+        return replace(solution, reason=NOT_UNIQUE)
+    return solution
+
+
+def _solve(problem: Problem) -> Solution:
     holdings = next((each for each in problem.constraints if isinstance(each, Holdings)), None)
     first_order = any(isinstance(each, FirstOrder) for each in problem.constraints)
     try:
         if holdings and (reason := holdings.impossible(problem.window, *problem.bounds)):
             return Solution("infeasible", "", reason=reason)
-        convex = problem.window, *problem.bounds
-        relaxation = replace(
-            problem, constraints=tuple(c for each in problem.constraints for c in each.implied(*convex))
-        )
-        relaxed = solve_continuous(relaxation)
+        relaxed = solve_continuous(relaxation := problem.relaxation)
     except NoPortfolio as error:
         return Solution("infeasible", "", reason=str(error))
-    if relaxed.status == "infeasible":
-        return replace(relaxed, reason=explain_conflict(relaxation))
     if relaxed.weights is None or not problem.broken(relaxed.weights):
         return relaxed
     if holdings and not holdings.exact and not first_order:

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Vector
 from indexlab.market.market import UNCLASSIFIED
 from indexlab.market.needs import Need, Needs
-from indexlab.optimization.risk.estimate import Risk
+from indexlab.optimization.risk.estimate import Deviation, Risk
 from indexlab.optimization.risk.model import RiskModel
 
 T = TypeVar("T")
@@ -21,8 +21,20 @@ class UndeclaredNeed(LookupError):
 
 
 @dataclass(frozen=True, eq=False)
+class WholeIndex:
+    """A window's assets together with every member of the index that has prices."""
+
+    window: "Window"
+    inside: Mask  # the assets of the narrower window
+    weights: Vector  # the index's true ones
+
+
+@dataclass(frozen=True, eq=False)
 class Window:
-    """The eligible assets' recent history. Vectors run over `tickers`; matrices are scenarios by tickers."""
+    """The recent history of the assets that may be held, or must be.
+
+    Vectors run over `tickers`; matrices are scenarios by tickers.
+    """
 
     date: np.datetime64
     tickers: np.ndarray
@@ -36,6 +48,11 @@ class Window:
     forced_sales: float  # the weight held in assets that are no longer eligible
     first_purchase: bool
     selected: Mask  # what `preselect` kept
+    frozen: Mask  # with no price on the date, so pinned at their holding
+    capped: Mask  # with too little history, so held between 0 and their index weight
+    filled: Matrix  # the share of each scenario's return that is a stand-in
+    whole_index: Callable[[], "WholeIndex | None"]  # None if the index has no weights
+    whole_universe: Callable[[], "Window"]  # of all the universe's members, whether or not they may be held
     budget: float | None
     long_only: bool
     risk_model: RiskModel
@@ -47,8 +64,11 @@ class Window:
 
     def limited_to(self, needs: Needs) -> Self:
         """The same window as a part with these needs sees it."""
+        return self._granting(frozenset(needs))
+
+    def _granting(self, needs: frozenset[Need]) -> Self:
         view = copy(self)
-        object.__setattr__(view, "granted", frozenset(needs))
+        object.__setattr__(view, "granted", needs)
         return view
 
     def _read(self, kind: str, name: str = "") -> Any:
@@ -67,7 +87,7 @@ class Window:
 
     @property
     def benchmark_weights(self) -> Vector:
-        """w_b."""
+        """w_b, rescaled to one over the universe's members. They sum to less where some of those cannot be held."""
         if (weights := self._read("index_weights")) is None:
             raise LookupError("the index has no weights on this date; import weighted constituents or market caps")
         return weights
@@ -93,6 +113,30 @@ class Window:
     @property
     def risk(self) -> Risk:
         return self.estimate("risk", lambda: self.risk_model.fit(self.limited_to(self.risk_model.needs())))
+
+    @property
+    def members(self) -> "Window":
+        """The window of the whole universe, for what is measured against all its members."""
+        return self.whole_universe()._granting(self.granted)
+
+    @property
+    def volatility(self) -> Deviation:
+        return self.estimate("volatility", self.risk.about)
+
+    @property
+    def active_risk(self) -> Deviation:
+        """Of the weights less the index's true ones, over all its members, whether or not they may be held."""
+        self._read("index_weights")
+        if (whole := self.whole_index()) is None:
+            raise LookupError("no priced member has an index weight on this date")
+        return self.estimate("active_risk", lambda: whole.window.risk.about(whole.weights, inside=whole.inside))
+
+    @property
+    def tracking_risk(self) -> Deviation:
+        """Against the index's returns or its weights, as the risk model says."""
+        if self.risk_model.against == "weights":
+            return self.active_risk
+        return self.estimate("tracking_risk", lambda: self.risk.about(offset=cast(Vector, self.risk.index_root)))
 
     def shortfall(self, weights: Vector) -> Vector:
         """e = y − Rw: positive when the portfolio is behind the index."""

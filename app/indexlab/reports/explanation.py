@@ -1,19 +1,22 @@
 """The attribution of a stored run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from indexlab.analytics.attribution import regressions, return_gap
+from indexlab.analytics.attribution import HeldDay, regressions, return_gap
 from indexlab.analytics.metrics import Track
-from indexlab.arrays import as_days
+from indexlab.arrays import Dates, as_days
 from indexlab.errors import InputError
 from indexlab.market.market import Market
+from indexlab.simulation.book import Book
+from indexlab.simulation.record import REAL
 from indexlab.warehouse import results
 from indexlab.warehouse.results import spec_of
-from indexlab.warehouse.runs import Run
+from indexlab.warehouse.runs import Run, resume_from
 from indexlab.warehouse.session import Session
 
 
@@ -31,13 +34,25 @@ class Attribution:
         return pd.DataFrame({"part": [*sums.index, "total"], "contribution": [*sums, sums.sum()]})
 
 
+def _held_days(book: Book, dates: Dates) -> Iterator[HeldDay]:
+    market = book.market
+    for row in np.searchsorted(market.dates, dates).tolist():
+        book.advance(row - 1)
+        held = book.position.over(np.arange(len(market.tickers)))
+        book.advance(row)
+        yield row, held, float(np.nan_to_num(book.gross[row] - held @ market.returns[row]))
+
+
 def attribute(session: Session, market: Market, run: Run, track: Track) -> Attribution:
     """Over the dates of `track`, which is the run's or a part of it."""
-    returns, weights = results.returns_of(session, run.run_id), results.weights_of(session, run.run_id, held_only=True)
+    returns, stored = results.returns_of(session, run.run_id), resume_from(session, run.run_id, run.last_date)
+    weights = stored.weights[stored.weights["weight"] != 0]
     dates = as_days(returns["date"])
     if not np.isin(dates, market.dates).all() or not set(weights["ticker"]) <= set(market.tickers):
         raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
-    gap = return_gap(market, spec_of(session, run), returns, weights, np.isin(dates, track.dates))
+    market = market.judged_at(market.position(run.first_rebalance))
+    days = _held_days(Book(market, spec_of(session, run), stored.trades(market, REAL)), dates)
+    gap = return_gap(market, days, returns, np.isin(dates, track.dates))
     rows = np.searchsorted(market.dates, track.dates)
     fits = regressions(track, {name: series[rows] for name, series in market.factors.items()})
     return Attribution(track.dates[0].item(), track.dates[-1].item(), gap, fits)

@@ -135,6 +135,10 @@ def tear_sheet(
 
 def report(session: Session, runs: list[Run], first: date | None, last: date | None) -> bytes:
     """One model, or several of one index, over the dates that they share."""
+    ruined = [name for name, track in results.tracks_of(session, runs).items() if track.is_ruined]
+    if len(ruined) == len(runs):
+        ruined = []
+    runs = [run for run in runs if run.model not in ruined]
     tracks = shared_tracks(session, runs, first, last, 2)
     figures = {name: metrics(track) for name, track in tracks.items()}
     runs = sorted(runs, key=lambda run: figures[run.model]["tracking_error"])
@@ -176,6 +180,10 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
         row.message if len(row.models) == len(runs) else f"{listing(row.models, 4)}: {row.message}"
         for row in findings.warnings_of(session, list(tracks)).itertuples()
     ]
+    if ruined:
+        warnings.insert(
+            0, f"{listing(ruined)} lost everything, and would shorten the others' dates; report on each alone."
+        )
     title = f"{len(runs)} models on {runs[0].index_name}" if several else runs[0].model
     return _render(title, _subtitle(runs[0].index_name, tracks[runs[0].model]), summary, warnings, sections)
 

@@ -58,11 +58,16 @@ def print_table(
 def print_leaderboard(board: pd.DataFrame) -> None:
     shown = ["model", *(name for name in board if name in {*_SHORT, "sharpe", "turnover"})]
     for index, group in board.groupby("index_name", sort=False):
-        first, last = group["first_date"].max(), group["last_date"].min()
+        sound = group if group["ruined"].all() else group[~group["ruined"]]
+        first, last = sound["first_date"].max(), sound["last_date"].min()
         if pd.isna(first):
             tell(f"{index}: its models share no dates here. Choose some with --model, or change --from and --to.")
         span = "" if pd.isna(first) else f", {first:%Y-%m-%d} to {last:%Y-%m-%d}, net of costs"
         print_table(group[shown], f"{index}{span}", _SHORT)
+        for bound in group["bounded_by"].dropna()[:1]:
+            print(printable(f"The dates are bounded by {bound}."))
+        if group["ruined"].any():
+            print(printable(f"Ruined, and shown up to then: {listing(group['model'][group['ruined']])}."))
         print()
 
 

@@ -1,4 +1,4 @@
-"""A portfolio between rebalances: drift, delistings, lagged trades and costs."""
+"""A portfolio from date to date: drift, halts, delistings, lagged trades, interest and costs."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -8,35 +8,10 @@ import numpy as np
 from indexlab.arrays import Positions, Vector
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
+from indexlab.simulation.position import CASH, Position
 from indexlab.units import BASIS_POINT
 
-
-@dataclass(frozen=True, eq=False)
-class Position:
-    """Weights by column, ascending. Only held assets appear, so no sum depends on which others were loaded."""
-
-    columns: Positions
-    weights: Vector
-
-    @classmethod
-    def of(cls, columns: Positions, weights: Vector) -> "Position":
-        return cls(columns[weights != 0], weights[weights != 0])
-
-    def over(self, columns: Positions) -> Vector:
-        """The weights of these ascending columns."""
-        return self._dense(columns)[columns]
-
-    def _dense(self, others: Positions) -> Vector:
-        weights = np.zeros(1 + max(self.columns.max(initial=0), others.max(initial=0)))
-        weights[self.columns] = self.weights
-        return weights
-
-    def distance(self, other: "Position") -> float:
-        mine, theirs = self._dense(other.columns), other._dense(self.columns)
-        return float(np.abs(mine - theirs)[(mine != 0) | (theirs != 0)].sum())
-
-
-CASH = Position(np.empty(0, dtype=np.intp), np.empty(0))
+OVERDRAWN = -1e-6  # less cash than this is a loan
 
 
 @dataclass(frozen=True)
@@ -46,76 +21,152 @@ class Trade:
     before: Position  # the holdings that the decision started from
 
 
+@dataclass
+class _Order:
+    row: int  # of the decision
+    due: int
+    target: Position  # drifts until then
+
+
 class Book:
-    """What follows from a list of trades. Replaying its last few gives the same figures, to the bit."""
+    """What follows from a list of decisions. Replaying them gives the same figures, to the bit."""
 
     def __init__(self, market: Market, spec: Spec, trades: list[Trade]) -> None:
         self.market, self.spec = market, spec
-        self.pending = deque(trades)
-        self.position = CASH
-        self.row = -1
+        self._cashed, self._waits = market.cashed(spec.universe), market.waits(spec.universe)
+        self._per_date = BASIS_POINT / market.periods_per_year
+        self._earned = market.rates[spec.cash_rate] if spec.cash_rate else np.zeros(len(market.dates))
+        self._paid = (self._earned if spec.cash_rate else market.risk_free) + spec.costs.financing_bps * self._per_date
+
+        self._decided = deque(trades)
+        self._orders: deque[_Order] = deque()
+        self._unpaid = 0.0  # the cost of the latest trade, which the next date bears
+        self._claims: dict[int, list[tuple[int, float]]] = {}  # by the row of a late delisting: column, amount cashed
+
+        self.row, self.position, self.wealth, self.ruined = -1, CASH, 1.0, False
         self.decided_on: int | None = None  # the row of the decision being held
-        self.ruined = False
-        self.unpaid_turnover = 0.0
-        self.cash_rate = market.rates[spec.cash_rate] if spec.cash_rate else np.zeros(len(market.dates))
-        self.gross, self.traded, self.short, self.cash = np.full((4, len(market.dates)), np.nan)
+        self.gross, self.cash, self.trading, self.borrowing, self.fees = np.full((5, len(market.dates)), np.nan)
         self.decisions = np.full(len(market.dates), -1)
+        self.fills: dict[int, tuple[int, float]] = {}  # by the row of the decision: the trade's row, and its turnover
         self.events: list[tuple[int, str | None, str, float]] = []  # row, ticker, event, weight
 
-    def costs(self, rows: Positions | slice) -> tuple[Vector, Vector, Vector]:
-        """Of trading, of borrowing and of fees, as shares of wealth."""
-        costs, yearly = self.spec.costs, BASIS_POINT / self.market.periods_per_year
-        trading = costs.trade_bps * BASIS_POINT * self.traded[rows]
-        return trading, costs.borrow_bps * yearly * self.short[rows], np.full(len(trading), costs.fee_bps * yearly)
+    @property
+    def ordered(self) -> list[int]:
+        """The rows of the decisions that are still to be traded."""
+        return [order.row for order in self._orders]
 
-    def net(self, rows: Positions | slice) -> Vector:
+    @property
+    def intended(self) -> Position | None:
+        """What a decision starts from: the last pending order's target, else the holdings; None before any."""
+        if self._orders:
+            return self._orders[-1].target
+        return None if self.decided_on is None else self.position
+
+    def cost(self, rows: Positions | slice | int) -> Vector:
+        return np.minimum(self.trading[rows] + self.borrowing[rows] + self.fees[rows], 1.0)
+
+    def net(self, rows: Positions | slice | int) -> Vector:
         """(1 − cost)(1 + gross) − 1, in the form that leaves a costless return untouched."""
-        return self.gross[rows] - sum(self.costs(rows)) * (1 + self.gross[rows])
+        return self.gross[rows] - self.cost(rows) * (1 + self.gross[rows])
+
+    def place(self, trade: Trade) -> None:
+        """Take a decision of the row that the book has reached."""
+        self._decided.append(trade)
+        self.advance(self.row)
 
     def advance(self, last: int) -> None:
         """Hold up to the close of row `last`, making the trades that fall due."""
-        while not self.ruined:
-            due = self.pending[0].row + self.spec.lag if self.pending else last + 1
-            if self.decided_on is not None:
-                self._hold(min(due, last))
-            self.row = min(due, last)
-            if due > last or self.ruined:
-                return
-            self._trade(self.pending.popleft())
+        if self.intended is None:
+            self.row = min(self._decided[0].row, last) if self._decided else last
+        self._settle()
+        while self.row < last and not self.ruined:
+            self.row += 1
+            self._hold()
+            self._settle()
 
-    def _trade(self, trade: Trade) -> None:
-        target = trade.target
-        target = Position.of(target.columns, target.weights * self.market.tradable[self.row, target.columns])
-        self.unpaid_turnover += target.distance(trade.before if self.decided_on is None else self.position)
-        self.position, self.decided_on = target, trade.row
+    def _settle(self) -> None:
+        if self._decided and self._decided[0].row == self.row:
+            trade = self._decided.popleft()
+            if self.intended is None:
+                self.position = trade.before
+            due = self._waits.next_open(self.row + self.spec.lag) if self.spec.lag else self.row
+            self._orders.append(_Order(trade.row, due, trade.target))
+        if self._orders and self._orders[0].due <= self.row and not self.ruined:
+            self._trade()
 
-    def _hold(self, last: int) -> None:
-        market, columns, weights = self.market, self.position.columns, self.position.weights
-        first, drifts = self.row + 1, self.spec.holding == "drift"
-        returns, tradable = (each[first : last + 1].take(columns, axis=1) for each in (market.returns, market.tradable))
-        troubled, shorts = np.asarray(~tradable.all(axis=1)), (weights < 0).any()
-        for step, row in enumerate(range(first, last + 1)):
-            cash = 1 - float(weights.sum())
-            gross = float((weights * returns[step]).sum()) + cash * self.cash_rate[row]
-            self.cash[row], self.short[row] = cash, -float(np.minimum(weights, 0).sum()) if shorts else 0.0
-            self.gross[row], self.traded[row], self.decisions[row] = (
-                max(gross, -1.0),
-                self.unpaid_turnover,
-                self.decided_on,
-            )
-            self.unpaid_turnover = 0.0
-            if gross <= -1:
-                self.events.append((row, None, "ruin", float(np.abs(weights).sum())))
-                self.ruined = True
-                break
-            if drifts:
-                weights = weights * (1 + returns[step]) / (1 + gross)
-            if troubled[step]:
-                kept = tradable[step]
-                for column, weight in zip(columns[~kept], weights[~kept], strict=True):
-                    event = "delisted" if market.delisted[column] == row else "no_price"
-                    self.events.append((row, market.tickers[column], event, float(weight)))
-                columns, weights = columns[kept], weights[kept]
-                returns, tradable = returns.compress(kept, axis=1), tradable.compress(kept, axis=1)
-                troubled = np.asarray(~tradable.all(axis=1))
-        self.position = Position(columns, weights)
+    def _trade(self) -> None:
+        """Orders that fall due together are one trade, to the last one's target."""
+        due = [self._orders.popleft() for order in list(self._orders) if order.due <= self.row]
+        target = self._reachable(due[-1].target)
+        traded = target.distance(self.position)
+        self.fills |= {order.row: (self.row, 0.0) for order in due}
+        self.fills[due[0 if self.decided_on is None else -1].row] = self.row, traded / 2
+        self._unpaid += self.spec.costs.trade_bps * BASIS_POINT * traded
+        self.position, self.decided_on = target, due[-1].row
+
+    def _reachable(self, target: Position) -> Position:
+        """What has no price keeps its weight, and the other targets are scaled to leave the cash as decided."""
+        columns = np.union1d(target.columns, self.position.columns)
+        priced, wanted, held = self.market.priced[self.row, columns], target.over(columns), self.position.over(columns)
+        if (wanted == held)[~priced].all():
+            return target
+        rest = wanted[priced].sum()
+        scale = max((wanted.sum() - held[~priced].sum()) / rest, 0.0) if abs(rest) > 1e-12 else 1.0
+        return Position.of(columns, np.where(priced, scale * wanted, held))
+
+    def _hold(self) -> None:
+        row, held = self.row, self.position
+        for order in self._orders:
+            order.target = self._without_cashed(self._drifted(order.target)[0])
+        if self.decided_on is None:
+            self.position = self._without_cashed(self._drifted(held)[0])
+            return
+
+        self.position, gross = self._drifted(held, self._late_charge() if row in self._claims else 0.0)
+        costs, shorts = self.spec.costs, -float(np.minimum(held.weights, 0).sum())
+        self.gross[row], self.cash[row], self.decisions[row] = gross, held.cash, self.decided_on
+        self.trading[row], self._unpaid = self._unpaid, 0.0
+        self.borrowing[row], self.fees[row] = (
+            abs(costs.borrow_bps * self._per_date * shorts),
+            costs.fee_bps * self._per_date,
+        )
+        self.wealth *= 1 + float(self.net(row))
+        if self.wealth <= 0:
+            self.events.append((row, None, "ruin", float(np.abs(held.weights).sum())))
+            self.ruined = True
+        elif (ends := self._cashed[row, self.position.columns]).any():
+            for column, weight in zip(self.position.columns[ends], self.position.weights[ends], strict=True):
+                self._note_cashed(int(column), float(weight))
+            self.position = self._without_cashed(self.position)
+
+    def _drifted(self, position: Position, charge: float = 0.0) -> tuple[Position, float]:
+        """A position after this row's returns, and its gross return."""
+        row, columns, weights, cash = self.row, position.columns, position.weights, position.cash
+        returns = self.market.returns[row, columns]
+        interest = cash * (self._paid if cash < OVERDRAWN else self._earned)[row]
+        gross = float((weights * returns).sum()) + interest + charge
+        if gross <= -1:
+            return CASH, -1.0
+        grown = weights * (1 + returns) / (1 + gross)
+        if self.spec.holding == "constant":
+            grown = np.where(self.market.priced[row, columns], weights, grown)
+        return Position(columns, grown), gross
+
+    def _without_cashed(self, position: Position) -> Position:
+        return Position.of(position.columns, position.weights * ~self._cashed[self.row, position.columns])
+
+    def _note_cashed(self, column: int, weight: float) -> None:
+        market = self.market
+        event = "delisted" if market.delisted[column] == self.row else "no_price"
+        self.events.append((self.row, market.tickers[column], event, weight))
+        if market.late_return(column, self.row):
+            self._claims.setdefault(int(market.delisted[column]), []).append((column, weight * self.wealth))
+
+    def _late_charge(self) -> float:
+        """The delisting returns of holdings that were cashed earlier, as a share of wealth."""
+        charge = 0.0
+        for column, amount in self._claims.pop(self.row):
+            final = float(self.market.delisting_returns[column])
+            charge += amount / self.wealth * final
+            self.events.append((self.row, self.market.tickers[column], "delisted", amount / self.wealth * (1 + final)))
+        return charge

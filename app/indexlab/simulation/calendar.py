@@ -1,49 +1,80 @@
-"""Which of an index's dates a model rebalances on."""
+"""Which of an index's dates a model's record covers, and which it rebalances on."""
 
 import numpy as np
 
 from indexlab.arrays import Positions
 from indexlab.catalog.spec import NAMED_SCHEDULES, MonthEnds, Spec
 from indexlab.market.market import Market
+from indexlab.market.spacing import Change
 
 
-def last_row(market: Market, spec: Spec, complete: int) -> int:
-    """Where the record ends today, given the last row whose prices have arrived."""
-    return min(complete, market.position(spec.end)) if spec.end else complete
+def wanted_end(market: Market, spec: Spec) -> int:
+    return market.position(spec.end) if spec.end else len(market.dates) - 1
 
 
-def first_full_window(market: Market, spec: Spec, last: int) -> int | None:
+def last_known(market: Market, spec: Spec) -> int:
+    """The last row, up to `end`, whose prices have arrived."""
+    return min(market.last_complete(spec.universe), wanted_end(market, spec))
+
+
+def change_in_window(market: Market, spec: Spec, row: int) -> Change | None:
+    return next((each for each in market.changes if row - spec.longest_window < each.row < row), None)
+
+
+def stopping_change(market: Market, spec: Spec, first: int) -> Change | None:
+    """The change of spacing that ends a record which begins on row `first`."""
+    return next(
+        (each for each in market.changes if each.row >= first and each.known_on <= wanted_end(market, spec)), None
+    )
+
+
+def last_row(market: Market, spec: Spec, first: int) -> int:
+    """Where the record ends today."""
+    last, change = last_known(market, spec), stopping_change(market, spec, first)
+    return min(last, change.known_on - 1) if change else last
+
+
+def first_full_window(market: Market, spec: Spec, since: int = 0) -> int | None:
     """The first row on which the index, the factors and at least half of the priced members fill a window."""
     window = spec.longest_window
-    rows = np.arange(window - 1, last + 1)
+    rows = np.arange(max(window - 1, since), last_known(market, spec) + 1)
     known = np.r_[0, np.cumsum(np.isfinite(market.benchmark))]
     rows = rows[known[rows + 1] - known[rows + 1 - window] == window]
     for name in market.factors.keys() & spec.needs.series:
-        rows = rows[np.cumsum(np.isfinite(market.factors[name]))[rows] >= window]
-    members = market.universe(spec.universe)
-    for row in rows:
-        priced = members[row] & market.tradable[row]
+        counts = np.r_[0, np.cumsum(np.isfinite(market.factors[name]))]
+        rows = rows[counts[np.searchsorted(market.dates, market.dates[rows] - spec.needs.delay, "right")] >= window]
+    members, holes = market.universe(spec.universe), market.waits(spec.universe).hole
+    for row in map(int, rows[~holes[rows]]):
+        priced = members[row] & market.priced[row]
         half = max(np.count_nonzero(priced) / 2, 1)
-        if np.count_nonzero(priced & market.listed[row + 1 - window]) >= half and (
-            len(market.eligible(spec.universe, row + 1 - window, row)) >= half
+        if (
+            np.count_nonzero(priced & market.listed[row + 1 - window]) >= half
+            and not change_in_window(market, spec, row)
+            and len(market.eligible(spec.universe, row + 1 - window, row)) >= half
         ):
-            return int(row)
+            return row
     return None
 
 
-def first_rebalance(market: Market, spec: Spec, last: int) -> int | None:
-    """None until the data reaches it: before `start` has passed, a later index date might still come."""
-    if spec.start is None:
-        return first_full_window(market, spec, last)
-    row = market.position(spec.start)
-    return row if row <= last and market.dates[-1] >= np.datetime64(spec.start) else None
+def first_due(market: Market, spec: Spec) -> int | None:
+    """The row that the schedule counts from; None until the data reaches the first rebalance.
+
+    Before `start` has passed, a later index date might still come.
+    """
+    row = market.position(spec.start) if spec.start else first_full_window(market, spec)
+    if row is None or (spec.start and market.dates[-1] < np.datetime64(spec.start)):
+        return None
+    return row if market.waits(spec.universe).next_open(max(row, 0)) <= last_row(market, spec, row) else None
 
 
 def rebalance_rows(market: Market, spec: Spec, first: int, last: int) -> Positions:
     """Counted from the first, so that new data never moves one. A month has ended once a later one has begun."""
     if isinstance(spec.rebalance, int):
-        return np.arange(first, last + 1, spec.rebalance)
-    wanted = spec.rebalance.month_ends if isinstance(spec.rebalance, MonthEnds) else NAMED_SCHEDULES[spec.rebalance]
-    months = market.dates[: last + 1].astype("datetime64[M]").astype(int)
-    ends = np.flatnonzero((np.diff(months) > 0) & np.isin(months[:-1] % 12 + 1, wanted))
-    return np.r_[first, ends[ends > first]]
+        due = np.arange(first, last + 1, spec.rebalance)
+    else:
+        wanted = spec.rebalance.month_ends if isinstance(spec.rebalance, MonthEnds) else NAMED_SCHEDULES[spec.rebalance]
+        months = market.dates[: last + 1].astype("datetime64[M]").astype(int)
+        ends = np.flatnonzero((np.diff(months) > 0) & np.isin(months[:-1] % 12 + 1, wanted))
+        due = np.r_[first, ends[ends > first]]
+    rows = np.unique([market.waits(spec.universe).next_open(row) for row in due.tolist()]).astype(np.intp)
+    return rows[rows <= last]

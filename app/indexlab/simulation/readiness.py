@@ -5,9 +5,10 @@ import numpy as np
 from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError, listing, suggest
 from indexlab.market.market import UNCLASSIFIED, Market
+from indexlab.market.spacing import Change
 from indexlab.market.supply import SUPPLIES, Scope
 from indexlab.optimization.constraints.dominance import FIRST_ORDER_MOST_SCENARIOS, first_order_refusal
-from indexlab.simulation.calendar import first_full_window, first_rebalance, last_row
+from indexlab.simulation.calendar import change_in_window, first_due, first_full_window, last_known
 from indexlab.simulation.windows import dates_per_scenario, supply
 
 
@@ -22,11 +23,12 @@ def require_needs(market: Market, spec: Spec) -> None:
 def check_readiness(market: Market, spec: Spec) -> list[str]:
     """Raise InputError if the model cannot run on this market; else return what its user should know."""
     require_needs(market, spec)
-    last = last_row(market, spec, market.last_complete(spec.universe))
+    last = last_known(market, spec)
     first = _first_row(market, spec, last)
+    market, members = market.judged_at(first), market.universe(spec.universe)
     rows = np.arange(first + 1 - spec.longest_window, first + 1)
-    supply(Scope(market, rows, rows, market.eligible(spec.universe, int(rows[0]), first)), spec)
-    most = int((market.universe(spec.universe)[first:] & market.tradable[first:]).sum(axis=1).max())
+    supply(Scope(market, rows, rows, np.flatnonzero(members[first]), members[first]), spec)
+    most = int((members[first:] & market.alive[first:]).sum(axis=1).max())
     for candidate in spec.candidates:
         _check_sizes(market, candidate, most)
     _check_sectors(market, spec)
@@ -47,14 +49,20 @@ def check_readiness(market: Market, spec: Spec) -> list[str]:
             )
     if unknown := market.unknown(limits.exclude):
         notes.append(f"constraints.exclude names {listing(unknown)}, which the index's market does not hold.")
-    if spec.start and first_rebalance(market, spec, last) is None:
+    if unset := [key for key in spec.relax if not any(key in each.limits for each in spec.candidates)]:
+        notes.append(f"relax lists {listing(unset)}, which the model does not set.")
+    if spec.start and first_due(market, spec) is None:
         notes.append(f"the data ends on {market.dates[last]}, so the model waits for its start on {spec.start}.")
     return notes
 
 
 def _first_row(market: Market, spec: Spec, last: int) -> int:
     window = spec.longest_window
-    earliest = first_full_window(market, spec, last)
+    earliest = first_full_window(market, spec)
+    if spec.start and (change := change_in_window(market, spec, min(market.position(spec.start), last))):
+        raise _across(market, spec, change)
+    if earliest is None and (change := change_in_window(market, spec, last)):
+        raise _across(market, spec, change)
     if earliest is None:
         usable = np.isfinite(market.benchmark) & (market.universe(spec.universe) & market.listed).any(axis=1)
         for name in market.factors.keys() & spec.needs.series:
@@ -78,13 +86,30 @@ def _first_row(market: Market, spec: Spec, last: int) -> int:
         return earliest
     first = min(market.position(spec.start), last)
     begin = first + 1 - window
-    if begin < 0 or np.isnan(market.benchmark[begin]) or not len(market.eligible(spec.universe, begin, first)):
+    if begin < 0 or np.isnan(market.benchmark[begin]) or not _has_assets(market, spec, begin, first):
         raise InputError(
             f"the window of {window} dates up to {spec.start} is longer than the data.",
             f"Start on {market.dates[earliest]} or later, or shorten the window.",
             place="start",
         )
     return first
+
+
+def _has_assets(market: Market, spec: Spec, begin: int, first: int) -> bool:
+    present = market.universe(spec.universe)[first] & market.alive[first]
+    return bool((present & (spec.caps_new_members | market.listed[begin])).any())
+
+
+def _across(market: Market, spec: Spec, change: Change) -> InputError:
+    clean = first_full_window(market, spec, change.row + 1)
+    return InputError(
+        f"'{market.index}' is {change.before} up to {market.dates[change.row]} and {change.after} after it, and the "
+        f"window of {spec.longest_window} dates would mix the two.",
+        f"Set start to {market.dates[clean]} or later, or shorten the window."
+        if clean
+        else f"Shorten the window, or import more {change.after} history.",
+        place="start" if spec.start else "window",
+    )
 
 
 def _check_sizes(market: Market, spec: Spec, assets: int) -> None:

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from indexlab.arrays import Positions
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
-from indexlab.optimization.constraints.weight_bounds import Restriction
 from indexlab.optimization.parts import DUST, NoPortfolio
-from indexlab.optimization.problem import Problem, Solution
+from indexlab.optimization.problem import Solution
 from indexlab.optimization.solve import solve
 from indexlab.optimization.window import Window
-from indexlab.simulation.book import CASH, Position
-from indexlab.simulation.windows import cut_window, window_key
+from indexlab.simulation.coverage import Choice, uncovered
+from indexlab.simulation.posing import breaches, pose
+from indexlab.simulation.position import CASH, Position
+from indexlab.simulation.windows import Cutter
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Decision:
     solution: Solution
     before: Position
     after: Position  # the holdings themselves, if the solve did not succeed
-    index: Position | None = None
+    index: Position | None = None  # the index's true weights
     eligible: int = 0
     first_purchase: bool = False
     seconds: float = 0.0
@@ -57,16 +57,8 @@ class Decision:
                 "gross_exposure": float(np.abs(weights).sum()),
             }
             if self.index:
-                off = np.abs(self.after.over(self.index.columns) - self.index.weights) > DUST
-                row |= {"active_share": self.after.distance(self.index) / 2, "off_index": int(off.sum())}
+                row["active_share"] = self.after.distance(self.index) / 2
         return row
-
-
-def pose(spec: Spec, window: Window) -> Problem:
-    constraints = tuple(limit for limit in spec.limits.values() if limit.applies(window))
-    if spec.preselect:
-        constraints += (Restriction.to(window.selected, f"preselect top {spec.preselect.top}"),)
-    return Problem(window, spec.objective, tuple(spec.penalties.parts().values()), constraints)
 
 
 class Rebalancer:
@@ -74,38 +66,77 @@ class Rebalancer:
 
     def __init__(self, market: Market, row: int) -> None:
         self.market, self.row = market, row
-        self._windows: dict[object, tuple[Window, Positions, str]] = {}
+        weights = market.index_weights(row)
+        self._index = None if weights is None else Position.by_ticker(weights)
+        self._cutters: dict[object, Cutter] = {}
+
+    def cutter(self, spec: Spec) -> Cutter:
+        if (key := Cutter.key(spec)) not in self._cutters:
+            self._cutters[key] = Cutter(self.market, spec, self.row)
+        return self._cutters[key]
 
     def decide(self, spec: Spec, holdings: Position | None) -> Decision:
         """`holdings` is None before the first purchase."""
         began, kept = perf_counter(), holdings or CASH
+        start = holdings or self._opening(spec)
         try:
-            if window_key(spec) not in self._windows:
-                self._windows[window_key(spec)] = cut_window(self.market, spec, self.row)
+            cutter = self.cutter(spec)
+            choice = cutter.choice(start or CASH)
+            window = cutter.window(choice, choice.columns, start)
         except NoPortfolio as error:
-            return Decision(self.row, Solution("infeasible", "", reason=str(error)), kept, kept)
-        window, columns, note = self._windows[window_key(spec)]
-        in_index = self.market.index_weights(self.row, columns)
-        index = None if in_index is None else Position(columns, in_index)
-        if holdings is None and index and spec.initial == "benchmark":
-            holdings = Position.of(index.columns, index.weights)
-        if holdings:
-            outside = ~np.isin(holdings.columns, columns)
-            forced = float(holdings.weights[outside].sum())
-            window = replace(window, holdings=holdings.over(columns), forced_sales=forced, first_purchase=False)
+            return Decision(self.row, Solution("infeasible", "", reason=str(error)), kept, kept, self._index)
 
-        facts: dict[str, Any] = {}
+        before, after, facts = kept, kept, {}
         try:
             solution = solve(pose(spec, window))
             if solution.weights is not None:
-                spread = window.shortfall(solution.weights).std(ddof=1) * np.sqrt(window.periods_per_year)
-                details = spec.objective.details(solution.weights, window)
-                facts = {"in_sample_tracking_error": float(spread), "details": json.dumps(details) if details else None}
+                facts = _solution_facts(spec, window, solution)
+                before, after = start or CASH, Position.of(choice.columns, solution.weights)
+            elif holdings:
+                facts = {"breaches": _joined(self.breaches(spec, holdings, holdings))}
         except Exception as error:  # noqa: BLE001 - a model's failure on one date is a record, and the run goes on
             solution = Solution("failed", "", reason=f"{type(error).__name__}: {error}")
-        solution = replace(solution, reason=f"{solution.reason} {note}".strip())
-        before, after = kept, kept
-        if solution.weights is not None:
-            before, after = holdings or CASH, Position.of(columns, solution.weights)
-        seconds = perf_counter() - began
-        return Decision(self.row, solution, before, after, index, len(columns), window.first_purchase, seconds, facts)
+        solution = replace(solution, reason=f"{solution.reason} {cutter.note}".strip())
+        if self._index:
+            facts |= self._coverage_facts(spec, choice, start or CASH, after)
+        eligible, seconds = int(choice.buyable.sum()), perf_counter() - began
+        return Decision(self.row, solution, before, after, self._index, eligible, window.first_purchase, seconds, facts)
+
+    def breaches(self, spec: Spec, before: Position | None, after: Position) -> list[str]:
+        """The limits that any portfolio breaks, counting its holdings that are not eligible."""
+        cutter = self.cutter(spec)
+        choice = cutter.choice(before or CASH)
+        columns = np.union1d(choice.columns, after.columns)
+        return breaches(spec, cutter.window(choice, columns, before), after.over(columns))
+
+    def _opening(self, spec: Spec) -> Position | None:
+        if spec.initial == "cash":
+            return None
+        holdable = self.market.universe(spec.universe)[self.row] & self.market.alive[self.row]
+        weights = self.market.index_weights(self.row, holdable)
+        return None if weights is None else Position.by_ticker(weights)
+
+    def _coverage_facts(self, spec: Spec, choice: Choice, held: Position, after: Position) -> dict[str, Any]:
+        assert self._index
+        weight, members = uncovered(self.market, spec, self.row, choice, self._index, held)
+        facts: dict[str, Any] = {"uncovered_weight": weight, "uncovered": members or None}
+        if len(after.columns) and (among := self.market.index_weights(self.row, choice.buyable)) is not None:
+            columns = np.flatnonzero(choice.buyable)
+            facts["off_index"] = int((np.abs(after.over(columns) - among[columns]) > DUST).sum())
+        return facts
+
+
+def _joined(broken: list[str]) -> str | None:
+    return "; ".join(broken) or None
+
+
+def _solution_facts(spec: Spec, window: Window, solution: Solution) -> dict[str, Any]:
+    assert solution.weights is not None
+    details = spec.objective.details(solution.weights, window)
+    spread = window.shortfall(solution.weights).std(ddof=1) * np.sqrt(window.periods_per_year)
+    may_break = solution.status == "relaxed" or window.frozen.any()
+    return {
+        "in_sample_tracking_error": float(spread),
+        "details": json.dumps(details) if details else None,
+        "breaches": _joined(breaches(spec, window, solution.weights)) if may_break else None,
+    }

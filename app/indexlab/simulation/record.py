@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from indexlab.arrays import Dates, Positions, as_days
 from indexlab.market.market import Market
-from indexlab.simulation.book import Book, Position, Trade
+from indexlab.simulation.book import Book, Trade
+from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Decision
 
 REAL = 0  # the book number of the model's own portfolio; tuning's shadows count from 1
 REBALANCE_COLUMNS = [
     "book", "date", "status", "objective", "gap", "turnover", "holdings", "solver", "seconds", "reason", "eligible",
     "first_purchase", "tuned_value", "in_sample_tracking_error", "hhi", "gross_exposure", "active_share", "off_index",
-    "details",
+    "details", "uncovered_weight", "uncovered", "breaches", "scheduled", "traded_on", "traded_turnover",
 ]  # fmt: skip
+LATE_COLUMNS = ["scheduled", "traded_on", "traded_turnover"]  # of a rebalance, but known only on a later night
 _WEIGHT_COLUMNS = ["book", "date", "ticker", "weight", "previous_weight", "benchmark_weight"]
 
 Logged = tuple[int, Decision, float | None]  # book, decision, tuned value
@@ -29,6 +32,7 @@ class Record:
     rebalances: pd.DataFrame
     weights: pd.DataFrame
     events: pd.DataFrame
+    updates: pd.DataFrame  # the date and LATE_COLUMNS of the stored rebalances that these rows complete
     proposal: pd.DataFrame  # one row of the rebalance log, or none
     proposed_weights: pd.DataFrame
 
@@ -38,34 +42,66 @@ class Resume:
     """Where stored results end."""
 
     returns_to: np.datetime64 | None = None
-    rebalances_to: np.datetime64 | None = None
-    wealth: float = 1.0
-    # The last few successful rebalances of each book: book, date, ticker, weight, previous_weight.
+    logged: Dates = field(default_factory=lambda: as_days([]))  # the dates of the stored rebalances
+    # All the successful rebalances of each book: book, date, ticker, weight, previous_weight.
     weights: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_WEIGHT_COLUMNS))
+
+    def decided_to(self, market: Market) -> int:
+        """The row of the last stored rebalance."""
+        return market.position(self.logged.max()) if len(self.logged) else -1
 
     def trades(self, market: Market, book: int) -> list[Trade]:
         own = self.weights[self.weights["book"] == book]
-        days = own["date"].to_numpy(dtype="datetime64[D]")
-        columns = np.array([market.column_of.get(ticker, -1) for ticker in own["ticker"]], dtype=np.intp)
+        rows, columns = (
+            np.searchsorted(market.dates, as_days(own["date"])),
+            pd.Index(market.tickers).get_indexer(own["ticker"]),
+        )
         after, before = own["weight"].to_numpy(dtype=float), own["previous_weight"].to_numpy(dtype=float)
-        trades = []
-        for day in np.unique(days):
-            rows = np.flatnonzero((days == day) & (columns >= 0))
-            rows = rows[np.argsort(columns[rows])]
-            positions = (Position.of(columns[rows], weights[rows]) for weights in (after, before))
-            trades.append(Trade(market.position(day), *positions))
+        order, trades = np.lexsort((columns, rows)), []
+        for cells in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1) if len(order) else ():
+            known = cells[columns[cells] >= 0]
+            positions = (Position.of(columns[known], weights[known]) for weights in (after, before))
+            trades.append(Trade(int(rows[cells[0]]), *positions))
         return trades
 
 
-def rebalance_table(market: Market, log: list[Logged]) -> pd.DataFrame:
+def _late_facts(book: Book, row: int, schedule: Positions) -> dict[str, Any]:
+    facts: dict[str, Any] = {"date": book.market.dates[row], "scheduled": row in schedule}
+    if fill := book.fills.get(row):
+        facts |= {"traded_on": book.market.dates[fill[0]], "traded_turnover": fill[1]}
+    return facts
+
+
+def _log_table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+    text = "str" if pd.__version__ >= "3" else "object"
+    types = {
+        **dict.fromkeys(("book", "holdings", "eligible"), "int64"),
+        **dict.fromkeys(("first_purchase", "scheduled"), "bool"),
+        **dict.fromkeys(("date", "traded_on"), "datetime64[s]"),
+        **dict.fromkeys(("status", "solver", "reason", "details", "uncovered", "breaches"), text),
+    }
+    return pd.DataFrame(
+        {name: pd.Series([row.get(name) for row in rows], dtype=types.get(name, "float64")) for name in columns}
+    )
+
+
+def rebalance_table(real: Book, log: list[Logged], schedule: Positions) -> pd.DataFrame:
     rows = [
-        {"book": book, "date": market.dates[decision.row], "tuned_value": value, **decision.summary()}
+        {"book": book, "date": real.market.dates[decision.row], "tuned_value": value, **decision.summary()}
+        | (_late_facts(real, decision.row, schedule) if book == REAL else {})
         for book, decision, value in log
     ]
-    counts = {"book": "int64", "holdings": "int64", "eligible": "int64", "first_purchase": "bool"}
-    texts = dict.fromkeys(("status", "solver", "reason", "details"), "str" if pd.__version__ >= "3" else "object")
-    types = dict.fromkeys(REBALANCE_COLUMNS, "float64") | counts | texts | {"date": "datetime64[s]"}
-    return pd.DataFrame(rows, columns=REBALANCE_COLUMNS).astype(types)
+    return _log_table(rows, REBALANCE_COLUMNS)
+
+
+def update_table(book: Book, resume: Resume, schedule: Positions) -> pd.DataFrame:
+    """For the stored rebalances that were not traded, or known to end a month, before the last stored date."""
+    market, rows = book.market, []
+    for row in np.searchsorted(market.dates, resume.logged).tolist():
+        settled = book.fills[row][0] if row in book.fills else len(market.dates) if row in book.ordered else row
+        if settled >= market.position(resume.returns_to):
+            rows.append(_late_facts(book, row, schedule))
+    return _log_table(rows, ["date", *LATE_COLUMNS])
 
 
 def weight_table(market: Market, log: list[Logged]) -> pd.DataFrame:
@@ -87,23 +123,21 @@ def weight_table(market: Market, log: list[Logged]) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(_WEIGHT_COLUMNS, values, strict=True)))
 
 
-def return_table(book: Book, after_row: int, wealth: float) -> pd.DataFrame:
+def return_table(book: Book, after_row: int) -> pd.DataFrame:
     market = book.market
-    rows = np.flatnonzero(book.decisions >= 0)
-    rows = rows[rows > after_row]
-    trading, borrowing, fees = book.costs(rows)
-    net = book.net(rows)
+    held = np.flatnonzero(book.decisions >= 0)
+    rows = held[held > after_row]
     return pd.DataFrame(
         {
             "date": market.dates[rows],
             "gross_return": book.gross[rows],
-            "cost": trading + borrowing + fees,
-            "net_return": net,
+            "cost": book.cost(rows),
+            "net_return": book.net(rows),
             "benchmark_return": market.benchmark[rows],
-            "wealth": np.cumprod(np.r_[wealth, 1 + net])[1:],
-            "trading_cost": trading,
-            "borrowing_cost": borrowing,
-            "fee": fees,
+            "wealth": np.cumprod(1 + book.net(held))[held > after_row],
+            "trading_cost": book.trading[rows],
+            "borrowing_cost": book.borrowing[rows],
+            "fee": book.fees[rows],
             "cash_weight": book.cash[rows],
             "rebalance_date": market.dates[book.decisions[rows]],
         }

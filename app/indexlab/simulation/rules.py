@@ -2,4 +2,4 @@
 
 # Raise it with any change that can move a stored result, a better search included. The first job of the release then
 # recomputes every run, and supersedes those whose rows differ.
-RULES_VERSION = 1
+RULES_VERSION = 2

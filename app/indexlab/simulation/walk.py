@@ -6,7 +6,7 @@ import numpy as np
 
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
-from indexlab.simulation.book import Book, Position, Trade
+from indexlab.simulation.book import Book, Trade
 from indexlab.simulation.calendar import rebalance_rows
 from indexlab.simulation.rebalance import Rebalancer
 from indexlab.simulation.record import (
@@ -17,14 +17,10 @@ from indexlab.simulation.record import (
     event_table,
     rebalance_table,
     return_table,
+    update_table,
     weight_table,
 )
 from indexlab.simulation.tuning import choose
-
-
-def trades_to_replay(spec: Spec) -> int:
-    """How many of a book's last successful rebalances a resumed walk needs."""
-    return spec.lag + 3 + (spec.tune.lookback if spec.tune else 0)
 
 
 def simulate(
@@ -36,38 +32,37 @@ def simulate(
     propose: bool = False,
     tick: Callable[[], None] = lambda: None,
 ) -> Record:
-    """The rows from `resume` up to row `last`. `tick` is called after each rebalance date."""
-    resume = resume or Resume()
+    """The rows from `resume` up to row `last`, of a schedule that counts from row `first`.
+
+    `tick` is called after each scheduled rebalance.
+    """
+    market, resume = market.judged_at(first), resume or Resume()
     schedule = rebalance_rows(market, spec, first, last)
     shadow_specs = spec.candidates if spec.tune else ()
-    real, *shadows = (Book(market, spec, resume.trades(market, book)) for book in range(len(shadow_specs) + 1))
-
-    def holdings(book: Book) -> Position | None:
-        return None if book.decided_on is None else book.position
+    real, *shadows = books = [Book(market, spec, resume.trades(market, book)) for book in range(len(shadow_specs) + 1)]
 
     def decide_real(rebalancer: Rebalancer) -> Logged:
         if not spec.tune:
-            return REAL, rebalancer.decide(spec, holdings(real)), None
+            return REAL, rebalancer.decide(spec, real.intended), None
         best = choose(spec.tune, shadows, np.r_[schedule[schedule < rebalancer.row], rebalancer.row])
-        return REAL, rebalancer.decide(shadow_specs[best], holdings(real)), spec.tune.values[best]
+        return REAL, rebalancer.decide(shadow_specs[best], real.intended), spec.tune.values[best]
 
     def advance(row: int) -> None:
-        for book in (real, *shadows):
+        for book in books:
             book.advance(row)
 
     log: list[Logged] = []
-    done = -1 if resume.rebalances_to is None else market.position(resume.rebalances_to)
-    for row in map(int, schedule[schedule > done]):
+    for row in map(int, schedule[schedule > resume.decided_to(market)]):
         advance(row)
         if real.ruined:
             break
         rebalancer = Rebalancer(market, row)
         today = [decide_real(rebalancer)]
         for number, (shadow, candidate) in enumerate(zip(shadows, shadow_specs, strict=True), 1):
-            today.append((number, rebalancer.decide(candidate, holdings(shadow)), None))
-        for book, (_, decision, _) in zip((real, *shadows), today, strict=True):
+            today.append((number, rebalancer.decide(candidate, shadow.intended), None))
+        for book, (_, decision, _) in zip(books, today, strict=True):
             if decision.succeeded:
-                book.pending.append(Trade(row, decision.after, decision.before))
+                book.place(Trade(row, decision.after, decision.before))
         log += today
         tick()
 
@@ -77,10 +72,11 @@ def simulate(
         proposal = [decide_real(Rebalancer(market, last))]
     kept = -1 if resume.returns_to is None else market.position(resume.returns_to)
     return Record(
-        returns=return_table(real, kept, resume.wealth),
-        rebalances=rebalance_table(market, log),
+        returns=return_table(real, kept),
+        rebalances=rebalance_table(real, log, schedule),
         weights=weight_table(market, log),
         events=event_table(real, kept),
-        proposal=rebalance_table(market, proposal),
+        updates=update_table(real, resume, schedule),
+        proposal=rebalance_table(real, proposal, schedule),
         proposed_weights=weight_table(market, proposal),
     )

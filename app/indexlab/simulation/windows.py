@@ -1,17 +1,21 @@
 """Cutting one rebalance's Window out of a market."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Positions, Vector
 from indexlab.catalog.spec import SCENARIOS_PER_YEAR, Preselect, Spec
+from indexlab.market.filling import filled_returns
 from indexlab.market.market import RISK_FREE, Market
 from indexlab.market.needs import Need
 from indexlab.market.supply import SUPPLIES, Lacking, Scope
 from indexlab.optimization.parts import NoPortfolio
 from indexlab.optimization.tails import cvar
-from indexlab.optimization.window import Window
+from indexlab.optimization.window import WholeIndex, Window
+from indexlab.simulation.coverage import Choice
+from indexlab.simulation.position import CASH, Position
 
 _LEAST_GROWTH = 1e-6  # keeps a total loss inside a window from becoming an infinity
 
@@ -20,68 +24,117 @@ def dates_per_scenario(market: Market, spec: Spec) -> int:
     return max(1, round(market.periods_per_year / SCENARIOS_PER_YEAR[spec.frequency])) if spec.frequency else 1
 
 
-def window_key(spec: Spec) -> tuple[object, ...]:
-    """Specs that agree on this, among one model's tuning candidates, can share a window and its estimates."""
-    limits = spec.constraints
-    return spec.window, spec.preselect, spec.risk_model, limits.budget, limits.long_only, spec.needs
+class Cutter:
+    """Cuts one spec's windows on one row. Raises NoPortfolio if the row has none."""
+
+    def __init__(self, market: Market, spec: Spec, row: int) -> None:
+        self.market, self.spec, self.row = market, spec, row
+        self._rows, self._series_rows, self.note = _rows(market, spec, row)
+        self._members = market.universe(spec.universe)[row]
+        self._windows: dict[bytes, Window] = {}
+
+    @staticmethod
+    def key(spec: Spec) -> tuple[object, ...]:
+        """Specs that agree on this, among one model's tuning candidates, can share windows and their estimates."""
+        limits = spec.constraints
+        frame = limits.budget, limits.long_only, spec.caps_new_members
+        return spec.window, spec.preselect, spec.risk_model, spec.needs, frame
+
+    def choice(self, held: Position) -> Choice:
+        return Choice.on(self.market, self.spec, int(self._series_rows[0]), self.row, held.columns)
+
+    def window(self, choice: Choice, columns: Positions, held: Position | None) -> Window:
+        """Over these columns, as seen from the holdings or, with None, from cash."""
+        if not len(columns):
+            raise NoPortfolio("no asset is eligible: none is a member with prices over the whole window.")
+        window = replace(self._plain(columns), frozen=choice.frozen[columns], capped=choice.capped[columns])
+        if held is not None:
+            forced = float(held.weights[~np.isin(held.columns, columns)].sum())
+            window = replace(window, holdings=held.over(columns), forced_sales=forced, first_purchase=False)
+        if preselect := self.spec.preselect:
+            simple, benchmark = self._returns(self._rows, columns)[0], self.market.benchmark[self._rows]
+            selected = _preselect(preselect, window.limited_to(preselect.needs()), simple, benchmark)
+            window = replace(window, selected=selected)
+        return window
+
+    def _plain(self, columns: Positions) -> Window:
+        if (key := columns.tobytes()) not in self._windows:
+            self._windows[key] = self._cut(columns)
+        return self._windows[key]
+
+    def _returns(self, rows: Positions, columns: Positions) -> tuple[Matrix, Mask]:
+        peers = self._members & self.spec.needs.sectors
+        returns, missing = filled_returns(self.market, int(rows[0]), int(rows[-1]), columns, peers)
+        return (returns, missing) if len(returns) == len(rows) else (returns[rows - rows[0]], missing[rows - rows[0]])
+
+    def _whole_index(self, columns: Positions) -> WholeIndex | None:
+        if (weights := self.market.index_weights(self.row, self.market.alive[self.row])) is None:
+            return None
+        every = np.union1d(columns, np.flatnonzero(weights))
+        return WholeIndex(self._plain(every), np.isin(every, columns), weights[every])
+
+    def _cut(self, columns: Positions) -> Window:
+        market, spec = self.market, self.spec
+        scope = Scope(market, self._rows, self._series_rows, columns, self._members, dates_per_scenario(market, spec))
+        try:
+            supplied = supply(scope, spec)
+        except Lacking as error:
+            raise NoPortfolio(f"{error.place} {error.cause}") from None
+
+        (simple, missing), benchmark = self._returns(scope.rows, columns), market.benchmark[scope.rows]
+        compounded = scope.compound(simple)
+        returns, index = _scenarios(compounded, scope.compound(benchmark), spec.scenarios)
+        if not np.array_equal(scope.series_rows, scope.rows):
+            compounded = scope.compound(self._returns(scope.series_rows, columns)[0])
+        coarser, nobody = spec.frequency if scope.block > 1 else None, np.zeros(len(columns), dtype=bool)
+        return Window(
+            date=market.dates[self.row],
+            tickers=market.labels[columns],
+            returns=returns,
+            benchmark=index,
+            mean_returns=simple.mean(axis=0),
+            mean_benchmark=float(benchmark.mean()),
+            periods_per_year=SCENARIOS_PER_YEAR[coarser] if coarser else market.periods_per_year,
+            dates_per_scenario=scope.block,
+            holdings=np.zeros(len(columns)),
+            forced_sales=0.0,
+            first_purchase=True,
+            selected=~nobody,
+            frozen=nobody,
+            capped=nobody,
+            filled=missing[len(missing) % scope.block :].reshape(-1, scope.block, len(columns)).mean(axis=1),
+            whole_index=cache(lambda: self._whole_index(columns)),
+            whole_universe=lambda: self._plain(np.flatnonzero(self._members)),
+            budget=spec.constraints.budget,
+            long_only=spec.constraints.long_only,
+            risk_model=spec.risk_model,
+            series_returns=compounded,
+            named=lambda names: market.named(names)[columns],
+            supplied=supplied,
+            granted=frozenset(spec.needs),
+        )
 
 
-def cut_window(market: Market, spec: Spec, row: int) -> tuple[Window, Positions, str]:
-    """The window that ends on `row` as seen from cash, its assets' columns, and a note if the factors lag."""
-    scope = scope_of(market, spec, row)
-    rows, columns, note = scope.rows, scope.columns, ""
-    if scope.series_rows[-1] < row:
-        note = f"the factors end on {market.dates[scope.series_rows[-1]]}; the risk model's window ends there."
-    try:
-        supplied = supply(scope, spec)
-    except Lacking as error:
-        raise NoPortfolio(f"{error.place} {error.cause}") from None
-
-    simple, benchmark = market.returns[rows[0] : row + 1].take(columns, axis=1), market.benchmark[rows]
-    compounded = scope.compound(simple)
-    returns, index = _scenarios(compounded, scope.compound(benchmark), spec.scenarios)
-    if spec.needs.series:
-        compounded = scope.compound(market.returns[np.ix_(scope.series_rows, columns)])
-    coarser = spec.frequency if scope.block > 1 else None
-    window = Window(
-        date=market.dates[row],
-        tickers=market.labels[columns],
-        returns=returns,
-        benchmark=index,
-        mean_returns=simple.mean(axis=0),
-        mean_benchmark=float(benchmark.mean()),
-        periods_per_year=SCENARIOS_PER_YEAR[coarser] if coarser else market.periods_per_year,
-        dates_per_scenario=scope.block,
-        holdings=np.zeros(len(columns)),
-        forced_sales=0.0,
-        first_purchase=True,
-        selected=np.ones(len(columns), dtype=bool),
-        budget=spec.constraints.budget,
-        long_only=spec.constraints.long_only,
-        risk_model=spec.risk_model,
-        series_returns=compounded,
-        named=lambda names: market.named(names)[columns],
-        supplied=supplied,
-        granted=frozenset(spec.needs),
-    )
-    if spec.preselect:
-        selected = _preselect(spec.preselect, window.limited_to(spec.preselect.needs()), simple, benchmark)
-        window = replace(window, selected=selected)
-    return window, columns, note
+def cut_window(market: Market, spec: Spec, row: int, held: Position | None = None) -> tuple[Window, Positions]:
+    """The window that a rebalance on `row` would see, and its assets' columns."""
+    cutter = Cutter(market, spec, row)
+    choice = cutter.choice(held or CASH)
+    return cutter.window(choice, choice.columns, held), choice.columns
 
 
-def scope_of(market: Market, spec: Spec, row: int) -> Scope:
-    rows = series_rows = np.arange(row + 1 - spec.window, row + 1)
+def _rows(market: Market, spec: Spec, row: int) -> tuple[Positions, Positions, str]:
+    """The window's rows, the latest rows whose factors are known, and a note if those lag."""
+    rows = np.arange(row + 1 - spec.window, row + 1)
     if rows[0] < 0 or np.isnan(market.benchmark[rows]).any():
         raise NoPortfolio(f"the index has fewer than {spec.window} returns in a row up to this date.")
-    if series := [market.factors[name][: row + 1] for name in spec.needs.series if name in market.factors]:
-        series_rows = np.flatnonzero(np.isfinite(series).all(axis=0))[-spec.window :]
-        if len(series_rows) < spec.window:
-            raise NoPortfolio(f"the factors cover {len(series_rows)} dates so far, and the window needs {spec.window}.")
-    columns = market.eligible(spec.universe, int(series_rows[0]), row)
-    if not len(columns):
-        raise NoPortfolio("no asset is eligible: none is a member with prices over the whole window.")
-    return Scope(market, rows, series_rows, columns, dates_per_scenario(market, spec))
+    known = market.position(market.dates[row] - spec.needs.delay)
+    if not (series := [market.factors[name][: known + 1] for name in spec.needs.series if name in market.factors]):
+        return rows, rows, ""
+    series_rows = np.flatnonzero(np.isfinite(series).all(axis=0))[-spec.window :]
+    if len(series_rows) < spec.window:
+        raise NoPortfolio(f"the factors cover {len(series_rows)} dates so far, and the window needs {spec.window}.")
+    note = f"the factors end on {market.dates[series_rows[-1]]}; the risk model's window ends there."
+    return rows, series_rows, note if series_rows[-1] < known else ""
 
 
 def supply(scope: Scope, spec: Spec) -> dict[Need, object]:
@@ -124,5 +177,5 @@ def _preselect(preselect: Preselect, window: Window, returns: Matrix, benchmark:
             case "index_weight":
                 scores = window.benchmark_weights
     selected = np.ones(window.size, dtype=bool)
-    selected[np.argsort(-scores, kind="stable")[preselect.top :]] = False
+    selected[np.lexsort((-scores, window.frozen & (window.holdings == 0)))[preselect.top :]] = False
     return selected

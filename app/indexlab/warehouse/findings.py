@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from indexlab.simulation.book import OVERDRAWN
+from indexlab.simulation.coverage import MOST_UNCOVERED
 from indexlab.warehouse.session import Session
 
 COLUMNS = ["kind", "index_name", "ticker", "first_date", "last_date", "message"]
@@ -30,6 +32,21 @@ def prices_per_date(session: Session) -> pd.DataFrame:
 
 def factor_spans(session: Session) -> list[tuple[str, date, date]]:
     return session.rows("SELECT factor, min(date), max(date) FROM factors GROUP BY factor ORDER BY factor")
+
+
+def overstated_rate(session: Session) -> tuple[date, date] | None:
+    """The span of a risk-free rate that the first format made from a seven-day yield, dividing it by 252.
+
+    Such a value is a short decimal, in percent, once that is undone. An imported daily return is one as it stands.
+    """
+    (first, last, count), *_ = session.rows(
+        """SELECT min(date), max(date), count(*) FROM factors JOIN store.imports USING (import_id)
+        WHERE factor = 'RF' AND format = 1 AND isodow(date) > 5 AND value <> 0
+            AND abs(value * 25200 - round(value * 25200, 4)) < 1e-9
+            AND (abs(value - round(value, 8)) > 1e-14 OR source ILIKE '%DFF%')
+            AND date - 1 IN (SELECT date FROM factors WHERE factor = 'RF')"""
+    )
+    return (first, last) if count > 1 else None
 
 
 def has_levels(session: Session, index: str) -> bool:
@@ -69,13 +86,20 @@ def coverage(session: Session) -> pd.DataFrame:
 def run_facts(session: Session) -> list[dict[str, Any]]:
     """For each current run, what decides which findings bear on it, and its own mishaps."""
     return session.records(
-        """SELECT r.run_id, index_name, spec, digests_from, first_rebalance, last_date, tickers, b.* EXCLUDE (run_id),
-            e.* EXCLUDE (run_id)
+        f"""SELECT r.run_id, index_name, spec, digests_from, first_rebalance, last_date, tickers, stopped,
+            b.* EXCLUDE (run_id), e.* EXCLUDE (run_id), t.* EXCLUDE (run_id)
         FROM store.runs r JOIN store.models USING (model, version)
         LEFT JOIN (SELECT run_id, count(*) AS rebalances, count_if(status = 'infeasible') AS infeasible,
-            count_if(status = 'failed') AS failed FROM store.rebalances WHERE book = 0 GROUP BY run_id) b USING (run_id)
+            count_if(status = 'failed') AS failed, count(breaches) AS breaking,
+            arg_max(date || ': ' || breaches, date) AS last_breach,
+            count_if(reason LIKE '%not unique%') AS tied,
+            count_if(uncovered_weight > {MOST_UNCOVERED}) AS short_of_index,
+            max((uncovered_weight, date, uncovered)) FILTER (uncovered_weight > {MOST_UNCOVERED}) AS most_uncovered
+            FROM store.rebalances WHERE book = 0 GROUP BY run_id) b USING (run_id)
         LEFT JOIN (SELECT run_id, count_if(event = 'no_price') AS unpriced, min(date) FILTER (event = 'ruin') AS ruined
             FROM store.events GROUP BY run_id) e USING (run_id)
+        LEFT JOIN (SELECT run_id, -min(cash_weight) AS largest_loan FROM store.returns
+            WHERE cash_weight < {OVERDRAWN} GROUP BY run_id) t USING (run_id)
         WHERE r.status = 'current' ORDER BY r.run_id"""
     )
 

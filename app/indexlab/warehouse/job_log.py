@@ -42,13 +42,15 @@ def last_job(session: Session) -> dict[str, Any] | None:
 def model_health(session: Session) -> list[dict[str, Any]]:
     """Each active model with its run, the last thing that a job did to it, and its latest proposal."""
     return session.records(
-        """SELECT m.model, m.spec, r.run_id, r.last_date, r.horizon, r.index_name, r.rules_version,
+        """SELECT m.model, m.spec, r.run_id, r.last_date, r.horizon, r.index_name, r.rules_version, r.stopped,
             r.data_revision = (SELECT data_revision FROM store.workspace) AS has_seen_data,
-            o.outcome, o.message, n.status AS proposal, n.reason
+            o.outcome, o.message, n.status AS proposal, n.reason, b.date AS rebalanced, b.breaches
         FROM store.models m
         LEFT JOIN store.runs r ON r.model = m.model AND r.version = m.version AND r.status = 'current'
         LEFT JOIN store.nights n ON n.run_id = r.run_id AND n.date = r.last_date
         LEFT JOIN (FROM store.job_models QUALIFY job_id = max(job_id) OVER (PARTITION BY model)) o ON o.model = m.model
+        LEFT JOIN (SELECT run_id, date, breaches FROM store.rebalances WHERE book = 0
+            QUALIFY date = max(date) OVER (PARTITION BY run_id)) b ON b.run_id = r.run_id
         WHERE m.active ORDER BY m.model"""
     )
 

@@ -1,5 +1,6 @@
 """Loading an index's market."""
 
+import json
 from collections.abc import Iterable, Sequence
 from datetime import date
 
@@ -81,6 +82,14 @@ def read_benchmark(session: Session, index: str, as_of: date | None = None) -> P
     return read_panel(session, source, [index], as_of)
 
 
+def _series_names(session: Session, index: str) -> list[str]:
+    found = session.column(
+        "SELECT series_names FROM store.imports WHERE index_name = ? AND undone_at IS NULL AND series_names NOTNULL",
+        index,
+    )
+    return [name for names in found for name in json.loads(names)]
+
+
 def read_constituents(session: Session, index: str, as_of: date | None = None) -> Constituents | None:
     spells = session.frame(
         "SELECT ticker, start_date, end_date FROM membership_spells WHERE index_name = ? ORDER BY ALL", index
@@ -109,10 +118,16 @@ def former_tickers(session: Session) -> dict[str, str]:
     return dict(session.rows("SELECT ticker, asset FROM store.identities WHERE priority <> 0 ORDER BY valid_to"))
 
 
-def market_for(session: Session, specs: Sequence[Spec], as_of: date | None = None, more: Needs = NOTHING) -> Market:
-    """The market of these models, which share an index, with all that they read."""
+def market_for(
+    session: Session,
+    specs: Sequence[Spec],
+    as_of: date | None = None,
+    more: Needs = NOTHING,
+    tickers: Iterable[str] = (),
+) -> Market:
+    """The market of these models, which share an index, with all that they read, and any further tickers."""
     needs = Needs.union(more, *(spec.needs for spec in specs))
-    return load_market(session, specs[0].index, [spec.universe for spec in specs], as_of, needs)
+    return load_market(session, specs[0].index, [tuple(tickers), *(spec.universe for spec in specs)], as_of, needs)
 
 
 def load_market(
@@ -150,6 +165,7 @@ def load_market(
             index=index,
             prices=read_prices(session, tickers, as_of),
             benchmark=benchmark,
+            benchmark_names=_series_names(session, index),
             constituents=constituents,
             sectors={ticker: sector for ticker, sector, _, _ in facts if sector},
             delistings={ticker: (np.datetime64(day), final) for ticker, _, day, final in facts if day},

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from indexlab.arrays import Dates, as_days
-from indexlab.market.assemble import NEW_HISTORY_AFTER_DAYS
+from indexlab.market.assets import LONGEST_SILENCE_DAYS
 from indexlab.market.history import Series
-from indexlab.market.panel import periods_per_year
+from indexlab.market.spacing import periods_per_year
 from indexlab.market.tickers import identity
 from indexlab.warehouse.session import Session
 
@@ -33,7 +33,7 @@ def stored_spellings(session: Session, kind: str, names: list[str]) -> dict[str,
 
 def read_around(session: Session, kind: str, incoming: Mapping[str, Series]) -> dict[str, Series]:
     """The stored rows of these series that are near enough to the incoming dates to be joined with them."""
-    margins = [NEW_HISTORY_AFTER_DAYS + 10 if periods_per_year(each.dates) >= 52 else 800 for each in incoming.values()]
+    margins = [LONGEST_SILENCE_DAYS + 10 if periods_per_year(each.dates) >= 52 else 800 for each in incoming.values()]
     spans = pd.DataFrame(
         {
             "name": list(incoming),

@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from indexlab.analytics.metrics import Track, standings
-from indexlab.arrays import as_days
+from indexlab.analytics.metrics import LOG_COLUMNS, Track, standings
 from indexlab.catalog.resolve import validate
 from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError
@@ -22,7 +22,7 @@ from indexlab.warehouse.markets import read_factors
 from indexlab.warehouse.runs import Run, current_runs
 from indexlab.warehouse.session import Session, now
 
-_LOG = "date, status, first_purchase, turnover, holdings, hhi, gross_exposure, active_share, eligible, off_index"
+_LOG = ", ".join(LOG_COLUMNS)
 
 
 def read_risk_free(session: Session) -> Panel | None:
@@ -41,18 +41,16 @@ def read_tracks(session: Session, frequencies: dict[str, int], risk_free: Panel 
             each: rows.iloc[np.searchsorted(ids, each) : np.searchsorted(ids, each, "right")] for each in frequencies
         }
 
-    returns = by_run("SELECT run_id, date, net_return, benchmark_return FROM store.returns WHERE")
+    returns = by_run("SELECT run_id, date, net_return, benchmark_return, rebalance_date FROM store.returns WHERE")
     logs = by_run(f"SELECT run_id, {_LOG} FROM store.rebalances WHERE book = 0 AND")
     tracks, rates = {}, {}
     for run_id, periods in frequencies.items():
-        dates = as_days(returns[run_id]["date"])
-        if (key := dates.tobytes()) not in rates:
-            rates[key] = (
-                align_factors(risk_free, dates, periods)[1][RISK_FREE]
-                if risk_free and len(dates)
-                else np.zeros(len(dates))
-            )
-        tracks[run_id] = Track.of(returns[run_id], logs[run_id], rates[key], periods)
+        track = tracks[run_id] = Track.of(returns[run_id], logs[run_id], np.zeros(len(returns[run_id])), periods)
+        if risk_free and len(track.dates):
+            closes = np.r_[track.start, track.dates]
+            if (key := closes.tobytes()) not in rates:
+                rates[key] = align_factors(risk_free, closes, np.full(len(closes), periods))[1][RISK_FREE][1:]
+            tracks[run_id] = replace(track, risk_free=rates[key])
     return tracks
 
 
@@ -97,7 +95,7 @@ def rank(session: Session, runs: list[Run], first: date | None = None, last: dat
     table = pd.concat(tables, ignore_index=True)
     table.insert(1, "run_id", table["model"].map({run.model: run.run_id for run in runs}))
     table.insert(2, "index_name", table.pop("index_name"))
-    return table.sort_values(["index_name", "tracking_error", "model"], ignore_index=True)
+    return table.sort_values(["index_name", "ruined", "tracking_error", "model"], ignore_index=True)
 
 
 def refresh_standings(session: Session) -> None:

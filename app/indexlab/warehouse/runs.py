@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from indexlab.arrays import as_days
-from indexlab.simulation.record import Record, Resume
+from indexlab.optimization.statuses import SUCCEEDED
+from indexlab.simulation.record import LATE_COLUMNS, REAL, REBALANCE_COLUMNS, Record, Resume
 from indexlab.warehouse.session import Session
 
 _DATED = ("returns", "rebalances", "weights", "events")
@@ -27,6 +28,7 @@ class Run:
     horizon: date | None  # the --as-of that it was last brought up to; None for the end of the data
     risk_free_digest: str | None
     rules_version: int
+    stopped: str | None  # why the record cannot go on, if so
 
 
 @dataclass(frozen=True)
@@ -52,27 +54,19 @@ def data_used(session: Session, run: Run) -> DataUsed:
     )
 
 
-def resume_from(session: Session, run: Run, keep: date, trades: int) -> Resume:
-    """The state of the run at the close of `keep`, with each book's last few successful rebalances."""
+def resume_from(session: Session, run_id: str, keep: date) -> Resume:
+    """The run's decisions up to `keep`, from which its books are replayed."""
     where = "WHERE run_id = $1 AND date <= $2"
-    (logged, wealth, oldest), *_ = session.rows(
-        f"""SELECT (SELECT max(date) FROM store.rebalances {where}),
-            (SELECT arg_max(wealth, date) FROM store.returns {where}),
-            (SELECT min(date) FROM (SELECT date FROM store.rebalances {where} AND status IN ('optimal', 'feasible')
-                                    QUALIFY row_number() OVER (PARTITION BY book ORDER BY date DESC) <= $3))""",
-        run.run_id,
-        keep,
-        trades,
-    )
+    logged = session.column(f"SELECT date FROM store.rebalances {where} AND book = 0 ORDER BY date", run_id, keep)
     weights = session.frame(
         f"""SELECT book, date, ticker, weight, previous_weight FROM store.weights SEMI JOIN
-            (SELECT book, date FROM store.rebalances {where} AND status IN ('optimal', 'feasible')) USING (book, date)
-        {where} AND date >= $3""",
-        run.run_id,
+            (SELECT book, date FROM store.rebalances {where} AND status IN {SUCCEEDED}) USING (book, date)
+        {where} QUALIFY weight <> 0 OR date = min(date) OVER (PARTITION BY book)
+            OR ticker = min(ticker) OVER (PARTITION BY book, date)""",
+        run_id,
         keep,
-        oldest or keep,
     )
-    return Resume(np.datetime64(keep), logged and np.datetime64(logged), 1.0 if wealth is None else wealth, weights)
+    return Resume(np.datetime64(keep), as_days(logged), weights)
 
 
 def last_logged(session: Session, run: Run) -> date | None:
@@ -109,12 +103,27 @@ def copy_history(session: Session, run: Run, run_id: str, keep: date) -> None:
 
 
 def append_record(session: Session, run_id: str, record: Record) -> None:
+    _complete(session, run_id, record.updates, {name: f"g.{name}" for name in LATE_COLUMNS})
     for table in _DATED:
         session.append(table, getattr(record, table), run_id=run_id)
 
 
+def _complete(session: Session, run_id: str, rows: pd.DataFrame, values: dict[str, str]) -> None:
+    """Set columns of the run's own stored rebalances `b` from the rows `g`."""
+    if len(rows):
+        with session.given(rows):
+            session.execute(
+                f"""UPDATE store.rebalances b SET {", ".join(f"{name} = {value}" for name, value in values.items())}
+                FROM given g WHERE b.run_id = ? AND b.book = 0 AND b.date = g.date""",
+                run_id,
+            )
+
+
 def append_unseen(session: Session, run: Run, record: Record) -> None:
-    """Of a whole record that agrees with the run's, add the rows that come after it."""
+    """Of a whole record that agrees with the run's, add the columns that it lacks and the rows that follow."""
+    newer = REBALANCE_COLUMNS[REBALANCE_COLUMNS.index("details") + 1 :]
+    own = record.rebalances[record.rebalances["book"] == REAL]
+    _complete(session, run.run_id, own, {name: f"coalesce(b.{name}, g.{name})" for name in newer})
     logged = last_logged(session, run) or date.min
     for table in _DATED:
         rows, after = getattr(record, table), logged if table in ("rebalances", "weights") else run.last_date

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Boolean, Column, Date, DateTime, Double, Integer, LargeBinary, MetaData, String, Table
 
+FORMAT = 2
 metadata = MetaData(schema="store")
 
 
@@ -25,7 +26,7 @@ _table("workspace", ("workspace_id",), workspace_id=String, data_revision=Intege
 
 _table("imports", ("import_id",), import_id=Integer, kind=String, source=String, index_name=String,
        imported_at=DateTime, added=Integer, restated=Integer, unadjusted=Boolean, notes=String,
-       undone_at=DateTime)  # fmt: skip
+       undone_at=DateTime, format=Integer, series_names=String)  # fmt: skip
 _table("observations", kind=String, name=String, date=Date, level=Double, total_return=Double, market_cap=Double,
        **_IMPORTED)  # fmt: skip
 _table("spells", index_name=String, ticker=String, start_date=Date, end_date=Date, **_IMPORTED)
@@ -42,14 +43,15 @@ _table("runs", ("run_id",), run_id=String, model=String, version=Integer, index_
        reason=String, created_job=Integer, updated_job=Integer, first_rebalance=Date, last_date=Date,
        periods_per_year=Integer, data_revision=Integer, horizon=Date, digests_from=Date, digests=LargeBinary,
        tickers=String, data_fingerprint=String, risk_free_digest=String, library_versions=String,
-       mlflow_run_id=String, mlflow_job=Integer, mlflow_date=Date, rules_version=Integer)  # fmt: skip
+       mlflow_run_id=String, mlflow_job=Integer, mlflow_date=Date, rules_version=Integer, stopped=String)  # fmt: skip
 _table("returns", run_id=String, date=Date, gross_return=Double, cost=Double, net_return=Double,
        benchmark_return=Double, wealth=Double, trading_cost=Double, borrowing_cost=Double, fee=Double,
        cash_weight=Double, rebalance_date=Date)  # fmt: skip
 _table("rebalances", run_id=String, book=Integer, date=Date, status=String, objective=Double, gap=Double,
        turnover=Double, holdings=Integer, solver=String, seconds=Double, reason=String, eligible=Integer,
        first_purchase=Boolean, tuned_value=Double, in_sample_tracking_error=Double, hhi=Double, gross_exposure=Double,
-       active_share=Double, off_index=Integer, details=String)  # fmt: skip
+       active_share=Double, off_index=Integer, details=String, uncovered_weight=Double, uncovered=String,
+       breaches=String, scheduled=Boolean, traded_on=Date, traded_turnover=Double)  # fmt: skip
 _table("weights", run_id=String, book=Integer, date=Date, **_WEIGHTS)
 _table("events", run_id=String, date=Date, ticker=String, event=String, weight=Double)
 # A finished year's metrics are stored when they change; the view repeats them for later nights.
@@ -59,7 +61,8 @@ _table("nights", run_id=String, date=Date, job_id=Integer, status=String, reason
 _table("proposals", run_id=String, date=Date, **_WEIGHTS)
 _table("standings", run_id=String, first_date=Date, last_date=Date, annual_return=Double, cagr=Double,
        excess_return=Double, volatility=Double, tracking_error=Double, information_ratio=Double, sharpe=Double,
-       max_drawdown=Double, beta=Double, turnover=Double, holdings=Double, infeasible_share=Double)  # fmt: skip
+       max_drawdown=Double, beta=Double, turnover=Double, holdings=Double, infeasible_share=Double,
+       ruined=Boolean, bounded_by=String)  # fmt: skip
 _table("warnings", run_id=String, kind=String, message=String)
 
 _table("jobs", ("job_id",), job_id=Integer, as_of=Date, started=DateTime, finished=DateTime, status=String,

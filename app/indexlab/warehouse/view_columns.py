@@ -9,15 +9,15 @@ _COMPARISON = {"comparison_id": "One call of compare.", "created_at": "When it r
 _VERSION = {"version": "The spec's version, from 1."}
 _SPEC = {"spec": "The fully resolved spec, as JSON."}
 _STATUS = {
-    "status": "optimal, feasible (not proven best), infeasible or failed. On the last two the holdings are kept.",
-    "reason": "Why it was infeasible or failed, or a note on the data used.",
+    "status": "optimal, feasible (not proven best), relaxed, or, with the holdings kept, infeasible or failed.",
+    "reason": "Why it was infeasible or failed, the limits as relaxed, or a note on the optimum or the data.",
 }
 
 RUN = {**_MODEL, "run_id": "One version's track record; see run_history."}
 ANY_RUN = {**_VERSION, "run_status": "current or superseded."}
 RETURNS = {
     "date": "The index date that the return ends on.",
-    "gross_return": "Before costs, as a decimal.",
+    "gross_return": "Before costs, with interest on cash, as a decimal.",
     "cost": "trading_cost + borrowing_cost + fee, as a share of wealth.",
     "net_return": "(1 - cost)(1 + gross_return) - 1.",
     "benchmark_return": "The index's return.",
@@ -33,7 +33,7 @@ WEIGHTS = {
     **_TICKER,
     "weight": "After the rebalance; 0 if not held.",
     "previous_weight": "Just before it, drifted.",
-    "benchmark_weight": "In the index, renormalised over the eligible assets; NULL if it has no weights.",
+    "benchmark_weight": "In the index, whether or not the model may hold it; NULL if it has no weights.",
 }
 PROPOSALS = WEIGHTS | _STATUS
 REBALANCES = {
@@ -41,7 +41,7 @@ REBALANCES = {
     "status": _STATUS["status"],
     "objective": "The value minimised, penalties included, in decimals.",
     "gap": "With integer limits: the objective's relative distance from the best lower bound.",
-    "turnover": "One-way: half the sum of absolute weight changes, forced sales included.",
+    "turnover": "One-way, as decided: half the sum of absolute weight changes, forced sales included.",
     "holdings": "Assets with a weight.",
     "solver": "rule, interior_point, newton, clarabel, search or scip.",
     "seconds": "Time to cut the window, solve and check.",
@@ -52,6 +52,10 @@ REBALANCES = {
     "active_share": "Half the sum of absolute differences from the index's weights.",
     "gross_exposure": "The sum of absolute weights.",
     "details": "What the objective fitted, as JSON: a mixture's regime weights, fitted and worst.",
+    "uncovered_weight": "The index weight that the model could not hold on that date.",
+    "traded_turnover": "One-way, as traded and paid for; NULL while the order is pending, or if there is none.",
+    "traded_on": "The date at whose close it was traded.",
+    "breaches": "The spec's limits that these weights break, being frozen, relaxed or kept.",
 }
 METRICS = {
     "as_of": "The last index date known on that night.",
@@ -62,7 +66,7 @@ METRICS = {
 EVENTS = {
     "date": "When it happened.",
     **_TICKER,
-    "event": "delisted, no_price (for 10 index dates), or ruin (the portfolio lost everything).",
+    "event": "delisted, no_price (silent for 120 days, or unpriced on leaving the universe), or ruin.",
     "weight": "The weight that became cash; for ruin, the gross exposure.",
 }
 FORECASTS = {
@@ -83,9 +87,11 @@ STANDINGS = {
     "sharpe": "Over the series RF, if there is one.",
     "max_drawdown": "The deepest fall from a peak, as a positive share.",
     "beta": "On the index.",
-    "turnover": "One-way, per rebalance, without the first purchase.",
+    "turnover": "One-way, as traded, per scheduled rebalance, without the first purchase.",
     "holdings": "Mean number per rebalance.",
     "infeasible_share": "Of rebalances.",
+    "ruined": "Whether it lost everything. Its figures then end there, and it bounds no other's dates.",
+    "bounded_by": "The models whose late start or early end shortens the shared dates.",
 }
 WARNINGS = {"kind": "The finding's kind.", "message": "What was found, and what to do."}
 FINDINGS = {"kind": WARNINGS["kind"], **_INDEX, **_TICKER, **_SPAN, "message": WARNINGS["message"]}

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.warehouse import view_columns as columns
 
 
@@ -58,12 +59,12 @@ _METRICS = """(
     FROM (SELECT *, lead(as_of, 1, DATE '9999-12-31') OVER (PARTITION BY run_id, period, metric ORDER BY as_of) AS until
           FROM store.metrics) m
     JOIN store.nights n USING (run_id) WHERE n.date >= m.as_of AND n.date < m.until)"""
-_FORECASTS = """(
+_FORECASTS = f"""(
     SELECT b.run_id, b.date, b.in_sample_tracking_error, count(t.date) AS dates_held,
         stddev_samp(t.net_return - t.benchmark_return) * sqrt(any_value(r.periods_per_year)) AS realised_tracking_error
     FROM store.rebalances b JOIN store.runs r USING (run_id)
     LEFT JOIN store.returns t ON t.run_id = b.run_id AND t.rebalance_date = b.date
-    WHERE b.book = 0 AND b.status IN ('optimal', 'feasible') GROUP BY ALL)"""
+    WHERE b.book = 0 AND b.status IN {SUCCEEDED} GROUP BY ALL)"""
 _LIVE = "FROM store.observations WHERE replaced_by IS NULL AND kind ="
 _RESTATEMENTS = """
     SELECT new.import_id, new.kind, new.name, new.date, old.total_return AS old_return, new.total_return AS new_return
@@ -95,7 +96,7 @@ def views() -> Iterator[View]:
         "Active models' headline metrics over the dates that an index's models share.",
         columns.RUN | columns.STANDINGS,
         "SELECT s.*, model, index_name FROM store.standings s JOIN store.runs USING (run_id) "
-        "ORDER BY index_name, tracking_error, model",
+        "ORDER BY index_name, ruined, tracking_error, model",
     )
     yield View(
         "model_warnings",

@@ -7,6 +7,7 @@ import pandas as pd
 
 from indexlab.ingest import kinds
 from indexlab.workspace.folder import Folder
+from indexlab_jobs.model_warnings import refresh_warnings
 
 if TYPE_CHECKING:
     from indexlab.ingest.importer import ImportResult
@@ -74,5 +75,5 @@ class DataVerbs(Folder):
         warehouse = self._writer()
         with warehouse.lock(), warehouse.write() as session, session.transaction():
             checks.check_data(session, {})
-            checks.refresh_warnings(session)
+            refresh_warnings(session)
             return findings.read_findings(session)

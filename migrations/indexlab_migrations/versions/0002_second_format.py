@@ -8,7 +8,17 @@ down_revision = "0001"
 
 Columns = dict[str, type[sa.types.TypeEngine]]
 _NEW_COLUMNS: dict[str, Columns] = {
-    "runs": {"rules_version": sa.Integer},
+    "imports": {"format": sa.Integer, "series_names": sa.String},
+    "runs": {"rules_version": sa.Integer, "stopped": sa.String},
+    "rebalances": {
+        "uncovered_weight": sa.Double,
+        "uncovered": sa.String,
+        "breaches": sa.String,
+        "scheduled": sa.Boolean,
+        "traded_on": sa.Date,
+        "traded_turnover": sa.Double,
+    },
+    "standings": {"ruined": sa.Boolean, "bounded_by": sa.String},
 }
 _IMPORTED = {"import_id": sa.Integer, "replaced_by": sa.Integer}
 _NEW_TABLES: dict[str, Columns] = {
@@ -30,3 +40,5 @@ def upgrade() -> None:
         for name, kind in columns.items():
             op.add_column(table, sa.Column(name, kind), schema="store")
     op.execute("UPDATE store.runs SET rules_version = 1")
+    op.execute("UPDATE store.imports SET format = 1")
+    op.execute("UPDATE store.workspace SET checked_revision = -1")  # there are new checks

@@ -12,6 +12,8 @@ class Batch:
     series: dict[str, Series] = field(default_factory=dict)
     from_levels: bool = False
     unadjusted: bool = False  # the levels are closes that may lack dividends
+    is_yield: bool = False  # the series is a yearly yield, divided by the periods that its own dates show
+    labels: list[str] = field(default_factory=list)  # what an index's series was called in its file
     spells: pd.DataFrame | None = None  # ticker, start_date, end_date
     snapshots: pd.DataFrame | None = None  # date, ticker, weight
     assets: pd.DataFrame | None = None  # ticker, name, sector, delisting_date, delisting_return

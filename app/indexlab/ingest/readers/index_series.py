@@ -10,7 +10,7 @@ from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
 from indexlab.ingest.readers.asset_series import may_lack_dividends, unknown
 from indexlab.ingest.readers.batch import Batch
-from indexlab.ingest.readers.units import as_decimals, check_prices, check_returns
+from indexlab.ingest.readers.units import as_decimals, check_prices, check_returns, unlikely_rate
 from indexlab.ingest.tables.headers import ROLES, plain
 from indexlab.ingest.tables.numbers import Numbers, read_numbers
 from indexlab.ingest.tables.table import Table
@@ -18,7 +18,7 @@ from indexlab.ingest.tables.text_table import is_french
 from indexlab.market.factors import FIVE_FACTOR_SIZE
 from indexlab.market.history import Series
 from indexlab.market.market import RISK_FREE
-from indexlab.market.panel import periods_per_year
+from indexlab.market.spacing import frequencies
 from indexlab.market.tickers import identity
 
 _FRENCH_NAMES = {plain(name): name for name in ("Mkt-RF", "SMB", "HML", "RMW", "CMA", "Mom", "ST_Rev", "LT_Rev", "RF")}
@@ -75,10 +75,13 @@ def read_benchmark(table: Table, options: ImportOptions) -> Batch:
     rows = layout.one_row_a_date(table, calendar, options, options.index, rows, values)
     if not len(rows):
         raise InputError("has dates and no values: an empty download.", "Fetch it again.", place=table.place)
+    labels = [label or table.header[column], table.header[column], table.name.partition(".")[0]]
     if not levels:
-        return Batch({options.index: _returns_series(calendar.dates[rows], values[rows])})
+        return Batch({options.index: _returns_series(calendar.dates[rows], values[rows])}, labels=labels)
 
-    batch = Batch({options.index: Series.of_levels(calendar.dates[rows], values[rows], unknown(len(rows)))}, True)
+    batch = Batch(
+        {options.index: Series.of_levels(calendar.dates[rows], values[rows], unknown(len(rows)))}, True, labels=labels
+    )
     if not _TOTAL_RETURN.search(f"{table.name} {label} {table.header[column]}"):
         close = table.find("close")
         year = calendar.dates[rows[-1]] - calendar.dates[rows[0]] > 370
@@ -126,10 +129,11 @@ def read_factors(table: Table, options: ImportOptions) -> Batch:
     if options.annual_yield or from_fred:
         if len(columns) > 1:
             raise table.lacks("single yield", "Choose its column with --column.")
-        periods = periods_per_year(np.unique(calendar.dates))
+        days, at_day = np.unique(calendar.dates, return_inverse=True)
+        periods = frequencies(days)[at_day]
         values = [as_decimals(table, columns, numbers, options, "percent" if from_fred else None)[0] / periods]
         names = {columns[0]: RISK_FREE}
-        table.understood.append(f"a yearly yield, divided by {periods} and stored as {RISK_FREE}")
+        table.understood.append(f"a yearly yield, divided by {periods[np.argmax(at_day)]:g} and stored as {RISK_FREE}")
     else:
         values = as_decimals(table, columns, numbers, options, _french_unit(table, columns, numbers))
         risky = [k for k, at in enumerate(columns) if names[at] != RISK_FREE]
@@ -140,19 +144,18 @@ def read_factors(table: Table, options: ImportOptions) -> Batch:
         table.understood.append(f"the five-factor SMB is stored as {FIVE_FACTOR_SIZE}, beside the three-factor one")
 
     by_column, in_order = dict(zip(columns, values, strict=True)), np.argsort(calendar.dates, kind="stable")
-    batch = Batch()
+    batch = Batch(is_yield=bool(options.annual_yield or from_fred))
     for at, name in layout.distinct_names(table, names, by_column).items():
         if len(rows := layout.one_row_a_date(table, calendar, options, name, in_order, by_column[at])):
             batch.series[name] = _returns_series(calendar.dates[rows], by_column[at][rows])
     if not batch.series:
         raise InputError("has dates and no values: an empty download.", "Fetch it again.", place=table.place)
-    if (rate := batch.series.get(RISK_FREE)) and not options.trust_unit:
-        yearly = float(np.median(rate.returns)) * periods_per_year(rate.dates)
-        if yearly > 0.5 and len(rate.dates) > 1:
-            raise InputError(
-                f"RF would earn {yearly:.0%} a year.",
-                "If it is a yearly yield, import it with --column RF --annual-yield; else check --unit, or add "
-                "--trust-unit.",
-                place=table.place,
-            )
+    rate = batch.series.get(RISK_FREE)
+    if rate and not options.trust_unit and (cause := unlikely_rate(rate.returns, rate.dates)):
+        raise InputError(
+            cause,
+            "If it is a yearly yield, import it with --column RF --annual-yield; else check --unit, or add "
+            "--trust-unit.",
+            place=table.place,
+        )
     return batch

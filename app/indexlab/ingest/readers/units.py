@@ -7,8 +7,9 @@ from indexlab.errors import InputError
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.tables.numbers import Numbers
 from indexlab.ingest.tables.table import Table
-from indexlab.market.panel import periods_per_year
+from indexlab.market.spacing import DAILY, frequencies, periods_per_year
 
+_HIGHEST_RATE = 0.5
 _ENOUGH = 20  # values, before their size or sign says anything
 
 
@@ -34,33 +35,37 @@ def as_decimals(
     return [values / 100 if percent else values for values, percent in zip(numbers.values, divide, strict=True)]
 
 
+def likely_unit(returns: list[Vector], dates: Dates, given: str | None) -> tuple[str, str] | None:
+    """If these decimals are no returns: the unit that their source more likely had, and why."""
+    sample = np.concatenate([values[:: 1 + len(values) * len(returns) // 10**6] for values in returns])
+    if len(sample := sample[np.nan_to_num(sample) != 0]) <= 2:
+        return None
+    days = DAILY / periods_per_year(np.unique(dates[:: 1 + len(dates) // 10**7][: 10**6]))
+    typical, enough = float(np.median(np.abs(sample))), len(sample) >= _ENOUGH
+    if sample.min() > 0 and typical > (0.01 if enough else 0.1) * np.sqrt(days):
+        return "level", "its values look like prices, not returns: all are positive and large."
+    if given == "decimal" and typical > (0.07 if enough else 0.2) * days**0.3:
+        return "percent", f"as decimals, its typical return is {typical:.0%} a period."
+    if given == "percent" and enough and sample.min() < 0 and typical < 2.5e-4 * np.sqrt(days):
+        return "decimal", f"as percent, its typical return is {typical:.4%} a period."
+    return None
+
+
+def unlikely_rate(rates: Vector, dates: Dates) -> str | None:
+    """Why these cannot be a period's risk-free returns, if so."""
+    yearly = float(np.median(rates * frequencies(dates))) if len(dates) > 1 else 0.0
+    return f"RF would earn {yearly:.0%} a year." if yearly > _HIGHEST_RATE else None
+
+
 def check_returns(
     table: Table, columns: list[int], returns: list[Vector], dates: Dates, options: ImportOptions
 ) -> None:
-    sample = np.concatenate([values[:: 1 + len(values) * len(returns) // 10**6] for values in returns])
-    sample = sample[np.nan_to_num(sample) != 0]
-    frequency = periods_per_year(np.unique(dates[:: 1 + len(dates) // 10**7][: 10**6]))
-    if len(sample) > 2 and not options.trust_unit:
-        typical, enough = float(np.median(np.abs(sample))), len(sample) >= _ENOUGH
-        override = "If they are right as given, add --trust-unit."
-        if sample.min() > 0 and typical > (0.01 if enough else 0.1) * np.sqrt(252 / frequency):
-            raise InputError(
-                "its values look like prices, not returns: all are positive and large.",
-                f"Use `import prices` (or, for a benchmark, --unit level). {override}",
-                place=table.place,
-            )
-        if options.unit == "decimal" and typical > (0.07 if enough else 0.2) * (252 / frequency) ** 0.3:
-            raise InputError(
-                f"as decimals, its typical return is {typical:.0%} a period.",
-                f"Give --unit percent. {override}",
-                place=table.place,
-            )
-        if options.unit == "percent" and enough and sample.min() < 0 and typical < 2.5e-4 * np.sqrt(252 / frequency):
-            raise InputError(
-                f"as percent, its typical return is {typical:.4%} a period.",
-                f"Give --unit decimal. {override}",
-                place=table.place,
-            )
+    if not options.trust_unit and (guess := likely_unit(returns, dates, options.unit)):
+        unit, cause = guess
+        remedy = (
+            "Use `import prices` (or, for a benchmark, --unit level)." if unit == "level" else f"Give --unit {unit}."
+        )
+        raise InputError(cause, f"{remedy} If they are right as given, add --trust-unit.", place=table.place)
     for at, values in zip(columns, returns, strict=True):
         if (values < -1).any():
             row = int(np.argmax(values < -1))

@@ -1,6 +1,6 @@
 """The `constraints` block of a spec, and the limits that it stands for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -66,8 +66,9 @@ class Constraints(Parameters):
             sizes.append(max(self.max_weight, -self.min_weight))
         return min((size for size in sizes if size), default=None)
 
-    def parts(self, risk_model: RiskModel) -> dict[str, Constraint]:
+    def parts(self, risk_model: RiskModel, relax: Collection[str] = ()) -> dict[str, Constraint]:
         """The limits that are set, by their keys."""
+        largest = self.model_copy(update=dict.fromkeys({"max_weight", "max_gross"} & {*relax})).largest_size
         makers: dict[str, Callable[[Any], Constraint | None]] = {
             "budget": Budget,
             "min_weight": MinWeight,
@@ -81,7 +82,7 @@ class Constraints(Parameters):
             "max_tracking_error": lambda limit: MaxTrackingError(limit, risk_model.against == "weights"),
             "dominance": lambda order: SecondOrder() if order == "second_order" else FirstOrder(),
             "sectors": lambda bands: bands,
-            "holdings": lambda holdings: holdings.up_to(self.largest_size),
+            "holdings": lambda holdings: holdings.up_to(largest),
         }
         # A key with no maker is a block that is its own constraint.
         given = {key: getattr(self, key) for key in (*makers, *type(self).model_fields)}

@@ -1,13 +1,14 @@
 """Stochastic dominance of the portfolio's scenario returns over the index's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
 from indexlab.arrays import Matrix, Positions, Vector
 from indexlab.optimization.lazy import Condition, Expression, cp
-from indexlab.optimization.parts import RETURN_TOLERANCE, Constraint
+from indexlab.optimization.parts import RETURN_TOLERANCE, Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
@@ -29,10 +30,23 @@ def _tail_means(values: Vector) -> Vector:
     return np.cumsum(np.sort(values)) / np.arange(1, len(values) + 1)
 
 
+@dataclass(frozen=True, eq=False)
 class _Dominance(Constraint):
+    eased: float = field(default=0.0, kw_only=True)  # by how much it may fall short of the index
     tolerance = RETURN_TOLERANCE
     unit = 1e-4
     adjustable = False
+    order_name: ClassVar[str] = "first_order"
+
+    def loosened(self, window: Window, slack: float) -> Constraint:
+        return replace(self, eased=self.eased + slack)
+
+    def describe(self, window: Window, slack: float = 0.0) -> str:
+        eased = f" short by {rounded(0, self.eased + slack)}" if self.eased + slack else ""
+        return f"dominance {self.order_name}{eased}"
+
+    def _index(self, window: Window) -> Vector:
+        return window.benchmark - self.eased
 
 
 class _ByRows(_Dominance):
@@ -56,20 +70,22 @@ class SecondOrder(_ByRows):
     A cut is a set of k dates, over which the portfolio's mean must reach that of the index's k worst.
     """
 
+    order_name = "second_order"
+
     def rows(self, window: Window, cuts: list[Vector]) -> tuple[Matrix, Vector]:
         # A tracker's worst dates are nearly the index's, so these cuts save most rounds.
         sizes = np.unique(np.geomspace(1, window.length, 8).round())
         rank = np.argsort(np.argsort(window.benchmark, kind="stable"))
         dates = np.array([*(rank < size for size in sizes), *cuts], dtype=float)
         counts = dates.sum(axis=1)
-        return dates @ window.returns / counts[:, None], _tail_means(window.benchmark)[counts.astype(int) - 1]
+        return dates @ window.returns / counts[:, None], _tail_means(self._index(window))[counts.astype(int) - 1]
 
     def violation(self, weights: Vector, window: Window) -> float:
-        return float((_tail_means(window.benchmark) - _tail_means(window.returns @ weights)).max())
+        return float((_tail_means(self._index(window)) - _tail_means(window.returns @ weights)).max())
 
     def cuts(self, weights: Vector, window: Window, known: list[Vector]) -> list[Vector]:
         outcomes = window.returns @ weights
-        deficit = _tail_means(window.benchmark) - _tail_means(outcomes)
+        deficit = _tail_means(self._index(window)) - _tail_means(outcomes)
         rank = np.argsort(np.argsort(outcomes, kind="stable"))
         # The worst k of each stretch, since neighbouring ones give nearly the same row.
         edges = np.unique(np.geomspace(1, window.length + 1, _CUTS_PER_ROUND).round().astype(int)) - 1
@@ -77,9 +93,6 @@ class SecondOrder(_ByRows):
         found = [(rank <= k).astype(float) for k in worst if deficit[k] > self.tolerance / 10]
         seen = {cut.tobytes() for cut in known}
         return [cut for cut in found if cut.tobytes() not in seen]
-
-    def describe(self, window: Window, slack: float = 0.0) -> str:
-        return "dominance second_order"
 
 
 class FirstOrder(_Dominance):
@@ -91,34 +104,30 @@ class FirstOrder(_Dominance):
         return [
             cp.sum(permutation, axis=0) == 1,
             cp.sum(permutation, axis=1) == 1,
-            portfolio.percent_returns >= permutation @ (PERCENT * window.benchmark) - PERCENT * slack,
+            portfolio.percent_returns >= permutation @ (PERCENT * self._index(window)) - PERCENT * slack,
         ]
 
     def violation(self, weights: Vector, window: Window) -> float:
-        return float((np.sort(window.benchmark) - np.sort(window.returns @ weights)).max())
+        return float((np.sort(self._index(window)) - np.sort(window.returns @ weights)).max())
 
     def implied(self, window: Window, lower: Vector, upper: Vector) -> list[Constraint]:
-        return [_Implied()]
+        return [_Implied(eased=self.eased)]
 
     def settled(self, weights: Vector, window: Window) -> Constraint:
         """The convex constraint that keeps these weights' order of dates."""
-        return _InOrder(np.argsort(window.returns @ weights, kind="stable"))
-
-    def describe(self, window: Window, slack: float = 0.0) -> str:
-        return "dominance first_order"
+        return _InOrder(np.argsort(window.returns @ weights, kind="stable"), eased=self.eased)
 
 
 class _Implied(SecondOrder):
-    describe = FirstOrder.describe
+    order_name = "first_order"
 
 
 @dataclass(frozen=True, eq=False)
 class _InOrder(_ByRows):
     order: Positions
-    describe = FirstOrder.describe
 
     def rows(self, window: Window, cuts: list[Vector]) -> tuple[Matrix, Vector]:
-        return window.returns[self.order], np.sort(window.benchmark)
+        return window.returns[self.order], np.sort(self._index(window))
 
     def violation(self, weights: Vector, window: Window) -> float:
         matrix, floor = self.rows(window, [])

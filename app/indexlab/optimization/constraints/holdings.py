@@ -1,7 +1,7 @@
 """A limit on the number of names, each of a least size."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
@@ -19,6 +19,15 @@ _LEAST_COUNTED_SIZE = 1e-4  # "exactly q" means nothing if a holding may be arbi
 _BIG_SIZE = 100.0  # stands in for a size limit in the test of feasibility, where the spec has none
 
 
+def _fewest(window: Window, upper: Vector) -> int:
+    """The frozen holdings, and as many other names as it takes to fill the budget."""
+    frozen = window.holdings[window.frozen]
+    count, rest = int(np.count_nonzero(frozen)), (window.budget or 0) - frozen.sum()
+    if count and rest <= 1e-9:
+        return count
+    return count + int(np.searchsorted(np.cumsum(-np.sort(-upper[~window.frozen])), rest - 1e-9)) + 1
+
+
 class Holdings(Parameters, Constraint):
     """Exactly or at most q weights are not zero, and each of those is at least `min_size`, long or short."""
 
@@ -28,6 +37,7 @@ class Holdings(Parameters, Constraint):
     exact: bool = Field(False, description="Ask SCIP for a proof instead of searching.")
     node_limit: int = Field(2000, ge=1, description="Where SCIP stops without one.")
     _largest: float = PrivateAttr(_BIG_SIZE)
+    unit: ClassVar[float] = 1.0  # a name
 
     @model_validator(mode="after")
     def _one_count(self) -> Self:
@@ -72,22 +82,34 @@ class Holdings(Parameters, Constraint):
             )
         return None
 
+    def _counting(self, count: int) -> Self:
+        return self.model_copy(update={"exactly" if self.exactly else "at_most": count})
+
+    def loosened(self, window: Window, slack: float) -> Constraint:
+        return self._counting(self.count + round(slack))
+
+    def around(self, window: Window, lower: Vector, upper: Vector) -> Constraint:
+        if not window.holdings[window.frozen].any():
+            return self
+        available = int(np.count_nonzero((lower != 0) | (upper != 0)))
+        return self._counting(min(max(self.count, _fewest(window, upper)), available))
+
     def impossible(self, window: Window, lower: Vector, upper: Vector) -> str | None:
         """Why this window's assets cannot give the count, if so."""
         available = np.count_nonzero((lower != 0) | (upper != 0))
         if self.exactly and self.exactly > available:
             return f"{self.describe(window)} needs more than the {available} assets that may be held; ask for fewer."
         if (required := np.count_nonzero((lower > 0) | (upper < 0))) > self.count:
-            return f"{self.describe(window)} conflicts with max_active_weight, which requires {required} holdings."
+            return f"{self.describe(window)} conflicts with the bounds on weights, which require {required} holdings."
         return None
 
     def counts(self, window: Window, lower: Vector, upper: Vector) -> tuple[int, int]:
         """The least and the most names worth trying."""
         most = min(self.count, int(np.count_nonzero((lower != 0) | (upper != 0))))
         if window.budget and window.long_only and self.size:
-            most = min(most, int(window.budget / self.size + 1e-9))
-        needed = int(np.searchsorted(np.cumsum(-np.sort(-upper)), (window.budget or 0) - 1e-9)) + 1
-        return min(self.exactly or needed, most), most
+            frozen = window.holdings[window.frozen]
+            most = min(most, int(np.count_nonzero(frozen)) + int((window.budget - frozen.sum()) / self.size + 1e-9))
+        return min(self.exactly or _fewest(window, upper), most), most
 
     def restriction(self, sides: Vector, allowed: Mask) -> Restriction:
         """Only the `allowed` names, and those with a side (+1 or −1) at their least size or more."""
@@ -98,12 +120,13 @@ class Holdings(Parameters, Constraint):
 
     def settled(self, weights: Vector, window: Window) -> Constraint:
         """The convex constraint that keeps the names of an integer solver's weights."""
-        held = np.abs(weights) > max(self.size / 2, DUST)
-        held[np.argsort(-np.abs(weights), kind="stable")[self.count :]] = False
+        sizes = np.where(window.frozen & (weights != 0), np.inf, np.abs(weights))
+        held = sizes > max(self.size / 2, DUST)
+        held[np.argsort(-sizes, kind="stable")[self.count :]] = False
         return self.restriction(np.sign(weights) * held, held)
 
     def implied(self, window: Window, lower: Vector, upper: Vector) -> list[Constraint]:
-        return [_Spread(self)] if self.exactly and window.long_only else []
+        return [_Spread(self)] if self.exactly and window.long_only and not window.holdings[window.frozen].any() else []
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         weights = portfolio.variable
@@ -118,11 +141,11 @@ class Holdings(Parameters, Constraint):
                 weights >= self.size * long - self._largest * short,
                 taken <= 1,
             ]
-        return [*conditions, cp.sum(taken) == self.count if self.exactly else cp.sum(taken) <= self.count]
+        room = self.count - np.count_nonzero(portfolio.fixed)
+        return [*conditions, cp.sum(taken) == room if self.exactly else cp.sum(taken) <= room]
 
     def violation(self, weights: Vector, window: Window) -> float:
-        sizes = np.abs(weights[weights != 0])
-        surplus = len(sizes) - self.count
+        sizes, surplus = np.abs(weights[(weights != 0) & ~window.frozen]), int(np.count_nonzero(weights)) - self.count
         return max(abs(surplus) if self.exactly else surplus, self.size - float(sizes.min(initial=np.inf)))
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
@@ -144,7 +167,7 @@ class _Spread(Constraint):
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         sizes, limit = self._terms(portfolio.window)
-        return [portfolio.distance(sizes) - cp.sum(portfolio.variable) <= limit + 1e-8 + slack]
+        return [portfolio.distance(sizes) - portfolio.times(np.ones(len(sizes))) <= limit + 1e-8 + slack]
 
     def violation(self, weights: Vector, window: Window) -> float:
         sizes, limit = self._terms(window)

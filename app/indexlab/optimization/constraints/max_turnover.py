@@ -4,17 +4,17 @@ import numpy as np
 
 from indexlab.arrays import Vector
 from indexlab.optimization.lazy import Condition, Expression
-from indexlab.optimization.parts import Constraint, rounded
+from indexlab.optimization.parts import ByNumber
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
 
 
 @dataclass(frozen=True)
-class MaxTurnover(Constraint):
+class MaxTurnover(ByNumber):
     """½(‖w − w₀‖₁ − |f|) ≤ θ over the eligible assets, where f is what must be reinvested anyway."""
 
-    limit: float
+    key = "max_turnover"
 
     def applies(self, window: Window) -> bool:
         return not window.first_purchase
@@ -31,6 +31,3 @@ class MaxTurnover(Constraint):
 
     def structure(self, program: Program) -> None:
         program.at_most_zero(program.distance(program.window.holdings) - self._allowance(program.window))
-
-    def describe(self, window: Window, slack: float = 0.0) -> str:
-        return f"max_turnover {rounded(self.limit, slack)}"

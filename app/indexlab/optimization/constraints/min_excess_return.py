@@ -2,7 +2,7 @@ from dataclasses import dataclass
 
 from indexlab.arrays import Vector
 from indexlab.optimization.lazy import Condition, Expression
-from indexlab.optimization.parts import RETURN_TOLERANCE, Constraint, rounded
+from indexlab.optimization.parts import RETURN_TOLERANCE, ByNumber
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
@@ -10,10 +10,10 @@ from indexlab.units import PERCENT
 
 
 @dataclass(frozen=True)
-class MinExcessReturn(Constraint):
+class MinExcessReturn(ByNumber):
     """The mean simple return per index date exceeds the index's by at least K."""
 
-    limit: float
+    key, eases_by = "min_excess_return", -1
     tolerance = RETURN_TOLERANCE
     unit = 1e-4
 
@@ -31,6 +31,3 @@ class MinExcessReturn(Constraint):
         program.at_most_zero(
             program.linear(-PERCENT * window.mean_returns) + PERCENT * (window.mean_benchmark + self.limit)
         )
-
-    def describe(self, window: Window, slack: float = 0.0) -> str:
-        return f"min_excess_return {rounded(self.limit, -slack)}"

@@ -1,7 +1,7 @@
 """Yearly limits on volatility and tracking error, under the spec's risk model."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from indexlab.market.needs import Needs
 from indexlab.optimization.lazy import Condition, Expression
 from indexlab.optimization.parts import Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
+from indexlab.optimization.risk.estimate import Deviation
 from indexlab.optimization.window import Window
 from indexlab.parameters import Parameters
 from indexlab.units import PERCENT
@@ -31,8 +32,10 @@ class _RiskLimit(Constraint):
     unit = 0.01
 
     @abstractmethod
-    def _reference(self, window: Window) -> tuple[Vector, Vector | float]:
-        """The origin and offset from which `Risk` measures the deviation."""
+    def deviation(self, window: Window) -> Deviation: ...
+
+    def loosened(self, window: Window, slack: float) -> Constraint:
+        return replace(self, limit=self._yearly(window) + slack)
 
     def _yearly(self, window: Window) -> float:
         if not isinstance(self.limit, PercentileRule):
@@ -42,12 +45,11 @@ class _RiskLimit(Constraint):
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         window = portfolio.window
-        deviation = window.risk.percent_deviation(portfolio, *self._reference(window))
+        deviation = self.deviation(window).in_percent(portfolio)
         return [deviation <= PERCENT * (self._yearly(window) + slack) / np.sqrt(window.periods_per_year)]
 
     def violation(self, weights: Vector, window: Window) -> float:
-        deviation = window.risk.deviation(weights, *self._reference(window))
-        return deviation * np.sqrt(window.periods_per_year) - self._yearly(window)
+        return self.deviation(window).of(weights) * np.sqrt(window.periods_per_year) - self._yearly(window)
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return f"{self.key} {rounded(self._yearly(window), slack)}"
@@ -58,8 +60,8 @@ class MaxVolatility(_RiskLimit):
 
     key = "max_volatility"
 
-    def _reference(self, window: Window) -> tuple[Vector, float]:
-        return np.zeros(window.size), 0.0
+    def deviation(self, window: Window) -> Deviation:
+        return window.volatility
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,5 @@ class MaxTrackingError(_RiskLimit):
     def needs(self) -> Needs:
         return Needs(index_weights=self.against_weights)
 
-    def _reference(self, window: Window) -> tuple[Vector, Vector | float]:
-        if window.risk.index_root is None:
-            return window.benchmark_weights, 0.0
-        return np.zeros(window.size), window.risk.index_root
+    def deviation(self, window: Window) -> Deviation:
+        return window.tracking_risk

@@ -7,10 +7,8 @@ from pydantic import Field, model_validator
 
 from indexlab.arrays import Matrix, Vector
 from indexlab.market.needs import Needs
-from indexlab.optimization.lazy import Condition, Expression
+from indexlab.optimization.constraints.linear import Linear, giving_way
 from indexlab.optimization.parts import Constraint, rounded
-from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
 from indexlab.parameters import Parameters, key_error
 
@@ -27,7 +25,7 @@ class Band(Parameters):
         return self
 
 
-class Sectors(Band, Constraint):
+class Sectors(Band, Linear):
     """One band for every sector; a limit given in `by_sector` takes the place of the common one."""
 
     by_sector: dict[str, Band] = Field(default_factory=dict)
@@ -40,7 +38,6 @@ class Sectors(Band, Constraint):
         return Needs(sectors=True, index_weights=self.is_active)
 
     def _rows(self, window: Window) -> tuple[Matrix, Vector]:
-        """matrix @ w ≤ limits."""
         rows, limits = [np.zeros(window.size)], [1.0]
         for sector in sorted({*window.sectors, *self.by_sector}):
             inside = (window.sectors == sector).astype(float)
@@ -48,27 +45,17 @@ class Sectors(Band, Constraint):
             band = self.model_dump(exclude_none=True) | own
             sides = [(sign, band[key]) for sign, key in ((-1, "min_weight"), (1, "max_weight")) if key in band]
             if "max_active_weight" in band:
-                centre = float(inside @ window.benchmark_weights)
+                centre = float((window.members.sectors == sector) @ window.members.benchmark_weights)
                 sides += [(sign, centre + sign * band["max_active_weight"]) for sign in (-1, 1)]
             rows += [sign * inside for sign, _ in sides]
             limits += [sign * edge for sign, edge in sides]
         return np.array(rows), np.array(limits)
 
-    def _known_rows(self, window: Window) -> tuple[Matrix, Vector]:
+    def rows(self, window: Window) -> tuple[Matrix, Vector]:
         return window.estimate(self.model_dump_json(), lambda: self._rows(window))
 
-    def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
-        matrix, limits = self._known_rows(portfolio.window)
-        return [portfolio.times(matrix) <= limits + slack]
-
-    def violation(self, weights: Vector, window: Window) -> float:
-        matrix, limits = self._known_rows(window)
-        return float((matrix @ weights - limits).max())
-
-    def structure(self, program: Program) -> None:
-        matrix, limits = self._known_rows(program.window)
-        # An exact band has no interior; this much width is far inside the check's tolerance.
-        program.at_most_zero(program.rows(matrix, -limits - 1e-9))
+    def around(self, window: Window, lower: Vector, upper: Vector) -> Constraint:
+        return giving_way(self, window, lower, upper)
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return f"sectors wider by {rounded(0, slack)}" if slack else "sectors"

@@ -7,50 +7,41 @@ import numpy as np
 
 from indexlab.arrays import Mask, Vector
 from indexlab.market.needs import Needs
-from indexlab.optimization.parts import Bound, rounded
+from indexlab.optimization.parts import Bound, ByNumber
 from indexlab.optimization.window import Window
 
 
 @dataclass(frozen=True)
-class MinWeight(Bound):
-    """w ≥ limit, for every eligible asset."""
+class MinWeight(ByNumber, Bound):
+    """w ≥ limit, for every eligible asset. A capped one may always be left out."""
 
-    limit: float
+    key, eases_by = "min_weight", -1
 
-    def limits(self, window: Window) -> tuple[float, float]:
-        return self.limit, np.inf
-
-    def describe(self, window: Window, slack: float = 0.0) -> str:
-        return f"min_weight {rounded(self.limit, -slack)}"
+    def limits(self, window: Window) -> tuple[Vector | float, float]:
+        return np.where(window.capped, 0.0, self.limit) if self.limit > 0 else self.limit, np.inf
 
 
 @dataclass(frozen=True)
-class MaxWeight(Bound):
+class MaxWeight(ByNumber, Bound):
     """w ≤ limit."""
 
-    limit: float
+    key = "max_weight"
 
     def limits(self, window: Window) -> tuple[float, float]:
         return -np.inf, self.limit
 
-    def describe(self, window: Window, slack: float = 0.0) -> str:
-        return f"max_weight {rounded(self.limit, slack)}"
-
 
 @dataclass(frozen=True)
-class MaxActiveWeight(Bound):
+class MaxActiveWeight(ByNumber, Bound):
     """|w − w_b| ≤ limit."""
 
-    limit: float
+    key = "max_active_weight"
 
     def needs(self) -> Needs:
         return Needs(index_weights=True)
 
     def limits(self, window: Window) -> tuple[Vector, Vector]:
         return window.benchmark_weights - self.limit, window.benchmark_weights + self.limit
-
-    def describe(self, window: Window, slack: float = 0.0) -> str:
-        return f"max_active_weight {rounded(self.limit, slack)}"
 
 
 @dataclass(frozen=True)
@@ -85,3 +76,21 @@ class Restriction(Bound):
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return self.source
+
+
+@dataclass(frozen=True, eq=False)
+class Pinned(Restriction):
+    """Frozen assets keep their weights."""
+
+    def range(self, window: Window) -> tuple[Vector, Vector]:
+        return self.lower, self.upper
+
+    @classmethod
+    def of(cls, window: Window) -> Self:
+        held, frozen = window.holdings, window.frozen
+        return cls(np.where(frozen, held, -np.inf), np.where(frozen, held, np.inf), "the assets with no price")
+
+
+def new_member_caps(window: Window) -> Restriction:
+    lower, upper = np.where(window.capped, 0.0, -np.inf), np.where(window.capped, window.benchmark_weights, np.inf)
+    return Restriction(lower, upper, "the cap on new members")

@@ -7,9 +7,10 @@ from indexlab.optimization.window import Window
 
 
 class IndexWeight(Rule):
-    """The index's own weights: full replication over the eligible assets."""
+    """The index's own weights: full replication."""
 
     kind: Literal["index_weight"] = "index_weight"
+    reads_returns = False
 
     def needs(self) -> Needs:
         return Needs(index_weights=True)

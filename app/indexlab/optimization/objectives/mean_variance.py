@@ -25,6 +25,8 @@ class MeanVariance(Rule):
         covariance = window.risk.covariance[np.ix_(chosen, chosen)]
         premium = window.risk.mean[chosen] - window.mean_rate(RISK_FREE)
         scores = np.zeros(window.size)
+        if window.long_only and premium.max() <= 0:
+            raise NoPortfolio("no tangency portfolio exists: every asset's mean is below the risk-free rate.")
         if window.long_only:
             # The tangency portfolio is the x ≥ 0 of least ½x'Σx − premium'x, rescaled.
             root = np.linalg.cholesky(covariance + 1e-10 * np.trace(covariance) / len(premium) * np.eye(len(premium)))
@@ -34,5 +36,6 @@ class MeanVariance(Rule):
         else:
             scores[chosen] = np.linalg.solve(covariance, premium)
         if scores.sum() <= 0:
-            raise NoPortfolio("no tangency portfolio exists: the window's means are too far below the risk-free rate.")
+            every = "every asset's" if premium.max() <= 0 else "the minimum-variance portfolio's"
+            raise NoPortfolio(f"no tangency portfolio exists: {every} mean is below the risk-free rate.")
         return scores

@@ -15,17 +15,17 @@ class MinimumVariance(Objective):
     """Variance of the portfolio's own return under the spec's risk model."""
 
     kind: Literal["minimum_variance"] = "minimum_variance"
+    floor = 0.0
 
     @property
     def scale(self) -> float:
         return PERCENT**2
 
     def formulate(self, portfolio: Portfolio) -> Expression:
-        window = portfolio.window
-        return cp.square(window.risk.percent_deviation(portfolio, np.zeros(window.size))) / PERCENT**2
+        return cp.square(portfolio.window.volatility.in_percent(portfolio)) / PERCENT**2
 
     def evaluate(self, weights: Vector, window: Window) -> float:
-        return window.risk.deviation(weights, np.zeros(window.size)) ** 2
+        return window.volatility.of(weights) ** 2
 
     def structure(self, program: Program) -> None:
         risk = program.window.risk

@@ -88,7 +88,9 @@ class MixtureShortfall(Objective):
     def formulate(self, portfolio: Portfolio) -> Expression:
         window, regimes = portfolio.window, self.regimes(portfolio.window)
         mixtures, tangents = self._envelope(regimes, portfolio.cuts_of(self))
-        position, columns = cp.hstack([portfolio.variable, cp.sum(portfolio.variable) - 1]), np.r_[portfolio.free, -1]
+        frozen, total = np.flatnonzero(portfolio.fixed), portfolio.times(np.ones(window.size))
+        pinned = [portfolio.fixed[frozen]] if len(frozen) else []
+        position, columns = cp.hstack([portfolio.variable, *pinned, total - 1]), np.r_[portfolio.free, frozen, -1]
         means, deviations, risks = (cp.Variable(len(tangents)) for _ in range(3))
         ridge = cp.Variable(1)
         portfolio.require(

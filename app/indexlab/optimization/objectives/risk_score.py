@@ -29,6 +29,7 @@ class RiskScore(Objective):
     """
 
     kind: Literal["risk_score"] = "risk_score"
+    floor = 0.0
     risk: Literal["mean", "semideviation", "shortfall", "expectile", "maximum"] = "mean"
     score: Literal["squared", "absolute", "quantile", "expectile", "linex"] = "squared"
     alpha: float = Field(0.05, gt=0, lt=1, description="The tail's share, in both the score and the risk.")

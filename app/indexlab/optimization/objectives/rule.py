@@ -1,4 +1,5 @@
 from abc import abstractmethod
+from bisect import bisect_left
 
 import numpy as np
 
@@ -26,7 +27,25 @@ class Rule(Objective):
                 raise NoPortfolio(f"{self.kind} gives no weight to any asset that may be held.")
             return scores * ((window.budget or 1.0) / scores.sum())
 
-        return window.estimate(self, scaled)
+        return window.estimate((self, window.selected.tobytes()), scaled)
+
+    def nearest(self, window: Window, lower: Vector, upper: Vector) -> Vector:
+        """The best weights under these bounds and the budget alone: the target, shifted alike and clipped."""
+        target = self.weights(window)
+        clipped = np.clip(target, lower, upper)
+        if window.budget is None or (clipped == target).all():
+            return clipped
+        # The sum is piecewise linear in the shift, with a kink wherever an asset meets a bound.
+        kinks = np.r_[lower - target, upper - target]
+        reach = 1 + window.budget + np.abs(clipped).sum() + np.abs(kinks[np.isfinite(kinks)]).max(initial=0)
+        shifts = np.unique(np.clip(np.r_[kinks, -reach, reach], -reach, reach))
+
+        def total(shift: float) -> float:
+            return float(np.clip(target + shift, lower, upper).sum())
+
+        at = min(max(bisect_left(shifts, window.budget, key=total), 1), len(shifts) - 1)
+        around = shifts[at - 1 : at + 1]
+        return np.clip(target + np.interp(window.budget, list(map(total, around)), around), lower, upper)
 
     def formulate(self, portfolio: Portfolio) -> Expression:
         return portfolio.squared_distance(self.weights(portfolio.window))

@@ -16,6 +16,7 @@ class TrackingQuantile(Objective):
     """Quantile regression of the index on the assets: E[τ(e − ξ)₊ + (1 − τ)(e − ξ)₋]."""
 
     kind: Literal["tracking_quantile"] = "tracking_quantile"
+    floor = 0.0
     tau: float = Field(0.95, gt=0, lt=1, description="The quantile of the shortfall that is fitted.")
 
     def formulate(self, portfolio: Portfolio) -> Expression:

@@ -21,6 +21,7 @@ class TrackingVariance(Objective):
     """
 
     kind: Literal["tracking_variance"] = "tracking_variance"
+    floor = 0.0
     half_life: float | None = Field(None, ge=2, description="Index dates over which a date's weight halves.")
     shrinkage: float = Field(0.0, ge=0, le=1, description="δ, when there are as many assets as scenarios.")
 
@@ -52,6 +53,7 @@ class TrackingVariance(Objective):
         total = cp.sum_squares(portfolio.times(PERCENT * assets) - PERCENT * index)
         if self.shrinkage:
             total += cp.sum_squares(cp.multiply(PERCENT * specific[portfolio.free], portfolio.variable))
+            total += np.square(PERCENT * specific * portfolio.fixed).sum()
         return total / PERCENT**2
 
     def evaluate(self, weights: Vector, window: Window) -> float:

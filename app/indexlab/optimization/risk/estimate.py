@@ -1,14 +1,60 @@
 """What a risk model makes of a window: means and a covariance, with margins for their own estimation error."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Vector
+from indexlab.arrays import Mask, Matrix, Vector
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.units import PERCENT
+
+
+@dataclass(frozen=True, eq=False)
+class Deviation:
+    """The worst deviation, per scenario, of weights w, with x = w − origin:
+
+    √[(‖root w − centre‖ + margin'|x| + outer_margin)² + Σ (specific x)² + outer_specific²].
+
+    The outer terms are those of index members that the window cannot hold.
+    """
+
+    root: Matrix
+    centre: Vector
+    origin: Vector
+    specific: Vector | None
+    margin: Vector | None
+    outer_specific: float
+    outer_margin: float
+
+    def of(self, weights: Vector) -> float:
+        position = weights - self.origin
+        common = float(np.linalg.norm(self.root @ weights - self.centre)) + self.outer_margin
+        if self.margin is not None:
+            common += float(self.margin @ np.abs(position))
+        own = 0.0 if self.specific is None else float(np.linalg.norm(self.specific * position))
+        return math.hypot(common, own, self.outer_specific)
+
+    def in_percent(self, portfolio: Any) -> Expression:
+        """100 × the deviation of a Portfolio, for cvxpy."""
+        free, pinned = portfolio.free, portfolio.pinned
+        root, centre = PERCENT * self.root[:, free], PERCENT * (self.centre - self.root @ portfolio.fixed)
+        if len(free) + 1 < len(root):
+            # The same norm in as many rows as there are free assets.
+            triangle = np.asarray(np.linalg.qr(np.c_[root, centre], mode="r"))
+            root, centre = triangle[:, :-1], triangle[:, -1]
+        common = cp.norm(root @ portfolio.variable - centre)
+        if self.specific is None:
+            return common
+        if self.margin is not None:
+            common += portfolio.distance(self.origin, PERCENT * self.margin) + PERCENT * self.outer_margin
+        own = cp.multiply(PERCENT * self.specific[free], portfolio.variable - self.origin[free])
+        unheld = math.hypot(self.outer_specific, *(self.specific * (portfolio.fixed - self.origin))[pinned])
+        bound = cp.Variable(1, nonneg=True)
+        portfolio.require(common <= bound)
+        return cp.norm(cp.hstack([bound, own, np.array([PERCENT * unheld])]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,28 +78,20 @@ class Risk:
     def worst_mean(self, weights: Vector) -> float:
         return float(self.mean @ weights - (0.0 if self.mean_margin is None else self.mean_margin @ np.abs(weights)))
 
-    def deviation(self, weights: Vector, origin: Vector, offset: Vector | float = 0.0) -> float:
-        """The worst deviation of x = weights − origin, less `offset` in the root's coordinates."""
-        position = weights - origin
-        common = float(np.linalg.norm(self.root @ position - offset))
-        if self.root_margin is not None:
-            common += float(self.root_margin @ np.abs(position))
-        return float(np.hypot(common, 0.0 if self.specific is None else np.linalg.norm(self.specific * position)))
-
-    def percent_deviation(self, portfolio: Any, origin: Vector, offset: Vector | float = 0.0) -> Expression:
-        """100 × `deviation` of a Portfolio, for cvxpy."""
-        root, centre = PERCENT * self.root[:, portfolio.free], PERCENT * (self.root @ origin + offset)
-        if len(portfolio.free) + 1 < len(root):
-            # The same norm in as many rows as there are free assets.
-            triangle = np.asarray(np.linalg.qr(np.c_[root, centre], mode="r"))
-            root, centre = triangle[:, :-1], triangle[:, -1]
-        common = cp.norm(root @ portfolio.variable - centre)
-        if self.specific is None:
-            return common
-        if self.root_margin is not None:
-            common += portfolio.distance(origin, PERCENT * self.root_margin)
-        own = cp.multiply(PERCENT * self.specific[portfolio.free], portfolio.variable - origin[portfolio.free])
-        unheld = np.linalg.norm(PERCENT * (self.specific * origin)[portfolio.pinned])
-        bound = cp.Variable(1, nonneg=True)
-        portfolio.require(common <= bound)
-        return cp.norm(cp.hstack([bound, own, np.array([unheld])]))
+    def about(
+        self, origin: Vector | None = None, offset: Vector | float = 0.0, inside: Mask | None = None
+    ) -> Deviation:
+        """The deviation of w − origin, less `offset` in the root's coordinates. Only assets `inside` have a weight."""
+        size = len(self.mean)
+        origin = np.zeros(size) if origin is None else origin
+        inside = np.ones(size, dtype=bool) if inside is None else inside
+        unheld = origin * ~inside
+        return Deviation(
+            root=self.root if inside.all() else self.root[:, inside],
+            centre=self.root @ origin + offset,
+            origin=origin[inside],
+            specific=None if self.specific is None else self.specific[inside],
+            margin=None if self.root_margin is None else self.root_margin[inside],
+            outer_specific=0.0 if self.specific is None else float(np.linalg.norm(self.specific * unheld)),
+            outer_margin=0.0 if self.root_margin is None else float(self.root_margin @ np.abs(unheld)),
+        )

@@ -22,6 +22,7 @@ class Factor(RiskModel):
     kind: Literal["factor"] = "factor"
     factors: str | tuple[str, ...] | None = Field("ff3", description="ff3, ff5, carhart, or a list of series.")
     confidence: float | None = Field(None, gt=0, lt=1, description="Makes the model robust at this level.")
+    delay: int = Field(0, ge=0, le=400, description="Days until a factor's value is published.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -42,7 +43,7 @@ class Factor(RiskModel):
         return FACTOR_SETS[self.factors] if isinstance(self.factors, str) else self.factors or ()
 
     def needs(self) -> Needs:
-        return Needs(series=self.series)
+        return Needs(series=self.series, delay=self.delay)
 
     def fit(self, window: Window) -> Risk:
         returns, factors = window.series_returns, np.column_stack([window.series(name) for name in self.series])

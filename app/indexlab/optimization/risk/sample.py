@@ -14,15 +14,18 @@ class Sample(RiskModel):
 
     kind: Literal["sample"] = "sample"
     against: Literal["returns", "weights"] = "returns"
-    # Stored specs hold these two keys, empty, under this kind too.
+    # The keys of a factor model. Stored specs hold them, empty, under this kind too.
     factors: None = None
     confidence: None = None
+    delay: None = None
 
-    @field_validator("factors", "confidence", mode="before")
+    @field_validator("factors", "confidence", "delay", mode="before")
     @classmethod
     def _empty(cls, given: Any) -> None:
         if given:
-            raise key_error(None, "`factors` and `confidence` need `kind: factor`.", "Add that, or leave them out.")
+            raise key_error(
+                None, "`factors`, `confidence` and `delay` need `kind: factor`.", "Add that, or leave them out."
+            )
 
     def fit(self, window: Window) -> Risk:
         assets, index = (

@@ -18,10 +18,10 @@ def solve_continuous(problem: Problem, fast: bool = True) -> Solution:
     if (lower > upper).any():
         return Solution("infeasible", "")
     if not len(problem.free):
-        return _checked(problem, np.zeros(problem.window.size), "rule") or Solution("infeasible", "")
+        return _checked(problem, problem.fixed, "rule") or Solution("infeasible", "")
     if fast:
         if isinstance(problem.objective, Rule) and not problem.penalties:
-            target = problem.objective.weights(problem.window)
+            target = problem.objective.nearest(problem.seen_by(problem.objective), lower, upper)
             if not problem.broken(target) and (solution := _checked(problem, target, "rule")):
                 return solution
         if (found := solve_structured(problem)) and (solution := _checked(problem, *found)):

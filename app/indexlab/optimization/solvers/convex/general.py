@@ -14,7 +14,10 @@ MOST_ROUNDS = 200
 # Clarabel's default step fails on some exponential cones; shorter ones get through.
 _STEP_FRACTIONS = (0.99, 0.9, 0.7, 0.5)
 _TOLERANCES = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
-_UNBOUNDED = "the objective has no lower bound on this window; set max_gross or min_weight, or lengthen the window."
+UNBOUNDED = (
+    "the problem is unbounded: the objective has no lower bound on this window. "
+    "Set max_gross or min_weight, or lengthen the window."
+)
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class Loosened:
 
 def formulate(problem: Problem, goal: bool = True) -> tuple[Portfolio, Any]:
     """The cvxpy problem with the cuts known so far; without `goal`, only its feasibility."""
-    portfolio = Portfolio(problem.window, problem.free, problem.cuts)
+    portfolio = Portfolio(problem.window, problem.free, problem.fixed, problem.cuts)
     value: Expression = 0.0
     if goal:
         value = problem.objective.scale * sum(term.formulate(portfolio.seen_by(term.needs())) for term in problem.terms)
@@ -66,7 +69,7 @@ def solve_general(problem: Problem) -> Solution:
         if status.startswith("infeasible"):
             return Solution("infeasible", "clarabel")
         if status.startswith("unbounded"):
-            return Solution("failed", "clarabel", reason=_UNBOUNDED)
+            return Solution("failed", "clarabel", reason=UNBOUNDED)
         if not status.startswith("optimal"):
             if least_slack(problem, []) is None:
                 return Solution("infeasible", "clarabel")
@@ -81,9 +84,11 @@ def least_slack(problem: Problem, soft: list[Constraint]) -> Loosened | None:
     """The least loosening of the `soft` constraints that satisfies all; None if none is enough."""
     firm = replace(problem, constraints=tuple(c for c in problem.constraints if all(c is not each for each in soft)))
     if not len(firm.free):
-        return None
+        if firm.broken(firm.fixed):
+            return None
+        return Loosened(firm.fixed, [max(each.violation(firm.fixed, problem.window), 0.0) for each in soft])
     for _ in range(MOST_ROUNDS):
-        portfolio = Portfolio(problem.window, firm.free, problem.cuts)
+        portfolio = Portfolio(problem.window, firm.free, firm.fixed, problem.cuts)
         shares = [cp.Variable(nonneg=True) for _ in soft]
         pairs = [(each, 0.0) for each in firm.constraints] + [
             (c, c.unit * s) for c, s in zip(soft, shares, strict=True)

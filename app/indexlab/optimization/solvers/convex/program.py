@@ -78,6 +78,7 @@ class Program:
         self, window: Window, free: Positions, bounds: tuple[Vector, Vector], cuts: dict[int, list[Vector]]
     ) -> None:
         self.window, self.free, self._cuts = window, free, cuts
+        self._fixed = np.where(bounds[0] == bounds[1], bounds[0], 0.0)
         self._lower, self._upper = bounds[0][free], bounds[1][free]
         self._objective = Term({})
         self._hessian = np.zeros((len(free), len(free)))
@@ -97,9 +98,11 @@ class Program:
         return Term({key: 1.0})
 
     def linear(self, coefficients: Vector) -> Term:
-        return Term({_WEIGHTS: coefficients[self.free]})
+        return Term({_WEIGHTS: coefficients[self.free], _CONSTANT: float(coefficients @ self._fixed)})
 
     def rows(self, matrix: Matrix, offset: Vector | float = 0.0) -> Rows:
+        if self._fixed.any():
+            offset = offset + matrix @ self._fixed
         return Rows(matrix[:, self.free], np.broadcast_to(offset, len(matrix)), {})
 
     @property
@@ -125,7 +128,8 @@ class Program:
         above, kinked = aim <= self._lower, (aim > self._lower) & (aim < self._upper)
         self._kinks[key := ("kink", aim.tobytes())] = np.flatnonzero(kinked), aim[kinked]
         sign = np.where(above, 1.0, -1.0)
-        return Term({_WEIGHTS: sign, key: 2.0, _CONSTANT: float(np.abs(target).sum() - np.abs(aim).sum() - sign @ aim)})
+        pinned = np.abs(target - self._fixed).sum() - np.abs(aim).sum()
+        return Term({_WEIGHTS: sign, key: 2.0, _CONSTANT: float(pinned - sign @ aim)})
 
     def minimise(self, term: Term) -> None:
         self._objective += term
@@ -133,12 +137,14 @@ class Program:
     def minimise_quadratic(self, matrix: Matrix, centre: Vector) -> None:
         """Add (w − centre)' matrix (w − centre)."""
         self._hessian += 2 * (matrix if len(self.free) == len(matrix) else matrix[np.ix_(self.free, self.free)])
-        pull = matrix @ centre
-        self.minimise(self.linear(-2 * pull) + float(centre @ pull))
+        pull = matrix @ (centre - self._fixed)
+        self.minimise(Term({_WEIGHTS: -2 * pull[self.free], _CONSTANT: float((centre - self._fixed) @ pull)}))
 
-    def minimise_squared_distance(self, target: Vector, factor: float) -> None:
-        self._hessian[np.diag_indices(len(self.free))] += 2 * factor
-        self.minimise(self.linear(-2 * factor * target) + factor * float(target @ target))
+    def minimise_squared_distance(self, target: Vector, factor: Vector | float) -> None:
+        """Add Σ factor·(w − target)²."""
+        self._hessian[np.diag_indices(len(self.free))] += 2 * np.broadcast_to(factor, len(target))[self.free]
+        pull = factor * (target - self._fixed)
+        self.minimise(Term({_WEIGHTS: -2 * pull[self.free], _CONSTANT: float((target - self._fixed) @ pull)}))
 
     def minimise_squares(self, rows: Rows, factor: float) -> None:
         """Add factor·Σz²."""

@@ -13,7 +13,8 @@ def branch_and_bound(relaxation: Problem, holdings: Holdings, best: Solution | N
     """The best solution known afterwards, and whether no better one exists."""
     window, (lower, upper) = relaxation.window, relaxation.bounds
     least, most = holdings.counts(window, lower, upper)
-    stack = [(np.zeros(window.size), (lower != 0) | (upper != 0))]  # the sides of names taken; the names still allowed
+    # The sides of the names taken, and the names still allowed.
+    stack = [(np.sign(relaxation.fixed), (lower != 0) | (upper != 0))]
     proven = True
     for _ in range(_MOST_NODES):
         if not stack:

@@ -1,0 +1,6 @@
+"""How a solve can end."""
+
+from typing import Literal
+
+Status = Literal["optimal", "feasible", "relaxed", "infeasible", "failed"]
+SUCCEEDED = ("optimal", "feasible", "relaxed")
