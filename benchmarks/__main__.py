@@ -8,12 +8,13 @@ from tempfile import TemporaryDirectory
 
 def main(chosen: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
-    from benchmarks import jobs, loading, scale, solves
+    from benchmarks import funds, jobs, loading, scale, solves
     from benchmarks.harness import Bench
 
     every = (
         loading.loading, scale.assets, scale.models, scale.year, jobs.run, jobs.night,
         solves.qr_ssd, solves.linear, solves.penalized, solves.min_te, solves.rasp, solves.robust,
+        funds.sampling, funds.sampled_speed, funds.peer_tracker, funds.or_library,
     )  # fmt: skip
     by_name = {each.__name__: each for each in every}
     if unknown := set(chosen) - set(by_name):

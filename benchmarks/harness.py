@@ -17,6 +17,7 @@ from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.markets import load_market
 
 T = TypeVar("T")
+RELEASE = "0ac2164"
 
 
 class Bench:
@@ -28,6 +29,17 @@ class Bench:
     def _loaded(self) -> Path:
         print("On the real data." if DATA.is_dir() else "On synthetic data.", flush=True)
         return (load_sp500 if DATA.is_dir() else load_synthetic)(Workspace(self.scratch / "loaded")).path
+
+    @cached_property
+    def released(self) -> dict[str, str]:
+        """The environment of a process that runs the last release's code, on the same libraries."""
+        folder = self.scratch / "released"
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parent.parent)
+        folder.mkdir()
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        return os.environ | {
+            "PYTHONPATH": os.pathsep.join(str(folder / each) for each in ("app", "jobs", "migrations"))
+        }
 
     def workspace(self, name: str, mlflow: bool = True, like: Path | None = None) -> Workspace:
         """A fresh copy of the loaded workspace."""

@@ -15,5 +15,5 @@ if __name__ == "__main__":
             began = time.perf_counter()
             weights = BenchmarkTracker().fit(returns, index).weights_
             seconds.append(time.perf_counter() - began)
-        results.append((min(seconds), float(np.var(index - returns @ weights))))
+        results.append((min(seconds), float(np.var(index - returns @ weights)), weights.tolist()))
     print(json.dumps(results))

@@ -49,7 +49,7 @@ def _race(
     ours, theirs = [], []
     for row in map(market.position, dates):
         held = Rebalancer(market, row - 21).decide(specs[0], None).after if invested else None
-        window, columns, _ = cut_window(market, specs[0], row)
+        window, columns = cut_window(market, specs[0], row)
         ours.append(timed(_decide, market, row, specs, held, repeats=3))
         theirs += [timed(other, window, held and held.over(columns), spec) for spec in specs]
     note = _agreement([value for _, values in ours for value in values], [value for _, value in theirs])
@@ -100,7 +100,8 @@ def min_te(bench: Bench) -> None:
     windows = [cut_window(market, specs[0], row)[0] for row in rows]
     saved = bench.scratch / "windows.npz"
     np.savez(saved, returns=[each.returns for each in windows], index=[each.benchmark for each in windows])
-    theirs = np.array(json.loads(subprocess.check_output([PEER, Path(__file__).with_name("peer.py"), saved])))
+    answers = json.loads(subprocess.check_output([PEER, Path(__file__).with_name("peer.py"), saved]))
+    theirs = np.array([answer[:2] for answer in answers])
     seconds, values = zip(*(timed(_decide, market, row, specs, None, repeats=3) for row in rows), strict=True)
     note = _agreement([value for (value,) in values], list(theirs[:, 1]))
     show("skfolio / min_te, 500 × 400", theirs[:, 0].mean(), float(np.mean(seconds)), "≥ 10", note)

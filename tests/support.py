@@ -79,6 +79,7 @@ def results(space, until="2200-01-01"):
             ("portfolio_weights", "run_id"),
             ("rebalance_log", "run_id, seconds"),
             ("holding_events", "run_id"),
+            ("risk_contributions", "run_id"),
         )
     }
     if until == "2200-01-01":

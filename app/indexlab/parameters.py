@@ -1,7 +1,7 @@
 """The base of every validated block of keys: in a spec, in the settings, or among an import's options."""
 
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
@@ -39,7 +39,8 @@ class Parameters(BaseModel):
             for key, value in given.items():
                 if key not in cls.model_fields:
                     raise key_error(key, "unknown key.", suggest(key, cls.model_fields))
-                if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+                annotation = cls.model_fields[key].annotation
+                if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
                     raise key_error(key, "takes a value, not true or false.", "Give one, or leave the key out.")
         return given
 

@@ -15,6 +15,7 @@ _FEW_NAMES: dict[str, Any] = {"constraints": {"holdings": {"exactly": 15, "exact
 _CHANGES: dict[str, dict[str, Any]] = {
     "qr_ssd": {"constraints": {"min_excess_return": 0.0002}},
     "rasp": {"window": 500, "grid": {"objective.risk": ["mean", "shortfall"], "objective.score": ["absolute"]}},
+    "sampled": {"constraints": {"holdings": {"at_most": 25}}, "risk_model": {"components": 5}},
     "nominal_factor": _FEW_NAMES,
     "robust_ff3": _FEW_NAMES,
     "robust_ff5": _FEW_NAMES,

@@ -20,6 +20,7 @@ from indexlab.simulation.calendar import (
     stopping_change,
     wanted_end,
 )
+from indexlab.simulation.forecast import looks_further_back
 from indexlab.simulation.readiness import check_readiness, require_needs
 from indexlab.simulation.record import Resume
 from indexlab.simulation.rules import RULES_VERSION
@@ -111,6 +112,9 @@ class Planner:
             return date.min
         if self.market.dates[row] < run.last_date and row not in schedule:
             row -= 1  # a date added or removed after it may have moved a month's end off this one
+        elif spec.triggers and spec.risk_model.calibrate and row in schedule:
+            # A closure made a month's end of a date that was triggered as an ordinary one.
+            row -= runs.is_unscheduled(self.session, run, self.market.dates[row].item())
         return self.market.dates[row].item()
 
     def _last_unchanged(self, spec: Spec, run: Run, last: int) -> int:
@@ -133,7 +137,11 @@ class Planner:
         tickers = tuple(market.labels[read])
         # A window of factors reaches further back while they lag, and so does the filling of a gap.
         opening = market.dates[max(first + 1 - spec.longest_window, 0)]
-        begin = 0 if spec.needs.series else max(market.position(opening - LONGEST_SILENCE_DAYS), 0)
+        begin = (
+            0
+            if spec.needs.series or any(map(looks_further_back, spec.candidates))
+            else max(market.position(opening - LONGEST_SILENCE_DAYS), 0)
+        )
         digests = self.fingerprints.of(spec.universe, tickers, spec.needs)[begin : last + 1]
         return DataUsed(market.dates[begin].item(), digests.astype("<u8").tobytes(), json.dumps(tickers))
 

@@ -107,7 +107,7 @@ def run_draw(
     """Each spec's outcome and metrics on these assets."""
     outcomes, figures = [], []
     for spec in specs:
-        record = simulate(market, spec.on(tickers), first, last)
+        record = simulate(market, spec.on(tickers), first, last, forecasts=False)
         log = record.rebalances[record.rebalances["book"] == REAL]
         failures = log["reason"][log["status"].isin(["failed", "infeasible"] if record.returns.empty else ["failed"])]
         outcomes.append(

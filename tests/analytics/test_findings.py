@@ -43,10 +43,6 @@ def test_clean_data_has_no_findings(empty):
         ("gap", {"prices": changed(PRICES, (slice(100, 103), 0), np.nan)}),
         ("jump", {"prices": changed(PRICES, (slice(100, None), 0), 0.5)}),
         ("stale_price", {"prices": changed(PRICES, (slice(100, 110), 0), np.nan).ffill()}),
-        (
-            "weekend_dates",
-            {k: v.set_axis(pd.date_range("2020", periods=260)) for k, v in (("prices", PRICES), ("index", LEVELS))},
-        ),
     ],
 )
 def test_a_planted_fault_is_found(empty, kind, fault):

@@ -40,7 +40,9 @@ def test_return_metrics_against_pandas_and_scipy():
         "beta": fit.slope,
         "jensen_alpha": 252 * fit.intercept,
     }
-    assert return_metrics(net.to_numpy(), index.to_numpy(), np.full(200, free), 252) == pytest.approx(expected)
+    assert return_metrics(net.to_numpy(), index.to_numpy(), np.full(200, free), 252, 200 / 252) == pytest.approx(
+        expected
+    )
 
 
 def test_portfolio_metrics_by_hand_and_undefined_ones_are_missing():

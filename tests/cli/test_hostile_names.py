@@ -9,7 +9,7 @@ from tests.support import HOSTILE, assert_mirrored, cli, load_hostile, mlflow_ru
 def test_in_sql_mlflow_the_terminal_and_spreadsheet_files(mirrored, tmp_path):
     load_hostile(mirrored)
     assert set(mirrored.sql("FROM leaderboard")["model"]) == set(HOSTILE)
-    assert set(mirrored.sql("FROM portfolio_weights")["ticker"]) == set(HOSTILE)
+    assert set(mirrored.sql("FROM portfolio_weights WHERE weight > 0")["ticker"]) == set(HOSTILE)
     assert_mirrored(mirrored)
     assert set(HOSTILE) <= set(mlflow_runs(mirrored)[1])
     shown = cli(mirrored.path, "leaderboard").stdout

@@ -76,7 +76,10 @@ def test_changing_all_data_after_a_date_changes_nothing_up_to_it(empty, whole):
     load(empty, replace(SMALL, **changed, constituents=spells, assets=SMALL.assets.assign(delisting_return=np.nan)))
     empty.add_models(MODELS)
     empty.run()
-    assert_same(results(empty, day), results(whole, day))
+    ours, theirs = results(empty, day), results(whole, day)
+    for log in (ours["rebalance_log"], theirs["rebalance_log"]):
+        log.loc[log["traded_on"] > day, "traded_turnover"] = np.nan
+    assert_same(ours, theirs)
     assert not results(empty)["portfolio_returns"].equals(results(whole)["portfolio_returns"])
 
 

@@ -25,8 +25,8 @@ def test_a_corrected_price_forks_only_the_models_that_used_it(done, tmp_path, lo
     corrected.iloc[250] *= 1.05
     assert done.import_prices(corrected).restated == 2
     job = done.run()
-    assert outcomes(job) == {"spared": "unchanged", "uses": "restated"}
-    assert job.models["rebalances"].sum() == len(
+    assert outcomes(job) == {"spared": "extended", "uses": "restated"}  # both are measured against the member
+    assert job.models["rebalances"].iloc[-1] == len(
         done.sql("FROM rebalance_log WHERE model = 'uses' AND date >= ?", [DAYS[250]])
     )
     assert done.sql("SELECT date FROM restatements ORDER BY date")["date"].to_list() == DAYS[250:252].to_list()

@@ -70,7 +70,7 @@ def test_the_next_night_continues_each_run_or_supersedes_it_for_its_rules(old, r
     fresh.retire_models(list(was.index))
     fresh.run()
     again = {
-        view: rows[rows["model"].str.endswith("afresh")].replace({"model": {" afresh": ""}}, regex=True)
+        view: rows[rows["model"].str.endswith("afresh")].replace(" afresh", "", regex=True)
         for view, rows in results(fresh).items()
     }
     numbers = ("portfolio_returns", "portfolio_weights", "model_metrics", "leaderboard")

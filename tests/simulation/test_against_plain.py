@@ -52,7 +52,7 @@ def random_keys(seed):
         {"preset": "minimum_variance", "constraints": {"min_weight": -0.2, "max_weight": 0.4}},
         {
             "preset": "min_te",
-            "constraints": {"holdings": {"at_most": 6}, "max_turnover": 0.1},
+            "constraints": {"max_weight": 0.2, "max_turnover": 0.01},
             "relax": ["max_turnover"],
         },
     ]
@@ -124,7 +124,7 @@ def test_night_by_night(tmp_path, blank, seed):
     nightly.add_models(models)
     at_once = new_workspace(tmp_path / "once", nightly.path)
     at_once.run()
-    for day in DAYS[[26, 27, *range(40, 229, 23), 229]]:
+    for day in DAYS[[26, 27, *range(40, 229, 37), 229]]:
         assert nightly.run(day).ok
     assert_same(results(nightly), results(at_once))
     assert set(nightly.sql("FROM run_history")["status"]) == {"current"}

@@ -14,7 +14,7 @@ from indexlab.market.needs import NOTHING, Need, Needs
 from indexlab.optimization.constraints import Constraints
 from indexlab.optimization.constraints.dominance import FIRST_ORDER_MOST_SCENARIOS, first_order_refusal
 from indexlab.optimization.objectives import objective_class
-from indexlab.optimization.parts import Constraint, Objective
+from indexlab.optimization.parts import Constraint, Objective, Penalty
 from indexlab.optimization.penalties import Penalties
 from indexlab.optimization.risk import risk_model_class
 from indexlab.optimization.risk.model import RiskModel
@@ -47,6 +47,21 @@ class Costs(Parameters):
     fee_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on the whole portfolio.")
 
 
+class Triggers(Parameters):
+    """What calls for a rebalance between the scheduled ones."""
+
+    members_change: bool | Literal["held"] = Field(False, description="Any change, or only a holding's exit.")
+    tracking_error_above: float | None = Field(None, gt=0, description="The yearly forecast for the drifted holdings.")
+    drift_above: float | None = Field(None, gt=0, description="Half the distance from the last target.")
+
+    @field_validator("members_change", mode="plain")
+    @classmethod
+    def _change(cls, given: Any) -> bool | str:
+        if given is None or isinstance(given, bool) or given == "held":
+            return given or False
+        raise key_error(None, f"'{given}' is not known.", "Give true, false or held.")
+
+
 class Tune(Parameters):
     parameter: str
     values: tuple[float, ...] = Field(min_length=2, max_length=50)
@@ -69,6 +84,7 @@ class Spec(Parameters):
     universe: str | tuple[str, ...] | None = None
     window: int = Field(250, ge=2)
     rebalance: int | str | MonthEnds = "monthly"
+    triggers: Triggers | None = None
     start: Day = None
     end: Day = None
     lag: int = Field(0, ge=0, le=250)
@@ -214,6 +230,10 @@ class Spec(Parameters):
         return self.constraints.parts(self.risk_model, self.relax)
 
     @cached_property
+    def penalty_parts(self) -> dict[str, Penalty]:
+        return self.penalties.parts(self.constraints.holdings.count if self.constraints.holdings else None)
+
+    @cached_property
     def needs_by_key(self) -> list[tuple[str, Needs]]:
         """What each part of the model reads, in any of its tuning's values, under the key that brings it in."""
         if self.tune:
@@ -241,7 +261,7 @@ class Spec(Parameters):
             ("objective", self.objective.needs()),
             ("initial", Needs(index_weights=self.initial == "benchmark")),
             ("preselect.by", self.preselect.needs() if self.preselect else NOTHING),
-            *((f"penalties.{key}", part.needs()) for key, part in self.penalties.parts().items()),
+            *((f"penalties.{key}", part.needs()) for key, part in self.penalty_parts.items()),
             *((f"constraints.{key}", part.needs()) for key, part in self.limits.items()),
         ]
 

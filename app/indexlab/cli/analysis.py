@@ -114,30 +114,6 @@ def report(
     say(str(workspace(context).report(models, output, index=index, start=start, end=end)))
 
 
-def orders(
-    context: typer.Context,
-    model: str,
-    value: Annotated[float, typer.Option(help="The portfolio's worth now: holdings plus cash.")],
-    holdings: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Columns ticker and shares; by default all is cash.")
-    ] = None,
-    cash_flow: Annotated[float, typer.Option(help="Money coming in or, if negative, going out.")] = 0.0,
-    lot: Annotated[int, typer.Option(help="Trade in multiples of this many shares.")] = 1,
-    as_format: AsFormat = Format.table,
-) -> None:
-    """Whole-share orders that reach a model's latest proposal without overspending."""
-    from indexlab.reports.terminal import tell
-
-    found = workspace(context).orders(model, value, holdings=holdings, cash_flow=cash_flow, lot=lot)
-    labels = {"estimated_cost": "cost", "shares_before": "before", "shares_after": "after", "target_weight": "target"}
-    emit(found.orders, as_format, title=f"{model}: orders, were it to rebalance on {found.date}", labels=labels)
-    (say if as_format is Format.table else tell)(
-        f"Estimated cost {found.estimated_cost:,.2f}; leftover cash {found.leftover_cash:,.2f}."
-    )
-    for warning in (*(f"after these orders, {breach}." for breach in found.breaches), *found.warnings):
-        tell(f"warning: {warning}")
-
-
 def sql(
     context: typer.Context,
     query: Annotated[str, typer.Argument(help="A query, or - to read it from standard input.")],

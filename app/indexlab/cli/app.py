@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from indexlab.cli import analysis, data, jobs, models
+from indexlab.cli import analysis, data, fund, jobs, models
 from indexlab.cli.shared import group
 
 app = group("Index tracking and enhanced indexing. Start with `indexlab demo`.")
@@ -41,7 +41,8 @@ for command in (
     analysis.attribution,
     analysis.report,
     jobs.study,
-    analysis.orders,
+    fund.risk,
+    fund.orders,
     analysis.sql,
     jobs.ui,
     jobs.sync,

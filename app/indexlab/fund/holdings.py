@@ -9,19 +9,24 @@ from indexlab.ingest.readers.constituents import ticker_texts
 from indexlab.ingest.tables.numbers import read_numbers
 from indexlab.ingest.tables.reading import Readable, read_tables
 from indexlab.market.tickers import identity, traded_as
+from indexlab.units import PERCENT
 from indexlab.warehouse import markets
 from indexlab.warehouse.session import Session
 
+_MOST_GROSS = 10  # weights that add up to more are in percent
 
-def read_holdings(session: Session, source: Readable) -> pd.Series:
-    """Shares by ticker, under the warehouse's names. Several lines of one ticker are lots, and add up."""
+
+def read_holdings(session: Session, source: Readable, or_weights: bool = False) -> pd.Series:
+    """By ticker, under the warehouse's names, and named `shares` or `weight`. Several lines of one ticker add up."""
     known = {identity(traded_as(ticker)): ticker for ticker in sorted(markets.priced_tickers(session))}
     known = {identity(former): asset for former, asset in markets.former_tickers(session).items()} | known
     held = []
     for table in read_tables(source, ImportOptions()):
         tickers, quantities = table.find("ticker", "weak_ticker"), table.find("quantity")
+        unit = "weight" if or_weights and quantities is None else "shares"
+        quantities = table.find("weight") if unit == "weight" else quantities
         if tickers is None or quantities is None:
-            raise table.lacks("columns ticker and shares", "Rename the columns to those.")
+            raise table.lacks("columns ticker and shares" + " or weight" * or_weights, "Rename the columns to those.")
         names = ticker_texts(table, tickers)
         try:
             shares = read_numbers(table, [quantities], ImportOptions()).values[0]
@@ -34,4 +39,5 @@ def read_holdings(session: Session, source: Readable) -> pd.Series:
                 remedy = "Import it, or leave it out; cash goes in --value."
                 raise table.error(row, tickers, f"'{name}' has no price in the warehouse.", remedy)
         held.append(pd.Series(shares, [known[identity(name)] for name in names]))
-    return pd.concat(held).groupby(level=0).sum()
+    amounts = pd.concat(held).groupby(level=0).sum().rename(unit)
+    return amounts / PERCENT if unit == "weight" and amounts.abs().sum() > _MOST_GROSS else amounts

@@ -1,23 +1,29 @@
-"""The orders that bring a real portfolio to a model's latest proposal."""
+"""The orders that bring a real portfolio to a model's latest proposal, or to its optimum from that portfolio."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from indexlab.arrays import Mask, Matrix, Positions, Vector
 from indexlab.errors import InputError, listing
-from indexlab.fund.lots import whole_shares
+from indexlab.fund.lots import IDLE, Rounding, whole_lots
+from indexlab.fund.state import ModelState
 from indexlab.market.tickers import traded_as
-from indexlab.optimization.parts import NoPortfolio
+from indexlab.optimization.constraints.budget import Budget
+from indexlab.optimization.parts import Bound, NoPortfolio
 from indexlab.optimization.statuses import SUCCEEDED
+from indexlab.simulation.posing import pose
 from indexlab.simulation.position import Position
-from indexlab.simulation.rebalance import Rebalancer
 from indexlab.units import BASIS_POINT
-from indexlab.warehouse import findings, markets, results
-from indexlab.warehouse.results import spec_of
+from indexlab.warehouse import findings, results
 from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
+
+# A cash flow may leave the portfolio this far from its target, as a yearly deviation, if that saves trades.
+_NEAR_ENOUGH, _NEAR_ENOUGH_OF_FORECAST = 0.0005, 0.25
 
 
 @dataclass(frozen=True)
@@ -28,92 +34,196 @@ class Orders:
     leftover_cash: float
     breaches: list[str]  # the model's limits that the rounded portfolio breaks
     warnings: list[str]
+    forecast_before: float = np.nan  # yearly tracking error, of the holdings with the cash flow as cash
+    forecast_after: float = np.nan
 
 
-def build_orders(session: Session, run: Run, value: float, held: pd.Series, cash_flow: float, lot: int) -> Orders:
-    total = value + cash_flow
+def build_orders(
+    session: Session, run: Run, value: float, held: pd.Series, cash_flow: float, lot: int, reoptimize: bool
+) -> Orders:
+    total, held = value + cash_flow, held[held != 0]
     if not (np.isfinite(total) and value >= 0 and total > 0 and lot >= 1):
         raise InputError(
             "--value, and --value plus --cash-flow, must be positive amounts, and --lot 1 or more.", "Change them."
         )
-    night, spec = results.night_of(session, run.run_id, run.last_date), spec_of(session, run)
-    if night["status"] not in SUCCEEDED:
-        raise InputError(
-            f"no proposal to trade to ({night['status'] or 'its record has ended'}).",
-            f"{night['reason'] or ''}",
-            place=f"{run.model}, {run.last_date}",
+    state = ModelState.of(session, run, run.last_date, list(held.index))
+    market = state.rebalancer.market
+    start = state.position(_worth(session, state, held, value) / total) if len(held) else None
+    target, notes = _reoptimized(run, state, start) if reoptimize else (_proposed(session, run, state), [])
+
+    columns = np.union1d(target.columns, state.columns(held.index))
+    quotes = results.latest_prices(session, list(market.labels[columns]))
+    prices, before = quotes["price"].to_numpy(), held.reindex(quotes.index).fillna(0.0).to_numpy()
+    wanted, tradable = target.over(columns), market.priced[state.rebalancer.row, columns]
+    try:
+        task = _rounding(
+            state, start, columns, _around_frozen(wanted, before * prices / total, tradable), prices, before, total, lot
         )
-    targets = results.proposal_of(session, run.run_id, run.last_date).set_index("ticker")["weight"]
-    tickers = sorted({*targets.index[targets != 0], *held.index[held != 0]})
-    quotes = results.latest_prices(session, tickers)
-    if unpriced := sorted(set(tickers) - set(quotes.index)):
-        raise InputError(
-            "imported as returns, with no price to trade at.", "Import prices for them.", place=listing(unpriced)
+    except NoPortfolio as error:
+        raise InputError(f"its limits cannot be checked: {error}", place=run.model) from None
+    after = whole_lots(task)
+    if after is None:
+        raise InputError(f"--cash-flow {cash_flow:,.2f} leaves too little to pay for the sales.", "Withdraw less.")
+
+    def breaches(shares: Vector) -> list[str]:
+        return state.rebalancer.breaches(
+            state.spec, start, Position.of(columns, task.weights(shares)), state.risk_scale
         )
-    market = markets.market_for(session, [spec], run.last_date, tickers=tickers)
-    market = market.judged_at(market.position(run.first_rebalance))
-    columns = np.array([market.column_of[ticker] for ticker in tickers], dtype=np.intp)
-    dead, frozen = quotes["delisted"][tickers] | ~market.alive[-1, columns], ~market.priced[-1, columns]
-    if gone := sorted(set(dead.index[dead]) & set(held.index[held != 0])):
+
+    if cash_flow and start:
+        tolerance = max(_NEAR_ENOUGH, _NEAR_ENOUGH_OF_FORECAST * state.tracking_error(target)) / state.risk_scale
+        fewer = whole_lots(task.with_few_trades(tolerance**2))
+        if (
+            fewer is not None
+            and len(breaches(fewer)) <= len(breaches(after))
+            and _idle(task, fewer) <= max(_idle(task, after), IDLE)
+        ):
+            after = fewer
+
+    cost, broken = float(task.cost(after).sum()), breaches(after)
+    notes += _warnings(session, run, quotes, wanted, tradable)
+    if broken and start and not reoptimize:
+        notes.append("the proposal was solved from the model's own holdings; --reoptimize solves from yours.")
+    if (idle := _idle(task, after)) > IDLE:
+        notes.append(f"{idle:.1%} stays in cash, since no further lot can be bought within the money and the limits.")
+    return Orders(
+        run.last_date,
+        _table(task, list(quotes.index), wanted, after),
+        cost,
+        total - cost - float(after @ prices),
+        broken,
+        notes + findings.warnings_of(session, [run.model])["message"].to_list(),
+        state.tracking_error(Position.of(columns, before * prices / total)),
+        state.tracking_error(Position.of(columns, task.weights(after))),
+    )
+
+
+def _idle(task: Rounding, shares: Vector) -> float:
+    return float(task.target.sum() - task.weights(shares).sum())
+
+
+def _worth(session: Session, state: ModelState, held: pd.Series, value: float) -> pd.Series:
+    quotes = results.latest_prices(session, list(held.index))
+    alive = state.rebalancer.market.alive[state.rebalancer.row, state.columns(held.index)]
+    if len(gone := held.index[quotes["delisted"].to_numpy(dtype=bool) | ~alive]):
         raise InputError(
             f"{listing(gone)} cannot be sold at a known price, being delisted or long unpriced.",
             "Leave them out, with any cash received in --value, or import newer prices.",
             place="--holdings",
         )
-    prices, weights, before = (
-        each.reindex(tickers).fillna(0.0).to_numpy() for each in (quotes["price"], targets, held)
-    )
-    if (worth := float(before @ prices)) > value * (1 + 1e-9):
-        raise InputError(
-            f"--value {value:,.2f} is less than the holdings' worth of {worth:,.2f}.", "It is holdings plus cash."
-        )
+    worth = held * quotes["price"]
+    if worth.sum() > value * (1 + 1e-9):
+        cause = f"--value {value:,.2f} is less than the holdings' worth of {worth.sum():,.2f}."
+        raise InputError(cause, "It is holdings plus cash.")
+    return worth
 
-    warnings = []
-    if run.horizon or results.outdated(session, [run]):
-        warnings.append(
-            f"the proposal of {run.last_date} may rest on older data or an older spec; run `indexlab run` first."
+
+def _proposed(session: Session, run: Run, state: ModelState) -> Position:
+    night = results.night_of(session, run.run_id, run.last_date)
+    if night["status"] not in SUCCEEDED:
+        cause = f"no proposal to trade to ({night['status'] or 'its record has ended'})."
+        raise InputError(cause, night["reason"] or "", place=f"{run.model}, {run.last_date}")
+    weights = results.proposal_of(session, run.run_id, run.last_date).set_index("ticker")["weight"]
+    if not set(weights.index[weights != 0]) <= set(state.rebalancer.market.tickers):
+        raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
+    return state.position(weights[weights != 0])
+
+
+def _reoptimized(run: Run, state: ModelState, start: Position | None) -> tuple[Position, list[str]]:
+    decision = state.rebalancer.decide(state.spec.model_copy(update={"initial": "cash"}), start, state.risk_scale)
+    status, reason = decision.solution.status, decision.solution.reason
+    if not decision.succeeded:
+        raise InputError(f"from these holdings it is {status}.", reason, place=f"{run.model}, {run.last_date}")
+    return decision.after, [reason] if status == "relaxed" else []
+
+
+def _around_frozen(wanted: Vector, held: Vector, tradable: Mask) -> Vector:
+    """What has no price stays, and the other targets share the rest. A loan is not taken."""
+    room, asked = min(wanted.sum(), 1) - held[~tradable].sum(), wanted[tradable].sum()
+    return np.where(tradable, wanted * (max(room / asked, 0) if asked else 1), held)
+
+
+def _covariance(state: ModelState, columns: Positions) -> Matrix:
+    """Yearly. Where a sample has too few dates to tell all the assets apart, each gets some risk of its own."""
+    window, among = state.rebalancer.view(state.spec, Position(columns, np.ones(len(columns))))
+    if whole := window.whole_index():
+        window, among = whole.window, whole.columns
+    risk, at = window.risk, np.searchsorted(among, columns)
+    common = risk.root[:, at].T @ risk.root[:, at]
+    typical = float(common.diagonal().mean()) or 1e-4 if len(at) else 0.0
+    own = (
+        0.1 * min(len(at) / window.length, 1) ** 2 * common.diagonal()
+        if risk.specific is None
+        else risk.specific[at] ** 2
+    )
+    return (common + np.diag(own + 1e-4 * typical)) * window.periods_per_year
+
+
+def _rounding(
+    state: ModelState,
+    start: Position | None,
+    columns: Positions,
+    target: Vector,
+    prices: Vector,
+    held: Vector,
+    value: float,
+    lot: int,
+) -> Rounding:
+    spec, rebalancer = state.spec, state.rebalancer
+    window, among = rebalancer.posed(spec, start, Position(columns, target), state.risk_scale)
+    problem, at = pose(spec, window), np.searchsorted(among, columns)
+    # Rounding answers for the limits that the target keeps. The others are reported.
+    broken = problem.broken(Position(columns, target).over(among))
+    limits = [
+        each
+        for each in problem.constraints
+        if not isinstance(each, Bound | Budget) and all(each is not c for c in broken)
+    ]
+
+    def excess(weights: Vector) -> float:
+        spread = Position(columns, weights).over(among)
+        return sum(max(each.violation(spread, window) - each.tolerance, 0) / each.unit for each in limits)
+
+    # A target that is itself beyond a bound, being relaxed, is not pulled back.
+    lower, upper = np.minimum(problem.bounds[0][at], target), np.maximum(problem.bounds[1][at], target)
+    if size := spec.constraints.holdings and spec.constraints.holdings.size:
+        lower, upper = (
+            np.where(target >= size, np.maximum(lower, size), lower),
+            np.where(target <= -size, np.minimum(upper, -size), upper),
         )
-    if frozen.any():
-        warnings.append(f"{listing(market.labels[columns[frozen]])}: no price on {run.last_date}, so not traded.")
+    rate, tradable = spec.costs.trade_bps * BASIS_POINT, rebalancer.market.priced[rebalancer.row, columns]
+    covariance = _covariance(state, columns)
+    return Rounding(
+        target, prices, held, value, lot, tradable, covariance, lower, upper, lambda money: rate * money, excess
+    )
+
+
+def _warnings(session: Session, run: Run, quotes: pd.DataFrame, wanted: Vector, tradable: Mask) -> Iterator[str]:
+    if run.horizon or results.outdated(session, [run]):
+        yield f"the proposal of {run.last_date} may rest on older data or an older spec; run `indexlab run` first."
+    if not tradable.all():
+        yield f"{listing(quotes.index[~tradable])}: no price on {run.last_date}, so not traded."
     if (newest := quotes["date"].max()) > pd.Timestamp(run.last_date):
-        warnings.append(f"prices are of {newest:%Y-%m-%d}, later than the proposal of {run.last_date}.")
-    if weights.sum() > 1 + 1e-6:
-        warnings.append(f"the weights sum to {weights.sum():.4g}, which needs a loan; they were scaled to 1.")
-    rate = spec.costs.trade_bps * BASIS_POINT
-    # What is frozen stays, and the other targets share the rest, leaving the cash as decided.
-    free_value, invested = total - float(before[frozen] @ prices[frozen]), min(weights.sum(), 1)
-    shares = weights[~frozen] * max(1 - (1 - invested) * total / free_value, 0) / (weights[~frozen].sum() or 1)
-    bought = whole_shares(shares, prices[~frozen], before[~frozen], free_value, rate, lot) if free_value > 0 else None
-    if bought is None:
-        raise InputError(f"--cash-flow {cash_flow:,.2f} leaves too little to pay for the sales.", "Withdraw less.")
-    after = before.copy()
-    after[~frozen] = bought
-    trades = after - before
-    cost = rate * float(np.abs(trades) @ prices)
+        yield f"prices are of {newest:%Y-%m-%d}, later than the proposal of {run.last_date}."
+    if wanted.sum() > 1 + 1e-6:
+        yield f"the weights sum to {wanted.sum():.4g}, which needs a loan; they were scaled to 1."
+
+
+def _table(task: Rounding, tickers: list[str], wanted: Vector, after: Vector) -> pd.DataFrame:
+    trades = after - task.held
     table = pd.DataFrame(
         {
-            "ticker": [traded_as(ticker) for ticker in tickers],
+            "ticker": list(map(traded_as, tickers)),
             "side": np.select([trades > 0, trades < 0], ["buy", "sell"], "hold"),
             "shares": np.abs(trades),
-            "price": prices,
-            "amount": np.abs(trades) * prices,
-            "estimated_cost": rate * np.abs(trades) * prices,
-            "shares_before": before,
+            "price": task.prices,
+            "amount": np.abs(trades) * task.prices,
+            "estimated_cost": task.cost(after),
+            "shares_before": task.held,
             "shares_after": after,
-            "target_weight": weights,
-            "weight": after * prices / (total - cost),
+            "target_weight": wanted,
+            "weight": task.weights(after),
         }
     )
-    if (before % 1 == 0).all():
-        table = table.astype(dict.fromkeys(("shares", "shares_before", "shares_after"), "int64"))
-    if spec.tune:
-        spec = spec.candidates[spec.tune.values.index(night["tuned_value"])]
-    warnings += findings.warnings_of(session, [run.model])["message"].to_list()
-    start, end = (
-        Position.of(columns, shares * prices / (total - paid)) for shares, paid in ((before, 0), (after, cost))
-    )
-    try:
-        breaches = Rebalancer(market, len(market.dates) - 1).breaches(spec, start if before.any() else None, end)
-    except NoPortfolio as error:
-        breaches = [f"the limits could not be checked: {error}"]
-    return Orders(run.last_date, table, cost, total - cost - float(after @ prices), breaches, warnings)
+    is_whole = (task.held % 1 == 0).all()
+    return table.astype(dict.fromkeys(("shares", "shares_before", "shares_after"), "int64")) if is_whole else table

@@ -17,11 +17,12 @@ _LONGEST_HOLIDAY = 5  # index dates
 class Waits:
     hole: Mask  # most prices have not arrived
     holiday: Mask  # a part of the market is closed
+    is_open: Mask  # neither, or a holiday that has lasted too long to wait for
 
     @classmethod
     def of(cls, assets: Assets, members: Mask, weights: Matrix | None, by_constituents: bool) -> Self:
         """Without constituents, silence is not leaving, so a hole lasts until prices or delistings end it."""
-        hole, holiday = np.zeros((2, len(assets.dates)), dtype=bool)
+        hole, holiday, is_open = np.zeros((3, len(assets.dates)), dtype=bool)
         recent = np.searchsorted(assets.dates, assets.dates - _HOLIDAY_WITHIN_DAYS)
         expected, closed_for = np.zeros(len(assets.tickers), dtype=bool), 0
         for row, priced in enumerate(assets.priced):
@@ -35,8 +36,8 @@ class Waits:
             if not hole[row]:
                 closed_for = closed_for + 1 if holiday[row] else 0
                 if not 0 < closed_for <= _LONGEST_HOLIDAY:
-                    expected = current & priced
-        return cls(hole, holiday)
+                    expected, is_open[row] = current & priced, True
+        return cls(hole, holiday, is_open)
 
     def next_open(self, row: int) -> int:
         """The row to which something due on this one moves. It may lie past the last."""

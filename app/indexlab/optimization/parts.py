@@ -77,6 +77,10 @@ class Objective(Parameters, Part, ABC):
         """For Newton's method: add a structured model that has this objective's value and slopes at `weights`."""
         raise Unstructured
 
+    def shortcut(self, window: Window, lower: Vector, upper: Vector) -> Vector | None:
+        """The best weights under these bounds and the budget alone, where a formula gives them."""
+        return None
+
     def curvature(self, window: Window) -> Matrix:
         """Roughly how the value grows away from its optimum; guides the search for few holdings."""
         return window.risk.covariance

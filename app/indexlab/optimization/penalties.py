@@ -1,9 +1,10 @@
 """Costs added to any objective."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from indexlab.arrays import Vector
 from indexlab.market.needs import Needs
@@ -19,16 +20,42 @@ from indexlab.parameters import Parameters
 class Trading(Penalty):
     """a‖w − w₀‖₁."""
 
-    rate: float
+    strength: float
+
+    def rate(self, window: Window) -> float:
+        return self.strength
 
     def formulate(self, portfolio: Portfolio) -> Expression:
-        return self.rate * portfolio.distance(portfolio.window.holdings)
+        return self.rate(portfolio.window) * portfolio.distance(portfolio.window.holdings)
 
     def evaluate(self, weights: Vector, window: Window) -> float:
-        return self.rate * float(np.abs(weights - window.holdings).sum())
+        return self.rate(window) * float(np.abs(weights - window.holdings).sum())
 
     def structure(self, program: Program) -> None:
-        program.minimise(self.rate * program.distance(program.window.holdings))
+        program.minimise(self.rate(program.window) * program.distance(program.window.holdings))
+
+
+@dataclass(frozen=True)
+class RelativeTrading(Trading):
+    """With a = strength × a typical asset's active variance ÷ the number of names.
+
+    Under a variance, a weight is then traded only once it is off by strength/2 of an average position, whatever the
+    number of names, the market's volatility or the calendar.
+    """
+
+    names: int | None
+
+    def rate(self, window: Window) -> float:
+        def variance() -> float:
+            return float(np.median((window.returns - window.benchmark[:, None]).var(axis=0)))
+
+        return (
+            self.strength * window.estimate("typical variance", variance) / min(self.names or window.size, window.size)
+        )
+
+
+class Relative(Parameters):
+    relative: float = Field(ge=0, description="In typical variances of an asset, for each name held.")
 
 
 class ActiveWeights(Parameters, Penalty):
@@ -58,13 +85,20 @@ class ActiveWeights(Parameters, Penalty):
 
 
 class Penalties(Parameters):
-    trading: float = Field(0.0, ge=0, description="Per unit of weight bought or sold.")
+    trading: Annotated[
+        Annotated[float, Field(ge=0), Tag("<number>")] | Annotated[Relative, Tag("<rule>")],
+        Discriminator(lambda given: "<rule>" if isinstance(given, dict | Relative) else "<number>"),
+        BeforeValidator(lambda given: 0.0 if given is None else given),
+    ] = Field(0.0, description="Per unit of weight bought or sold.")
     active_weights: ActiveWeights | None = None
 
-    def parts(self) -> dict[str, Penalty]:
-        """Those that add something, by their keys."""
+    def parts(self, names: int | None = None) -> dict[str, Penalty]:
+        """Those that add something, by their keys. `names` is the limit on holdings, if any."""
         parts: dict[str, Penalty] = {}
-        if self.trading:
+        if isinstance(self.trading, Relative):
+            if self.trading.relative:
+                parts["trading"] = RelativeTrading(self.trading.relative, names)
+        elif self.trading:
             parts["trading"] = Trading(self.trading)
         if self.active_weights and self.active_weights.strength:
             parts["active_weights"] = self.active_weights

@@ -54,9 +54,11 @@ class Portfolio:
         fixed = scale[self.pinned] @ np.abs(target - self.fixed)[self.pinned]
         return scale[self.free] @ cp.abs(self.variable - target[self.free]) + fixed
 
-    def squared_distance(self, target: Vector) -> Expression:
-        """Σ (w − target)²."""
-        return cp.sum_squares(self.variable - target[self.free]) + np.square(target - self.fixed)[self.pinned].sum()
+    def squared_distance(self, target: Vector, scale: Vector | float = 1.0) -> Expression:
+        """Σ scale·(w − target)²."""
+        root = np.sqrt(np.broadcast_to(scale, len(target)))
+        fixed = np.square(root * (target - self.fixed))[self.pinned].sum()
+        return cp.sum_squares(cp.multiply(root[self.free], self.variable - target[self.free])) + fixed
 
     def within(self, lower: Vector | float, upper: Vector | float, slack: Expression = 0.0) -> list[Condition]:
         """Conditions for lower − slack ≤ w ≤ upper + slack, where infinite limits are no limits."""

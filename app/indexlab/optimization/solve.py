@@ -1,6 +1,7 @@
 """The way in: choose a method by the problem's parts, and explain a problem that has no solution."""
 
 from dataclasses import replace
+from functools import partial
 
 from indexlab.optimization.constraints.dominance import FirstOrder
 from indexlab.optimization.constraints.holdings import Holdings
@@ -18,7 +19,7 @@ def solve(problem: Problem) -> Solution:
     """The best weights found. Any that are returned have passed the check against every constraint, as relaxed."""
     solution = _solve(problem)
     is_blocked = solution.status == "infeasible" or (solution.status, solution.solver) == ("failed", "scip")
-    if is_blocked and problem.relaxable and (relaxed := relax(problem, _solve)):
+    if is_blocked and problem.relaxable and (relaxed := relax(problem, partial(_solve, proving=False))):
         return relaxed
     if solution.status == "infeasible" and not solution.reason:
         return replace(solution, reason=explain_conflict(problem.relaxation))
@@ -27,7 +28,8 @@ def solve(problem: Problem) -> Solution:
     return solution
 
 
-def _solve(problem: Problem) -> Solution:
+def _solve(problem: Problem, proving: bool = True) -> Solution:
+    """Without `proving`, a search that finds nothing does not ask SCIP whether there is anything to find."""
     holdings = next((each for each in problem.constraints if isinstance(each, Holdings)), None)
     first_order = any(isinstance(each, FirstOrder) for each in problem.constraints)
     try:
@@ -39,7 +41,7 @@ def _solve(problem: Problem) -> Solution:
     if relaxed.weights is None or not problem.broken(relaxed.weights):
         return relaxed
     if holdings and not holdings.exact and not first_order:
-        return search_holdings(problem, relaxation, relaxed, holdings)
+        return search_holdings(problem, relaxation, relaxed, holdings, proving=proving)
     exact = solve_integer(problem, relaxation, relaxed)
     if holdings and not first_order and exact.status != "optimal":
         return search_holdings(problem, relaxation, relaxed, holdings, exact)

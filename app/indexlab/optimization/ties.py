@@ -16,7 +16,7 @@ def is_tied(problem: Problem, weights: Vector) -> bool:
     objective, window, (lower, upper) = problem.objective, problem.window, problem.bounds
     if objective.floor is None or ((value := problem.value(weights)) - objective.floor) * objective.scale > _AT_FLOOR:
         return False
-    room = np.minimum(weights - lower, upper - weights) * (weights != 0)
+    room = np.where(weights != 0, np.minimum(weights - lower, upper - weights), 0.0)
     movable = np.flatnonzero(room > _LEAST_STEP)
     returns = window.returns[:, movable]
     for unchanged in (returns, returns - returns.mean(axis=0), returns[:0]):

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Vector
+from indexlab.arrays import Mask, Matrix, Positions, Vector
 from indexlab.market.market import UNCLASSIFIED
 from indexlab.market.needs import Need, Needs
 from indexlab.optimization.risk.estimate import Deviation, Risk
@@ -25,6 +25,7 @@ class WholeIndex:
     """A window's assets together with every member of the index that has prices."""
 
     window: "Window"
+    columns: Positions  # in the market
     inside: Mask  # the assets of the narrower window
     weights: Vector  # the index's true ones
 
@@ -60,6 +61,7 @@ class Window:
     named: Callable[[Iterable[str]], Mask]  # finds tickers in any spelling
     supplied: Mapping[Need, Any]  # what the model's parts need, as far as there is any
     granted: frozenset[Need]  # what the reader of this window asked for
+    risk_scale: float = 1.0  # what `calibrate` multiplies a forecast of tracking error by
     _estimates: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     def limited_to(self, needs: Needs) -> Self:
@@ -137,6 +139,11 @@ class Window:
         if self.risk_model.against == "weights":
             return self.active_risk
         return self.estimate("tracking_risk", lambda: self.risk.about(offset=cast(Vector, self.risk.index_root)))
+
+    def date_weights(self, half_life: float | None) -> Vector:
+        """They sum to one, and halve every `half_life` index dates back."""
+        shares = 0.5 ** (np.arange(self.length)[::-1] * self.dates_per_scenario / (half_life or np.inf))
+        return shares / shares.sum()
 
     def shortfall(self, weights: Vector) -> Vector:
         """e = y − Rw: positive when the portfolio is behind the index."""

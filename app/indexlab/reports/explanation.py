@@ -51,7 +51,7 @@ def attribute(session: Session, market: Market, run: Run, track: Track) -> Attri
     if not np.isin(dates, market.dates).all() or not set(weights["ticker"]) <= set(market.tickers):
         raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
     market = market.judged_at(market.position(run.first_rebalance))
-    days = _held_days(Book(market, spec_of(session, run), stored.trades(market, REAL)), dates)
+    days = _held_days(stored.book(market, spec_of(session, run), REAL), dates)
     gap = return_gap(market, days, returns, np.isin(dates, track.dates))
     rows = np.searchsorted(market.dates, track.dates)
     fits = regressions(track, {name: series[rows] for name, series in market.factors.items()})

@@ -10,7 +10,7 @@ _PERCENT = {
     "max_drawdown", "tracking_error", "tracking_error_mad", "mean_absolute_error", "active_cvar_95", "jensen_alpha",
     "turnover", "infeasible_share", "active_share", "density", "excess_density", "gross_exposure", "contribution",
     "weight", "target_weight", "benchmark_weight", "treynor", "deflated_sharpe", "yearly_cost",
-    "allocation", "selection",
+    "allocation", "selection", "active_weight", "share_of_risk",
 }  # fmt: skip
 _DECIMALS = {
     "holdings": 1, "sharpe": 2, "sortino": 2, "information_ratio": 2, "beta": 2, "t_statistic": 2, "price": 2,

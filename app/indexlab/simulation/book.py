@@ -31,7 +31,9 @@ class _Order:
 class Book:
     """What follows from a list of decisions. Replaying them gives the same figures, to the bit."""
 
-    def __init__(self, market: Market, spec: Spec, trades: list[Trade]) -> None:
+    def __init__(
+        self, market: Market, spec: Spec, trades: list[Trade], forecasts: dict[int, float] | None = None
+    ) -> None:
         self.market, self.spec = market, spec
         self._cashed, self._waits = market.cashed(spec.universe), market.waits(spec.universe)
         self._per_date = BASIS_POINT / market.periods_per_year
@@ -46,6 +48,9 @@ class Book:
         self.row, self.position, self.wealth, self.ruined = -1, CASH, 1.0, False
         self.decided_on: int | None = None  # the row of the decision being held
         self.gross, self.cash, self.trading, self.borrowing, self.fees = np.full((5, len(market.dates)), np.nan)
+        self.forecasts = forecasts or {}  # of tracking error, yearly and unscaled, by the row of the decision
+        self.target: Position | None = None  # as last decided
+        self.trail: dict[int, Position] = {}  # for triggers: what was `intended` on each row since then
         self.decisions = np.full(len(market.dates), -1)
         self.fills: dict[int, tuple[int, float]] = {}  # by the row of the decision: the trade's row, and its turnover
         self.events: list[tuple[int, str | None, str, float]] = []  # row, ticker, event, weight
@@ -91,8 +96,11 @@ class Book:
                 self.position = trade.before
             due = self._waits.next_open(self.row + self.spec.lag) if self.spec.lag else self.row
             self._orders.append(_Order(trade.row, due, trade.target))
+            self.target, self.trail = trade.target, {}
         if self._orders and self._orders[0].due <= self.row and not self.ruined:
             self._trade()
+        if self.spec.triggers and self.intended:
+            self.trail[self.row] = self.intended
 
     def _trade(self) -> None:
         """Orders that fall due together are one trade, to the last one's target."""

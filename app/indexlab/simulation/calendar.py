@@ -7,6 +7,8 @@ from indexlab.catalog.spec import NAMED_SCHEDULES, MonthEnds, Spec
 from indexlab.market.market import Market
 from indexlab.market.spacing import Change
 
+_LONG_WEEKEND = np.timedelta64(4, "D")
+
 
 def wanted_end(market: Market, spec: Spec) -> int:
     return market.position(spec.end) if spec.end else len(market.dates) - 1
@@ -78,3 +80,11 @@ def rebalance_rows(market: Market, spec: Spec, first: int, last: int) -> Positio
         due = np.r_[first, ends[ends > first]]
     rows = np.unique([market.waits(spec.universe).next_open(row) for row in due.tolist()]).astype(np.intp)
     return rows[rows <= last]
+
+
+def may_end_a_month(market: Market, spec: Spec, row: int) -> bool:
+    """Whether the schedule goes by months, and the date after this row may well fall in a new one."""
+    day, gap = market.dates[row], market.dates[row] - market.dates[max(row - 1, 0)]
+    latest = day + (gap if gap > _LONG_WEEKEND else 0) + _LONG_WEEKEND
+    is_by_months = not isinstance(spec.rebalance, int) and spec.rebalance != "never"
+    return is_by_months and bool(latest.astype("datetime64[M]") > day.astype("datetime64[M]"))

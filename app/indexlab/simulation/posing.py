@@ -24,9 +24,7 @@ def pose(spec: Spec, window: Window) -> Problem:
         bounds = Problem(window, spec.objective, (), (*limits.values(), *implied)).bounds
         limits = {key: limit.around(window, *bounds) for key, limit in limits.items()}
     relaxable = tuple(limits[key] for key in spec.relax if key in limits)
-    return Problem(
-        window, spec.objective, tuple(spec.penalties.parts().values()), (*limits.values(), *implied), relaxable
-    )
+    return Problem(window, spec.objective, tuple(spec.penalty_parts.values()), (*limits.values(), *implied), relaxable)
 
 
 def breaches(spec: Spec, window: Window, weights: Vector) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from indexlab.arrays import Positions
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.optimization.parts import DUST, NoPortfolio
@@ -14,6 +15,7 @@ from indexlab.optimization.problem import Solution
 from indexlab.optimization.solve import solve
 from indexlab.optimization.window import Window
 from indexlab.simulation.coverage import Choice, uncovered
+from indexlab.simulation.forecast import Forecast, forecast, forecasting_spec
 from indexlab.simulation.posing import breaches, pose
 from indexlab.simulation.position import CASH, Position
 from indexlab.simulation.windows import Cutter
@@ -30,6 +32,7 @@ class Decision:
     first_purchase: bool = False
     seconds: float = 0.0
     facts: dict[str, Any] = field(default_factory=dict)
+    forecast: Forecast | None = None  # for `after`, scaled
 
     @property
     def succeeded(self) -> bool:
@@ -48,6 +51,7 @@ class Decision:
             "eligible": self.eligible,
             "first_purchase": self.first_purchase and self.succeeded,
             "holdings": len(weights),
+            "forecast_tracking_error": self.forecast and self.forecast.total,
             **self.facts,
         }
         if self.succeeded or len(weights):
@@ -75,14 +79,25 @@ class Rebalancer:
             self._cutters[key] = Cutter(self.market, spec, self.row)
         return self._cutters[key]
 
-    def decide(self, spec: Spec, holdings: Position | None) -> Decision:
-        """`holdings` is None before the first purchase."""
+    def view(self, spec: Spec, held: Position) -> tuple[Window, Positions]:
+        """The window that forecasts the risk of these holdings, and its columns."""
+        return self.cutter(forecasting_spec(self.market, spec, self.row)).around(held)
+
+    def forecast(self, spec: Spec, held: Position, scale: float = 1.0) -> Forecast | None:
+        """None if the date has no window."""
+        try:
+            return forecast(*self.view(spec, held), held).scaled(scale)
+        except NoPortfolio:
+            return None
+
+    def decide(self, spec: Spec, holdings: Position | None, scale: float = 1.0) -> Decision:
+        """`holdings` is None before the first purchase. `scale` calibrates the limit on tracking error."""
         began, kept = perf_counter(), holdings or CASH
         start = holdings or self._opening(spec)
         try:
             cutter = self.cutter(spec)
             choice = cutter.choice(start or CASH)
-            window = cutter.window(choice, choice.columns, start)
+            window = replace(cutter.window(choice, choice.columns, start), risk_scale=scale)
         except NoPortfolio as error:
             return Decision(self.row, Solution("infeasible", "", reason=str(error)), kept, kept, self._index)
 
@@ -93,7 +108,7 @@ class Rebalancer:
                 facts = _solution_facts(spec, window, solution)
                 before, after = start or CASH, Position.of(choice.columns, solution.weights)
             elif holdings:
-                facts = {"breaches": _joined(self.breaches(spec, holdings, holdings))}
+                facts = {"breaches": _joined(self.breaches(spec, holdings, holdings, scale))}
         except Exception as error:  # noqa: BLE001 - a model's failure on one date is a record, and the run goes on
             solution = Solution("failed", "", reason=f"{type(error).__name__}: {error}")
         solution = replace(solution, reason=f"{solution.reason} {cutter.note}".strip())
@@ -102,12 +117,16 @@ class Rebalancer:
         eligible, seconds = int(choice.buyable.sum()), perf_counter() - began
         return Decision(self.row, solution, before, after, self._index, eligible, window.first_purchase, seconds, facts)
 
-    def breaches(self, spec: Spec, before: Position | None, after: Position) -> list[str]:
-        """The limits that any portfolio breaks, counting its holdings that are not eligible."""
+    def posed(self, spec: Spec, before: Position | None, after: Position, scale: float) -> tuple[Window, Positions]:
+        """The window in which any portfolio is checked: it has that one's holdings, eligible or not."""
         cutter = self.cutter(spec)
         choice = cutter.choice(before or CASH)
         columns = np.union1d(choice.columns, after.columns)
-        return breaches(spec, cutter.window(choice, columns, before), after.over(columns))
+        return replace(cutter.window(choice, columns, before), risk_scale=scale), columns
+
+    def breaches(self, spec: Spec, before: Position | None, after: Position, scale: float) -> list[str]:
+        window, columns = self.posed(spec, before, after, scale)
+        return breaches(spec, window, after.over(columns))
 
     def _opening(self, spec: Spec) -> Position | None:
         if spec.initial == "cash":

@@ -1,14 +1,17 @@
 """A simulation's results as tables, and the state that it resumes from."""
 
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from indexlab.arrays import Dates, Positions, as_days
+from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.simulation.book import Book, Trade
+from indexlab.simulation.forecast import Forecast
 from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Decision
 
@@ -16,12 +19,13 @@ REAL = 0  # the book number of the model's own portfolio; tuning's shadows count
 REBALANCE_COLUMNS = [
     "book", "date", "status", "objective", "gap", "turnover", "holdings", "solver", "seconds", "reason", "eligible",
     "first_purchase", "tuned_value", "in_sample_tracking_error", "hhi", "gross_exposure", "active_share", "off_index",
-    "details", "uncovered_weight", "uncovered", "breaches", "scheduled", "traded_on", "traded_turnover",
+    "details", "uncovered_weight", "uncovered", "breaches", "scheduled", "traded_on", "traded_turnover", "trigger",
+    "forecast_tracking_error", "risk_scale",
 ]  # fmt: skip
 LATE_COLUMNS = ["scheduled", "traded_on", "traded_turnover"]  # of a rebalance, but known only on a later night
 _WEIGHT_COLUMNS = ["book", "date", "ticker", "weight", "previous_weight", "benchmark_weight"]
 
-Logged = tuple[int, Decision, float | None]  # book, decision, tuned value
+Logged = tuple[int, Decision]  # with the number of its book
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Record:
     rebalances: pd.DataFrame
     weights: pd.DataFrame
     events: pd.DataFrame
+    contributions: pd.DataFrame  # to each rebalance's forecast, and to that of the last date's holdings
     updates: pd.DataFrame  # the date and LATE_COLUMNS of the stored rebalances that these rows complete
     proposal: pd.DataFrame  # one row of the rebalance log, or none
     proposed_weights: pd.DataFrame
@@ -46,11 +51,17 @@ class Resume:
     # All the successful rebalances of each book: book, date, ticker, weight, previous_weight.
     weights: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_WEIGHT_COLUMNS))
 
+    forecasts: list[tuple[int, date, float]] = field(default_factory=list)  # book, date, unscaled tracking error
+
+    def book(self, market: Market, spec: Spec, number: int) -> Book:
+        forecasts = {market.position(day): value for book, day, value in self.forecasts if book == number}
+        return Book(market, spec, self._trades(market, number), forecasts)
+
     def decided_to(self, market: Market) -> int:
         """The row of the last stored rebalance."""
         return market.position(self.logged.max()) if len(self.logged) else -1
 
-    def trades(self, market: Market, book: int) -> list[Trade]:
+    def _trades(self, market: Market, book: int) -> list[Trade]:
         own = self.weights[self.weights["book"] == book]
         rows, columns = (
             np.searchsorted(market.dates, as_days(own["date"])),
@@ -78,7 +89,7 @@ def _log_table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
         **dict.fromkeys(("book", "holdings", "eligible"), "int64"),
         **dict.fromkeys(("first_purchase", "scheduled"), "bool"),
         **dict.fromkeys(("date", "traded_on"), "datetime64[s]"),
-        **dict.fromkeys(("status", "solver", "reason", "details", "uncovered", "breaches"), text),
+        **dict.fromkeys(("status", "solver", "reason", "details", "uncovered", "breaches", "trigger"), text),
     }
     return pd.DataFrame(
         {name: pd.Series([row.get(name) for row in rows], dtype=types.get(name, "float64")) for name in columns}
@@ -87,9 +98,9 @@ def _log_table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
 
 def rebalance_table(real: Book, log: list[Logged], schedule: Positions) -> pd.DataFrame:
     rows = [
-        {"book": book, "date": real.market.dates[decision.row], "tuned_value": value, **decision.summary()}
+        {"book": book, "date": real.market.dates[decision.row], **decision.summary()}
         | (_late_facts(real, decision.row, schedule) if book == REAL else {})
-        for book, decision, value in log
+        for book, decision in log
     ]
     return _log_table(rows, REBALANCE_COLUMNS)
 
@@ -107,7 +118,7 @@ def update_table(book: Book, resume: Resume, schedule: Positions) -> pd.DataFram
 def weight_table(market: Market, log: list[Logged]) -> pd.DataFrame:
     """A row for each asset that is held, was held, or (for the real book) is in the index."""
     parts: list[tuple[Any, ...]] = [(np.empty(0, dtype=int),) * 3 + (np.empty(0),) * 3]
-    for book, decision, _ in log:
+    for book, decision in log:
         if decision.succeeded or (book == REAL and len(decision.after.columns)):
             index = decision.index if book == REAL else None
             columns = np.union1d(decision.after.columns, decision.before.columns)
@@ -121,6 +132,22 @@ def weight_table(market: Market, log: list[Logged]) -> pd.DataFrame:
     books, rows, columns, *weights = map(np.concatenate, zip(*parts, strict=True))
     values = books, market.dates[rows], market.labels[columns], *weights
     return pd.DataFrame(dict(zip(_WEIGHT_COLUMNS, values, strict=True)))
+
+
+def contribution_table(market: Market, log: list[Logged], last: int, tonight: Forecast | None) -> pd.DataFrame:
+    dated = [(decision.row, True, decision.forecast) for book, decision in log if book == REAL]
+    columns: dict[str, list[Any]] = {
+        "date": [market.dates[:0]],
+        "at_rebalance": [np.empty(0, dtype=bool)],
+        **{name: [np.empty(0, dtype=object)] for name in ("kind", "name")},
+        **{name: [np.empty(0)] for name in ("active_weight", "contribution")},
+    }
+    for row, at_rebalance, forecast in (*dated, (last, False, tonight)):
+        for kind, *values in forecast.by_kind() if forecast else ():
+            keys = (np.full(len(values[0]), key) for key in (market.dates[row], at_rebalance, kind))
+            for parts, part in zip(columns.values(), (*keys, *values), strict=True):
+                parts.append(part)
+    return pd.DataFrame({name: np.concatenate(parts) for name, parts in columns.items()})
 
 
 def return_table(book: Book, after_row: int) -> pd.DataFrame:

@@ -1,26 +1,72 @@
 """The walk forward: every due rebalance, the returns between them, and tonight's proposal."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
-from indexlab.simulation.book import Book, Trade
-from indexlab.simulation.calendar import rebalance_rows
+from indexlab.simulation import record
+from indexlab.simulation.book import Trade
+from indexlab.simulation.calendar import may_end_a_month, rebalance_rows
+from indexlab.simulation.forecast import Forecast, risk_scale
 from indexlab.simulation.rebalance import Rebalancer
-from indexlab.simulation.record import (
-    REAL,
-    Logged,
-    Record,
-    Resume,
-    event_table,
-    rebalance_table,
-    return_table,
-    update_table,
-    weight_table,
-)
+from indexlab.simulation.record import REAL, Logged, Record, Resume
+from indexlab.simulation.triggers import Watch
 from indexlab.simulation.tuning import choose
+
+
+class Walk:
+    """A model's own book and its tuning's shadows, on a schedule that counts from row `first`."""
+
+    def __init__(self, market: Market, spec: Spec, first: int, last: int, resume: Resume) -> None:
+        self.market, self.spec = market.judged_at(first), spec
+        self.schedule = rebalance_rows(market, spec, first, last)
+        self.books = [
+            resume.book(self.market, spec, number) for number in range(1 + len(spec.candidates) * bool(spec.tune))
+        ]
+        self.real = self.books[REAL]
+
+    def advance(self, row: int) -> None:
+        for book in self.books:
+            book.advance(row)
+
+    def chosen(self, row: int) -> tuple[Spec, float | None]:
+        """The untuned spec that the real book follows on a row, and its tuned value."""
+        if not (tune := self.spec.tune):
+            return self.spec, None
+        best = choose(tune, self.books[1:], np.r_[self.schedule[self.schedule < row], row])
+        return self.spec.candidates[best], tune.values[best]
+
+    def scale(self, spec: Spec, row: int, number: int = REAL) -> float:
+        return risk_scale(spec, self.books[number], self.schedule[self.schedule <= row])
+
+    def forecast(self, row: int) -> Forecast | None:
+        """For the real book as it stood on a row."""
+        held, spec = self.real.trail.get(row, self.real.intended), self.chosen(row)[0]
+        return Rebalancer(self.market, row).forecast(spec, held, self.scale(spec, row)) if held else None
+
+    def decide(self, rebalancer: Rebalancer, number: int, trigger: str | None, forecasts: bool) -> Logged:
+        spec, value = self.chosen(rebalancer.row) if number == REAL else (self.spec.candidates[number - 1], None)
+        held, scale = self.books[number].intended, self.scale(spec, rebalancer.row, number)
+        decision = rebalancer.decide(spec, held, scale)
+        is_wanted = (forecasts and number == REAL) or spec.risk_model.calibrate
+        forecast = (
+            rebalancer.forecast(spec, decision.after, scale) if is_wanted and (held or decision.succeeded) else None
+        )
+        facts = decision.facts | {"tuned_value": value, "trigger": trigger, "risk_scale": scale}
+        return number, replace(decision, facts=facts, forecast=forecast)
+
+    def rebalance(self, row: int, trigger: str | None, forecasts: bool) -> list[Logged]:
+        rebalancer = Rebalancer(self.market, row)
+        today = [self.decide(rebalancer, number, trigger, forecasts) for number in range(len(self.books))]
+        for book, (_, decision) in zip(self.books, today, strict=True):
+            if decision.forecast:
+                book.forecasts[row] = decision.forecast.total / decision.facts["risk_scale"]
+            if decision.succeeded:
+                book.place(Trade(row, decision.after, decision.before))
+        return today
 
 
 def simulate(
@@ -31,52 +77,42 @@ def simulate(
     resume: Resume | None = None,
     propose: bool = False,
     tick: Callable[[], None] = lambda: None,
+    forecasts: bool = True,
 ) -> Record:
-    """The rows from `resume` up to row `last`, of a schedule that counts from row `first`.
-
-    `tick` is called after each scheduled rebalance.
-    """
-    market, resume = market.judged_at(first), resume or Resume()
-    schedule = rebalance_rows(market, spec, first, last)
-    shadow_specs = spec.candidates if spec.tune else ()
-    real, *shadows = books = [Book(market, spec, resume.trades(market, book)) for book in range(len(shadow_specs) + 1)]
-
-    def decide_real(rebalancer: Rebalancer) -> Logged:
-        if not spec.tune:
-            return REAL, rebalancer.decide(spec, real.intended), None
-        best = choose(spec.tune, shadows, np.r_[schedule[schedule < rebalancer.row], rebalancer.row])
-        return REAL, rebalancer.decide(shadow_specs[best], real.intended), spec.tune.values[best]
-
-    def advance(row: int) -> None:
-        for book in books:
-            book.advance(row)
+    """The rows from `resume` up to row `last`. `tick` is called after each scheduled rebalance."""
+    resume = resume or Resume()
+    walk = Walk(market, spec, first, last, resume)
+    real, scheduled, is_open = walk.real, set(walk.schedule.tolist()), market.waits(spec.universe).is_open
+    kept, decided = -1 if resume.returns_to is None else market.position(resume.returns_to), resume.decided_to(market)
+    watch = spec.triggers and Watch(spec.triggers, real, lambda row: getattr(walk.forecast(row), "total", np.nan))
+    watched = {row for row in range(max(kept, first), last + 1) if is_open[row]} if watch else set()
 
     log: list[Logged] = []
-    for row in map(int, schedule[schedule > resume.decided_to(market)]):
-        advance(row)
+    trigger = None
+    for row in sorted(row for row in scheduled | watched if row > decided):
+        walk.advance(row)
         if real.ruined:
             break
-        rebalancer = Rebalancer(market, row)
-        today = [decide_real(rebalancer)]
-        for number, (shadow, candidate) in enumerate(zip(shadows, shadow_specs, strict=True), 1):
-            today.append((number, rebalancer.decide(candidate, shadow.intended), None))
-        for book, (_, decision, _) in zip(books, today, strict=True):
-            if decision.succeeded:
-                book.place(Trade(row, decision.after, decision.before))
-        log += today
-        tick()
+        trigger = watch.fired(row, decided) if watch else None
+        # Calibration moves on at a month's end, so a trigger there waits, as the schedule does, until that is known.
+        is_unsure = row == last and spec.risk_model.calibrate and may_end_a_month(market, spec, row)
+        if row in scheduled or (trigger and not is_unsure):
+            log += walk.rebalance(row, trigger, forecasts)
+            decided, trigger = row, None
+        if row in scheduled:
+            tick()
 
-    proposal = [entry for entry in log if entry[0] == REAL and entry[1].row == last]
-    advance(last)
+    walk.advance(last)
+    proposal, tonight = [entry for entry in log if entry[0] == REAL and entry[1].row == last], None
     if propose and not proposal and not real.ruined:
-        proposal = [decide_real(Rebalancer(market, last))]
-    kept = -1 if resume.returns_to is None else market.position(resume.returns_to)
+        proposal, tonight = [walk.decide(Rebalancer(walk.market, last), REAL, trigger, False)], walk.forecast(last)
     return Record(
-        returns=return_table(real, kept),
-        rebalances=rebalance_table(real, log, schedule),
-        weights=weight_table(market, log),
-        events=event_table(real, kept),
-        updates=update_table(real, resume, schedule),
-        proposal=rebalance_table(real, proposal, schedule),
-        proposed_weights=weight_table(market, proposal),
+        returns=record.return_table(real, kept),
+        rebalances=record.rebalance_table(real, log, walk.schedule),
+        weights=record.weight_table(market, log),
+        events=record.event_table(real, kept),
+        contributions=record.contribution_table(market, log, last, tonight),
+        updates=record.update_table(real, resume, walk.schedule),
+        proposal=record.rebalance_table(real, proposal, walk.schedule),
+        proposed_weights=record.weight_table(market, proposal),
     )

@@ -57,6 +57,13 @@ class Cutter:
             window = replace(window, selected=selected)
         return window
 
+    def around(self, held: Position) -> tuple[Window, Positions]:
+        """The window of the eligible assets and any others that are held."""
+        columns = np.union1d(self.choice(held).columns, held.columns)
+        if not len(columns):
+            raise NoPortfolio("no asset is eligible or held.")
+        return self._plain(columns), columns
+
     def _plain(self, columns: Positions) -> Window:
         if (key := columns.tobytes()) not in self._windows:
             self._windows[key] = self._cut(columns)
@@ -71,7 +78,7 @@ class Cutter:
         if (weights := self.market.index_weights(self.row, self.market.alive[self.row])) is None:
             return None
         every = np.union1d(columns, np.flatnonzero(weights))
-        return WholeIndex(self._plain(every), np.isin(every, columns), weights[every])
+        return WholeIndex(self._plain(every), every, np.isin(every, columns), weights[every])
 
     def _cut(self, columns: Positions) -> Window:
         market, spec = self.market, self.spec

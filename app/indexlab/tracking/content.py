@@ -15,7 +15,7 @@ from indexlab.catalog.spec import flatten
 
 _MOST_PARAMETER_LENGTH = 6000
 _EPOCH = np.datetime64("1970-01-01")
-_REBALANCE_CURVES = ("turnover", "holdings", "in_sample_tracking_error", "tuned_value")
+_REBALANCE_CURVES = ("turnover", "holdings", "in_sample_tracking_error", "forecast_tracking_error", "tuned_value")
 STUDY_METRICS = (
     "tracking_error",
     "mean_absolute_error",

@@ -12,7 +12,7 @@ import pandas as pd
 from indexlab.analytics.metrics import LOG_COLUMNS, Track, standings
 from indexlab.catalog.resolve import validate
 from indexlab.catalog.spec import Spec
-from indexlab.errors import InputError
+from indexlab.errors import InputError, listing
 from indexlab.market.factors import align_factors
 from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import Panel
@@ -173,13 +173,20 @@ def spec_of(session: Session, run: Run) -> Spec:
     return validate(json.loads(spec_text_of(session, run.run_id)), run.model)
 
 
-def latest_prices(session: Session, tickers: list[str]) -> pd.DataFrame:
-    return session.frame(
+def latest_prices(session: Session, tickers: list[str], day: date = date.max) -> pd.DataFrame:
+    """By ticker, in the order given: each one's last price up to a day."""
+    found = session.frame(
         """SELECT ticker, max(date) AS date, arg_max(price, date) AS price,
             ticker IN (SELECT ticker FROM assets WHERE delisting_date <= (SELECT max(date) FROM prices)) AS delisted
-        FROM prices WHERE ticker IN ? AND price NOTNULL GROUP BY ticker""",
+        FROM prices WHERE ticker IN (SELECT unnest(?::VARCHAR[])) AND price NOTNULL AND date <= ? GROUP BY ticker""",
         tickers,
+        day,
     ).set_index("ticker")
+    if unpriced := sorted(set(tickers) - set(found.index)):
+        raise InputError(
+            "imported as returns, with no price to trade at.", "Import prices for them.", place=listing(unpriced)
+        )
+    return found.loc[tickers]
 
 
 def trial_ratios(session: Session, index: str, first: date, last: date) -> list[float | None]:

@@ -12,7 +12,7 @@ from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.simulation.record import LATE_COLUMNS, REAL, REBALANCE_COLUMNS, Record, Resume
 from indexlab.warehouse.session import Session
 
-_DATED = ("returns", "rebalances", "weights", "events")
+_DATED = ("returns", "rebalances", "weights", "events", "contributions")
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,23 @@ def resume_from(session: Session, run_id: str, keep: date) -> Resume:
         run_id,
         keep,
     )
-    return Resume(np.datetime64(keep), as_days(logged), weights)
+    forecasts = session.rows(
+        f"""SELECT book, date, forecast_tracking_error / risk_scale FROM store.rebalances {where}
+        AND forecast_tracking_error NOTNULL""",
+        run_id,
+        keep,
+    )
+    return Resume(np.datetime64(keep), as_days(logged), weights, forecasts)
+
+
+def is_unscheduled(session: Session, run: Run, day: date) -> bool:
+    return bool(
+        session.value(
+            "SELECT count(*) FROM store.rebalances WHERE run_id = ? AND date = ? AND book = 0 AND NOT scheduled",
+            run.run_id,
+            day,
+        )
+    )
 
 
 def last_logged(session: Session, run: Run) -> date | None:
@@ -104,6 +120,7 @@ def copy_history(session: Session, run: Run, run_id: str, keep: date) -> None:
 
 def append_record(session: Session, run_id: str, record: Record) -> None:
     _complete(session, run_id, record.updates, {name: f"g.{name}" for name in LATE_COLUMNS})
+    session.execute("DELETE FROM store.contributions WHERE run_id = ? AND NOT at_rebalance", run_id)
     for table in _DATED:
         session.append(table, getattr(record, table), run_id=run_id)
 
@@ -125,8 +142,10 @@ def append_unseen(session: Session, run: Run, record: Record) -> None:
     own = record.rebalances[record.rebalances["book"] == REAL]
     _complete(session, run.run_id, own, {name: f"coalesce(b.{name}, g.{name})" for name in newer})
     logged = last_logged(session, run) or date.min
+    session.execute("DELETE FROM store.contributions WHERE run_id = ?", run.run_id)
+    stored_to = {"rebalances": logged, "weights": logged, "contributions": date.min}
     for table in _DATED:
-        rows, after = getattr(record, table), logged if table in ("rebalances", "weights") else run.last_date
+        rows, after = getattr(record, table), stored_to.get(table, run.last_date)
         session.append(table, rows[as_days(rows["date"]) > np.datetime64(after)], run_id=run.run_id)
 
 
@@ -148,7 +167,7 @@ def store_night(
         if again:
             session.execute("DELETE FROM store.proposals WHERE run_id = ? AND date = ?", run_id, night)
         session.append("proposals", record.proposed_weights.drop(columns="book"), run_id=run_id)
-        for row in record.proposal[["status", "reason", "turnover", "tuned_value"]].to_dict("records"):
+        for row in record.proposal[["status", "reason", "turnover", "tuned_value", "trigger"]].to_dict("records"):
             facts |= {name: None if pd.isna(value) else value for name, value in row.items()}
     if again:
         session.update("nights", key, **facts)

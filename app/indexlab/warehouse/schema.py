@@ -51,13 +51,16 @@ _table("rebalances", run_id=String, book=Integer, date=Date, status=String, obje
        turnover=Double, holdings=Integer, solver=String, seconds=Double, reason=String, eligible=Integer,
        first_purchase=Boolean, tuned_value=Double, in_sample_tracking_error=Double, hhi=Double, gross_exposure=Double,
        active_share=Double, off_index=Integer, details=String, uncovered_weight=Double, uncovered=String,
-       breaches=String, scheduled=Boolean, traded_on=Date, traded_turnover=Double)  # fmt: skip
+       breaches=String, scheduled=Boolean, traded_on=Date, traded_turnover=Double, trigger=String,
+       forecast_tracking_error=Double, risk_scale=Double)  # fmt: skip
 _table("weights", run_id=String, book=Integer, date=Date, **_WEIGHTS)
 _table("events", run_id=String, date=Date, ticker=String, event=String, weight=Double)
+_table("contributions", run_id=String, date=Date, at_rebalance=Boolean, kind=String, name=String, active_weight=Double,
+       contribution=Double)  # fmt: skip
 # A finished year's metrics are stored when they change; the view repeats them for later nights.
 _table("metrics", run_id=String, as_of=Date, period=String, metric=String, value=Double)
 _table("nights", run_id=String, date=Date, job_id=Integer, status=String, reason=String, turnover=Double,
-       tuned_value=Double, mlflow_run_id=String, mlflow_job=Integer)  # fmt: skip
+       tuned_value=Double, mlflow_run_id=String, mlflow_job=Integer, trigger=String)  # fmt: skip
 _table("proposals", run_id=String, date=Date, **_WEIGHTS)
 _table("standings", run_id=String, first_date=Date, last_date=Date, annual_return=Double, cagr=Double,
        excess_return=Double, volatility=Double, tracking_error=Double, information_ratio=Double, sharpe=Double,

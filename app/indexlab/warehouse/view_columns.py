@@ -56,6 +56,9 @@ REBALANCES = {
     "traded_turnover": "One-way, as traded and paid for; NULL while the order is pending, or if there is none.",
     "traded_on": "The date at whose close it was traded.",
     "breaches": "The spec's limits that these weights break, being frozen, relaxed or kept.",
+    "trigger": "The first of the spec's triggers that held; NULL if none did.",
+    "forecast_tracking_error": "Yearly, for these weights, under the risk model and times risk_scale.",
+    "risk_scale": "What calibrate multiplied the forecast by; 1 without it.",
 }
 METRICS = {
     "as_of": "The last index date known on that night.",
@@ -74,6 +77,14 @@ FORECASTS = {
     "in_sample_tracking_error": "Yearly, over its window's scenarios.",
     "realised_tracking_error": "Yearly, while its weights were held.",
     "dates_held": "The returns behind the realised figure.",
+    "forecast_tracking_error": REBALANCES["forecast_tracking_error"],
+}
+CONTRIBUTIONS = {
+    "date": "A rebalance, or the run's latest date.",
+    "kind": "asset, sector or factor. The rows of each kind sum to the forecast.",
+    "name": "The ticker, sector or factor; specific is what no factor explains.",
+    "active_weight": "The weight less the index's; for a factor, the active exposure.",
+    "contribution": "Its part in the yearly forecast of tracking error.",
 }
 STANDINGS = {
     **_INDEX,

@@ -60,11 +60,22 @@ _METRICS = """(
           FROM store.metrics) m
     JOIN store.nights n USING (run_id) WHERE n.date >= m.as_of AND n.date < m.until)"""
 _FORECASTS = f"""(
-    SELECT b.run_id, b.date, b.in_sample_tracking_error, count(t.date) AS dates_held,
+    SELECT b.run_id, b.date, b.in_sample_tracking_error, b.forecast_tracking_error, count(t.date) AS dates_held,
         stddev_samp(t.net_return - t.benchmark_return) * sqrt(any_value(r.periods_per_year)) AS realised_tracking_error
     FROM store.rebalances b JOIN store.runs r USING (run_id)
     LEFT JOIN store.returns t ON t.run_id = b.run_id AND t.rebalance_date = b.date
     WHERE b.book = 0 AND b.status IN {SUCCEEDED} GROUP BY ALL)"""
+_DELISTED = "coalesce(delisting_date, DATE '9999-12-31')"
+# The present ticker's sector prevails over a former one's.
+_SECTORS = f"""SELECT asset, arg_max(sector, (coalesce(priority, 0) = 0, ticker)) AS sector
+    FROM ({_identified("assets", _DELISTED)}) GROUP BY asset"""
+# Each asset's row is counted a second time, under its sector.
+_CONTRIBUTIONS = f"""(
+    SELECT run_id, date, if(by_sector, 'sector', kind) AS kind,
+        if(by_sector AND c.name <> 'cash', coalesce(sector, 'Unclassified'), c.name) AS name,
+        round(fsum(active_weight), 15) AS active_weight, round(fsum(contribution), 15) AS contribution
+    FROM store.contributions c JOIN (VALUES (false), (true)) v(by_sector) ON kind = 'asset' OR NOT by_sector
+    LEFT JOIN ({_SECTORS}) a ON a.asset = c.name GROUP BY 1, 2, 3, 4)"""
 _LIVE = "FROM store.observations WHERE replaced_by IS NULL AND kind ="
 _RESTATEMENTS = """
     SELECT new.import_id, new.kind, new.name, new.date, old.total_return AS old_return, new.total_return AS new_return
@@ -91,6 +102,12 @@ def views() -> Iterator[View]:
     )
     yield from _of_run("holding_events", "Holdings that became cash.", columns.EVENTS, "store.events")
     yield from _of_run("tracking_forecasts", "Tracking error, expected and realised.", columns.FORECASTS, _FORECASTS)
+    yield from _of_run(
+        "risk_contributions",
+        "Where the forecast tracking error comes from, after each rebalance and on the latest date.",
+        columns.CONTRIBUTIONS,
+        _CONTRIBUTIONS,
+    )
     yield View(
         "leaderboard",
         "Active models' headline metrics over the dates that an index's models share.",
@@ -137,13 +154,7 @@ def views() -> Iterator[View]:
         ("membership_spells", "Who was in an index from when to when.", columns.SPELLS, "spells", "start_date"),
         ("index_snapshots", "An index's members and weights on given dates.", columns.SNAPSHOTS, "snapshots", "date"),
         ("signals", "Users' scores.", columns.SIGNALS, "signals", "coalesce(date, DATE '9999-12-31')"),
-        (
-            "assets",
-            "Names, sectors, delistings.",
-            columns.ASSETS,
-            "assets",
-            "coalesce(delisting_date, DATE '9999-12-31')",
-        ),
+        ("assets", "Names, sectors, delistings.", columns.ASSETS, "assets", _DELISTED),
     ):
         yield View(name, comment, own, f"SELECT * REPLACE (asset AS ticker) FROM ({_identified(table, day)})")
     yield View("import_history", "Every import that changed something.", columns.IMPORTS, "FROM store.imports")

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from indexlab.errors import InputError, listing
-from indexlab.workspace.arguments import Names, When, as_names, as_span
+from indexlab.workspace.arguments import Names, When, as_day, as_names, as_span
 from indexlab.workspace.folder import Folder
 
 if TYPE_CHECKING:
     from indexlab.fund.orders import Orders
+    from indexlab.fund.risk import RiskReport
     from indexlab.ingest.tables.reading import Readable
     from indexlab.reports.comparison import Comparison
     from indexlab.reports.explanation import Attribution
@@ -90,16 +91,28 @@ class ResultVerbs(Folder):
         files.write_file(Path(output), html)
         return Path(output)
 
+    def risk(
+        self, model: str, *, date: When = None, holdings: "Readable | None" = None, value: float | None = None
+    ) -> "RiskReport":
+        """The forecast tracking error of the model's holdings, or of real ones, by asset, sector and factor."""
+        from indexlab.fund.holdings import read_holdings
+        from indexlab.fund.risk import explain_risk
+
+        with self._reader.read() as session:
+            held = None if holdings is None else read_holdings(session, holdings, or_weights=True)
+            return explain_risk(session, self._run(session, model), as_day(date, "--date"), held, value)
+
     def orders(
-        self, model: str, value: float, *, holdings: "Readable | None" = None, cash_flow: float = 0.0, lot: int = 1
-    ) -> "Orders":
+        self, model: str, value: float, *, holdings: "Readable | None" = None, cash_flow: float = 0.0, lot: int = 1,
+        reoptimize: bool = False,
+    ) -> "Orders":  # fmt: skip
         """Whole-share orders from `holdings` (ticker, shares) to the latest proposal. `value` is holdings plus cash."""
         from indexlab.fund.holdings import read_holdings
         from indexlab.fund.orders import build_orders
 
         with self._reader.read() as session:
             held = pd.Series(dtype=float) if holdings is None else read_holdings(session, holdings)
-            return build_orders(session, self._run(session, model), value, held, cash_flow, lot)
+            return build_orders(session, self._run(session, model), value, held, cash_flow, lot, reoptimize)
 
     def _runs(self, session: "Session", models: Names, index: str | None = None, least: int = 1) -> list["Run"]:
         from indexlab.warehouse import markets, results

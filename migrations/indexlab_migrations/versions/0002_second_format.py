@@ -17,11 +17,24 @@ _NEW_COLUMNS: dict[str, Columns] = {
         "scheduled": sa.Boolean,
         "traded_on": sa.Date,
         "traded_turnover": sa.Double,
+        "trigger": sa.String,
+        "forecast_tracking_error": sa.Double,
+        "risk_scale": sa.Double,
     },
+    "nights": {"trigger": sa.String},
     "standings": {"ruined": sa.Boolean, "bounded_by": sa.String},
 }
 _IMPORTED = {"import_id": sa.Integer, "replaced_by": sa.Integer}
 _NEW_TABLES: dict[str, Columns] = {
+    "contributions": {
+        "run_id": sa.String,
+        "date": sa.Date,
+        "at_rebalance": sa.Boolean,
+        "kind": sa.String,
+        "name": sa.String,
+        "active_weight": sa.Double,
+        "contribution": sa.Double,
+    },
     "signals": {
         "name": sa.String,
         "date": sa.Date,

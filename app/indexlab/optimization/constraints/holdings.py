@@ -126,7 +126,7 @@ class Holdings(Parameters, Constraint):
         return self.restriction(np.sign(weights) * held, held)
 
     def implied(self, window: Window, lower: Vector, upper: Vector) -> list[Constraint]:
-        return [_Spread(self)] if self.exactly and window.long_only and not window.holdings[window.frozen].any() else []
+        return [Spread(self)] if self.exactly and window.long_only and not window.holdings[window.frozen].any() else []
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         weights = portfolio.variable
@@ -154,7 +154,7 @@ class Holdings(Parameters, Constraint):
 
 
 @dataclass(frozen=True)
-class _Spread(Constraint):
+class Spread(Constraint):
     """What "exactly q of size m" implies for long positions: Σ min(w, m) ≥ qm."""
 
     holdings: Holdings

@@ -37,6 +37,9 @@ class _RiskLimit(Constraint):
     def loosened(self, window: Window, slack: float) -> Constraint:
         return replace(self, limit=self._yearly(window) + slack)
 
+    def _scale(self, window: Window) -> float:
+        return 1.0
+
     def _yearly(self, window: Window) -> float:
         if not isinstance(self.limit, PercentileRule):
             return self.limit
@@ -45,11 +48,13 @@ class _RiskLimit(Constraint):
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         window = portfolio.window
-        deviation = self.deviation(window).in_percent(portfolio)
+        deviation = self._scale(window) * self.deviation(window).in_percent(portfolio)
         return [deviation <= PERCENT * (self._yearly(window) + slack) / np.sqrt(window.periods_per_year)]
 
     def violation(self, weights: Vector, window: Window) -> float:
-        return self.deviation(window).of(weights) * np.sqrt(window.periods_per_year) - self._yearly(window)
+        return self._scale(window) * self.deviation(window).of(weights) * np.sqrt(
+            window.periods_per_year
+        ) - self._yearly(window)
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return f"{self.key} {rounded(self._yearly(window), slack)}"
@@ -76,3 +81,6 @@ class MaxTrackingError(_RiskLimit):
 
     def deviation(self, window: Window) -> Deviation:
         return window.tracking_risk
+
+    def _scale(self, window: Window) -> float:
+        return window.risk_scale

@@ -29,32 +29,39 @@ class Rule(Objective):
 
         return window.estimate((self, window.selected.tobytes()), scaled)
 
-    def nearest(self, window: Window, lower: Vector, upper: Vector) -> Vector:
-        """The best weights under these bounds and the budget alone: the target, shifted alike and clipped."""
-        target = self.weights(window)
+    def stiffness(self, window: Window) -> Vector:
+        """How much each weight's squared distance from its target counts."""
+        return np.ones(window.size)
+
+    def shortcut(self, window: Window, lower: Vector, upper: Vector) -> Vector:
+        """The target, shifted against its stiffness and clipped."""
+        target, give = self.weights(window), 1 / self.stiffness(window)
         clipped = np.clip(target, lower, upper)
         if window.budget is None or (clipped == target).all():
             return clipped
         # The sum is piecewise linear in the shift, with a kink wherever an asset meets a bound.
-        kinks = np.r_[lower - target, upper - target]
-        reach = 1 + window.budget + np.abs(clipped).sum() + np.abs(kinks[np.isfinite(kinks)]).max(initial=0)
-        shifts = np.unique(np.clip(np.r_[kinks, -reach, reach], -reach, reach))
+        kinks = np.r_[(lower - target) / give, (upper - target) / give]
+        reach = (1 + window.budget + np.abs(clipped).sum()) / give.min() + np.abs(kinks[np.isfinite(kinks)]).max(
+            initial=0
+        )
+        shifts = np.unique(np.clip(np.r_[kinks, 0, -reach, reach], -reach, reach))
 
-        def total(shift: float) -> float:
-            return float(np.clip(target + shift, lower, upper).sum())
+        def shifted(shift: float) -> Vector:
+            return np.clip(target + shift * give, lower, upper)
 
-        at = min(max(bisect_left(shifts, window.budget, key=total), 1), len(shifts) - 1)
-        around = shifts[at - 1 : at + 1]
-        return np.clip(target + np.interp(window.budget, list(map(total, around)), around), lower, upper)
+        at = min(max(bisect_left(shifts, window.budget, key=lambda shift: shifted(shift).sum()), 1), len(shifts) - 1)
+        near, far = sorted(shifts[at - 1 : at + 1], key=abs)
+        begin, end = shifted(near).sum(), shifted(far).sum()
+        return shifted(near + (far - near) * (window.budget - begin) / (end - begin) if end != begin else near)
 
     def formulate(self, portfolio: Portfolio) -> Expression:
-        return portfolio.squared_distance(self.weights(portfolio.window))
+        return portfolio.squared_distance(self.weights(portfolio.window), self.stiffness(portfolio.window))
 
     def evaluate(self, weights: Vector, window: Window) -> float:
-        return float(np.square(weights - self.weights(window)).sum())
+        return float(self.stiffness(window) @ np.square(weights - self.weights(window)))
 
     def structure(self, program: Program) -> None:
-        program.minimise_squared_distance(self.weights(program.window), 1.0)
+        program.minimise_squared_distance(self.weights(program.window), self.stiffness(program.window))
 
     def curvature(self, window: Window) -> Matrix:
-        return np.eye(window.size)
+        return np.diag(self.stiffness(window))

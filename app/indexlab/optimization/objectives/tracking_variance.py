@@ -22,6 +22,7 @@ class TrackingVariance(Objective):
 
     kind: Literal["tracking_variance"] = "tracking_variance"
     floor = 0.0
+    centred: bool = Field(True, description="false fixes ξ = 0, which gives the mean squared error.")
     half_life: float | None = Field(None, ge=2, description="Index dates over which a date's weight halves.")
     shrinkage: float = Field(0.0, ge=0, le=1, description="δ, when there are as many assets as scenarios.")
 
@@ -33,11 +34,10 @@ class TrackingVariance(Objective):
         """A, b and d, such that the value is ‖Aw − b‖² + Σ (d·w)²."""
 
         def estimate() -> tuple[Matrix, Vector, Vector]:
-            age = np.arange(window.length)[::-1] * window.dates_per_scenario
-            shares = 0.5 ** (age / (self.half_life or np.inf))
-            shares /= shares.sum()
-            assets = (window.returns - shares @ window.returns) * np.sqrt(shares)[:, None]
-            index = (window.benchmark - shares @ window.benchmark) * np.sqrt(shares)
+            shares = window.date_weights(self.half_life)
+            means = shares * self.centred
+            assets = (window.returns - means @ window.returns) * np.sqrt(shares)[:, None]
+            index = (window.benchmark - means @ window.benchmark) * np.sqrt(shares)
             if not self.shrinkage:
                 return assets, index, np.zeros(window.size)
             explained = np.outer(index, index @ assets / max(float(index @ index), 1e-300))

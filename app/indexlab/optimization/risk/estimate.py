@@ -1,15 +1,23 @@
 """What a risk model makes of a window: means and a covariance, with margins for their own estimation error."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Vector
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.units import PERCENT
+
+
+class Factors(NamedTuple):
+    """The part of a covariance that has names: loadings' × covariance × loadings."""
+
+    names: tuple[str, ...]
+    loadings: Matrix  # factors by assets
+    covariance: Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +44,14 @@ class Deviation:
             common += float(self.margin @ np.abs(position))
         own = 0.0 if self.specific is None else float(np.linalg.norm(self.specific * position))
         return math.hypot(common, own, self.outer_specific)
+
+    def add_square(self, program: Any, factor: float = 1.0) -> None:
+        """Add a multiple of the nominal variance to a Program's objective."""
+        rows = program.rows(self.root, -self.centre)
+        program.minimise_squares(rows, factor)
+        if self.specific is not None:
+            program.minimise_squared_distance(self.origin, factor * self.specific**2)
+            program.add_constant(factor * self.outer_specific**2)
 
     def in_percent(self, portfolio: Any) -> Expression:
         """100 × the deviation of a Portfolio, for cvxpy."""
@@ -65,10 +81,15 @@ class Risk:
 
     mean: Vector
     root: Matrix
-    index_root: Vector | None = None  # the index's own column, if tracking error is taken against its returns
+    index_root: Vector | None = None  # the index's own column, where the model has one
     specific: Vector | None = None
     mean_margin: Vector | None = None
     root_margin: Vector | None = None
+    factors: Factors | None = field(default=None, kw_only=True)
+
+    def times(self, weights: Vector) -> Vector:
+        """The nominal covariance times these weights, without forming it."""
+        return self.root @ weights @ self.root + (0.0 if self.specific is None else self.specific**2 * weights)
 
     @cached_property
     def covariance(self) -> Matrix:

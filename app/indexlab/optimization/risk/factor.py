@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 from indexlab.errors import suggest
 from indexlab.market.factors import FACTOR_SETS
 from indexlab.market.needs import Needs
-from indexlab.optimization.risk.estimate import Risk
+from indexlab.optimization.risk.estimate import Factors, Risk
 from indexlab.optimization.risk.model import RiskModel
 from indexlab.optimization.window import Window
 from indexlab.parameters import key_error
@@ -53,10 +53,11 @@ class Factor(RiskModel):
         specific = np.linalg.norm(centred - factors @ loadings, axis=0) / np.sqrt(length - count - 1)
         mean, root_length = returns.mean(axis=0) / window.dates_per_scenario, np.sqrt(length - 1)
         root = np.linalg.qr(factors, mode="r") @ loadings / root_length
+        named = Factors(self.series, loadings, factors.T @ factors / (length - 1))
         if self.confidence is None:
-            return Risk(mean, root, specific=specific)
+            return Risk(mean, root, specific=specific, factors=named)
         from scipy.special import fdtri
 
         radius = specific * np.sqrt((count + 1) * fdtri(count + 1, length - count - 1, self.confidence))
         mean_margin = radius / np.sqrt(length) / window.dates_per_scenario
-        return Risk(mean, root, None, specific, mean_margin, radius / root_length)
+        return Risk(mean, root, None, specific, mean_margin, radius / root_length, factors=named)

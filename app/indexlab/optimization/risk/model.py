@@ -18,6 +18,7 @@ class RiskModel(Parameters, ABC):
 
     kind: str
     against: Literal["returns", "weights"] = Field("weights", description="What tracking error is measured from.")
+    calibrate: int | None = Field(None, ge=1, le=1000, description="Scale forecasts by this many periods' outcomes.")
 
     def needs(self) -> Needs:
         return NOTHING

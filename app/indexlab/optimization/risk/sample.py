@@ -3,7 +3,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import field_validator
 
-from indexlab.optimization.risk.estimate import Risk
+from indexlab.optimization.risk.estimate import Factors, Risk
 from indexlab.optimization.risk.model import RiskModel
 from indexlab.optimization.window import Window
 from indexlab.parameters import key_error
@@ -31,4 +31,6 @@ class Sample(RiskModel):
         assets, index = (
             (each - each.mean(axis=0)) / np.sqrt(window.length - 1) for each in (window.returns, window.benchmark)
         )
-        return Risk(window.mean_returns, assets, index if self.against == "returns" else None)
+        variance = float(index @ index)
+        on_index = Factors(("index",), (index @ assets)[None] / (variance or 1.0), np.array([[variance]]))
+        return Risk(window.mean_returns, assets, index, factors=on_index)

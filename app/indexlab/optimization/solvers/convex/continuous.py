@@ -6,7 +6,6 @@ import numpy as np
 
 from indexlab.arrays import Vector
 from indexlab.optimization.constraints.weight_bounds import Restriction
-from indexlab.optimization.objectives.rule import Rule
 from indexlab.optimization.parts import DUST
 from indexlab.optimization.problem import Problem, Solution
 from indexlab.optimization.solvers.convex.general import solve_general
@@ -20,10 +19,11 @@ def solve_continuous(problem: Problem, fast: bool = True) -> Solution:
     if not len(problem.free):
         return _checked(problem, problem.fixed, "rule") or Solution("infeasible", "")
     if fast:
-        if isinstance(problem.objective, Rule) and not problem.penalties:
-            target = problem.objective.nearest(problem.seen_by(problem.objective), lower, upper)
-            if not problem.broken(target) and (solution := _checked(problem, target, "rule")):
-                return solution
+        known = (
+            None if problem.penalties else problem.objective.shortcut(problem.seen_by(problem.objective), lower, upper)
+        )
+        if known is not None and not problem.broken(known) and (solution := _checked(problem, known, "rule")):
+            return solution
         if (found := solve_structured(problem)) and (solution := _checked(problem, *found)):
             return solution
 

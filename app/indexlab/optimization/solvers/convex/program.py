@@ -134,6 +134,9 @@ class Program:
     def minimise(self, term: Term) -> None:
         self._objective += term
 
+    def add_constant(self, value: float) -> None:
+        self._objective += value
+
     def minimise_quadratic(self, matrix: Matrix, centre: Vector) -> None:
         """Add (w − centre)' matrix (w − centre)."""
         self._hessian += 2 * (matrix if len(self.free) == len(matrix) else matrix[np.ix_(self.free, self.free)])
@@ -172,6 +175,13 @@ class Program:
 
     def equals_zero(self, left: Term) -> None:
         self._equalities.append(left)
+
+    def quadratic(self) -> tuple[Matrix, Vector] | None:
+        """C and b, if the objective is w'Cw − 2b'w and a constant."""
+        if self._scalars or self._hinges or self._kinks:
+            return None
+        arrays = self.compile(0.5)
+        return arrays.hessian, -arrays.linear
 
     def compile(self, scale: float) -> HingeProgram:
         """The arrays, with the objective multiplied by `scale`. The unknowns are weights, scalars, positive parts."""

@@ -1,6 +1,5 @@
-"""A deterministic search for few holdings: prune from the relaxation, repair, swap, and prove where that is cheap."""
+"""A deterministic search for few holdings: a quadratic proposes sets of names, and the full problem judges them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import comb
 
@@ -8,21 +7,22 @@ import numpy as np
 
 from indexlab.arrays import Vector
 from indexlab.optimization.constraints.budget import Budget
-from indexlab.optimization.constraints.holdings import Holdings
-from indexlab.optimization.constraints.max_turnover import MaxTurnover
+from indexlab.optimization.constraints.holdings import Holdings, Spread
 from indexlab.optimization.constraints.weight_bounds import Restriction
-from indexlab.optimization.parts import Bound, Constraint
-from indexlab.optimization.penalties import Trading
+from indexlab.optimization.parts import DUST, Bound, Constraint
 from indexlab.optimization.problem import Problem, Solution
 from indexlab.optimization.solvers.convex.continuous import solve_continuous
 from indexlab.optimization.solvers.convex.general import least_slack
 from indexlab.optimization.solvers.holdings.branching import branch_and_bound
 from indexlab.optimization.solvers.holdings.integer import graded, solve_integer
-from indexlab.optimization.solvers.holdings.surrogate import Surrogate
+from indexlab.optimization.solvers.holdings.proposals import Proposer
+from indexlab.optimization.solvers.holdings.quadratic import Fit
 
 _PRUNED_SHARE = 0.3  # of the surplus names, between two solves
-_MOST_SWAPS = 60
+_SMALL = 15  # names; up to here a solve is so cheap that many more are tried
+_SOLVES, _SOLVES_IF_SMALL = 60, 250
 _PATIENCE = 10  # failed swaps in a row
+_SCREENED = 120  # sets whose value is estimated, so that only the best are solved
 _RETRIES = 6  # other drops to try when one breaks a limit
 _FEW_SUBSETS = 20_000
 
@@ -48,11 +48,55 @@ class _Trial:
 
 class _Search:
     def __init__(self, relaxation: Problem, optimum: Vector, holdings: Holdings) -> None:
-        self.relaxation, self.holdings = relaxation, holdings
-        self.loyal = any(isinstance(part, MaxTurnover | Trading) for part in relaxation.parts)
-        self.surrogate = Surrogate(relaxation, optimum, self.loyal)
-        self.soft: list[Constraint] = [c for c in relaxation.constraints if not isinstance(c, Bound | Budget)]
+        self.relaxation, self.optimum, self.holdings = relaxation, optimum, holdings
+        self.least, self.most = holdings.counts(relaxation.window, *relaxation.bounds)
+        self.proposer = Proposer(relaxation, optimum, holdings.size)
+        self.soft = [each for each in relaxation.constraints if not isinstance(each, Bound | Budget)]
+        # The proposer sees all that matters, so its best set needs no second opinion.
+        self.is_plain = self.proposer.is_exact and not relaxation.penalties
         self.tried: dict[bytes, _Trial] = {}
+
+    def best(self, exact: Solution | None) -> _Trial:
+        """From the proposer's sets, the holdings and a pruning of the relaxation, each improved by swaps."""
+        window, proposer = self.relaxation.window, self.proposer
+        proposed = self._ranked(proposer.best_sets(self.most)[:_SCREENED])
+        starts = [self.on(proposer.sides(fit)) for fit in proposed[: 2 if proposer.is_exact else _PATIENCE]]
+        if proposer.is_loyal:
+            starts.insert(0, self.settle(window.holdings))
+        if exact and exact.weights is not None:
+            starts.append(_Trial(0.0, exact.weights, exact))
+        first = min(starts, key=lambda trial: trial.rank, default=_Trial(np.inf))
+        if first.solution and first.weights is not None and self.holdings.size and not self.holdings.exactly:
+            starts.append(first := min(first, self._without_least(first.weights), key=lambda trial: trial.rank))
+        is_unbound = first.weights is not None and not any(
+            each.violation(first.weights, window) > -10 * each.tolerance for each in self.soft if each.adjustable
+        )
+        if first.solution and self.is_plain and is_unbound and not any(not each.adjustable for each in self._limits):
+            return first
+        if not (first.solution and proposer.is_exact and is_unbound):
+            starts.append(self.settle(self.prune(self.optimum)))
+
+        stop = len(self.tried) + (_SOLVES_IF_SMALL if self.most <= _SMALL and not proposer.is_loyal else _SOLVES)
+        starts.sort(key=lambda trial: trial.rank)
+        return min(
+            (self.swap(start, stop) for start in starts[: 6 if self.most <= _SMALL else 1]),
+            key=lambda trial: trial.rank,
+        )
+
+    @property
+    def _limits(self) -> list[Constraint]:
+        return [each for each in self.soft if not isinstance(each, Spread)]
+
+    def _ranked(self, fits: list[Fit]) -> list[Fit]:
+        """By the true objective at the proposer's weights, unless limits that it does not see may be broken there."""
+        if self.proposer.is_exact or self._limits or self.relaxation.penalties:
+            return fits
+        return sorted(fits, key=lambda fit: self.relaxation.value(self.proposer.weights(fit)))
+
+    def _without_least(self, weights: Vector) -> _Trial:
+        """Names that sit at the least size may be better dropped."""
+        pressed = (np.abs(weights) < self.holdings.size + DUST) & ~self.relaxation.window.frozen
+        return self.settle(weights * ~pressed)
 
     def attempt(self, restriction: Restriction) -> _Trial:
         key = restriction.lower.tobytes() + restriction.upper.tobytes()
@@ -75,16 +119,16 @@ class _Search:
         """Hold just these names, long (+1) or short (−1), each at its least size or more."""
         return self.attempt(self.holdings.restriction(sides, sides != 0))
 
-    def prune(self, weights: Vector, most: int) -> Vector:
+    def prune(self, weights: Vector) -> Vector:
         """Drop names until `most` are left, a batch between two solves.
 
         When a batch breaks a limit, a smaller one is tried. When one name does, it is spared and another is tried.
         After `_RETRIES` spared names the breach is accepted, and left for the swaps to mend.
         """
         spared, retries, largest_batch = np.zeros(len(weights), dtype=bool), 0, len(weights)
-        while (surplus := np.count_nonzero(weights) - most) > 0:
+        while (surplus := np.count_nonzero(weights) - self.most) > 0:
             batch = max(1, min(largest_batch, round(_PRUNED_SHARE * surplus)))
-            drops = self.surrogate.drops(weights, batch, spared)
+            drops = self.proposer.drops(weights, batch, spared).tolist()
             if not drops and not spared.any():
                 break  # every name left is required
             kept = weights != 0
@@ -101,14 +145,12 @@ class _Search:
                 spared[:], retries, largest_batch = False, _RETRIES, batch
         return weights
 
-    def settle(self, weights: Vector, least: int, most: int) -> _Trial:
+    def settle(self, weights: Vector) -> _Trial:
         """From any weights to a choice of the right count: the largest, filled up with the relaxation's favourites."""
-        surrogate = self.surrogate
-        size = np.where(surrogate.lower < surrogate.upper, np.abs(weights), 0.0)
-        size[surrogate.required] = np.inf
-        barred = (surrogate.lower == 0) & (surrogate.upper == 0)
-        preference = np.lexsort((-np.abs(surrogate.optimum), -size, barred))  # by the last key first
-        side = np.where((weights < 0) & (surrogate.lower < 0), -1.0, 1.0)
+        lower, upper = self.relaxation.bounds
+        size = np.where((lower > 0) | (upper < 0), np.inf, np.abs(weights) * (lower < upper))
+        preference = np.lexsort((-np.abs(self.optimum), -size, (lower == 0) & (upper == 0)))  # by the last key first
+        side = np.where((weights < 0) & (lower < 0), -1.0, 1.0)
 
         def first(count: int) -> _Trial:
             sides = np.zeros(len(weights))
@@ -117,47 +159,39 @@ class _Search:
 
         # A name far below the least size may be better dropped than raised to it.
         counts = {np.count_nonzero(size), np.count_nonzero(size > self.holdings.size / 2)}
-        allowed = sorted({min(max(int(count), least), most) for count in counts})
+        allowed = sorted({min(max(int(count), self.least), self.most) for count in counts})
         return min(map(first, allowed), key=lambda trial: trial.rank)
 
-    def swap(self, best: _Trial, most: int) -> _Trial:
+    def swap(self, best: _Trial, stop: int) -> _Trial:
         """Exchange one name at a time while that helps: first to mend a breach, then to lower the objective."""
-        stop = len(self.tried) + _MOST_SWAPS
+        is_screened = self.most <= _SMALL and not (self.proposer.is_exact or self._limits)
+        patience = _PATIENCE // 2 if self.proposer.is_exact and best.solution and not self._limits else _PATIENCE
         while best.weights is not None and len(self.tried) < stop:
-            trials = map(self.on, self._neighbours(best.weights, most))
+            near = self.proposer.neighbours(best.weights, self.most, _SCREENED if is_screened else patience)
+            trials = (self.on(self.proposer.sides(fit)) for fit in self._ranked(near)[: patience * (1 + is_screened)])
             if (better := next((trial for trial in trials if trial.beats(best)), None)) is None:
                 break
             best = better
         return best
 
-    def _neighbours(self, weights: Vector, most: int) -> Iterator[Vector]:
-        """The sides of the most promising choices one name away. Where there is room, a name is first just added."""
-        for leaving, entering, side in self.surrogate.swaps(weights, _PATIENCE):
-            sides = np.sign(weights)
-            sides[entering] = side
-            if np.count_nonzero(sides) <= most:
-                yield sides.copy()
-            sides[leaving] = 0
-            yield sides
-
 
 def search_holdings(
-    problem: Problem, relaxation: Problem, relaxed: Solution, holdings: Holdings, exact: Solution | None = None
+    problem: Problem,
+    relaxation: Problem,
+    relaxed: Solution,
+    holdings: Holdings,
+    exact: Solution | None = None,
+    proving: bool = True,
 ) -> Solution:
     """The best choice found. `exact` is what SCIP made of the problem, if it has had its turn."""
     assert relaxed.weights is not None
     window = problem.window
-    least, most = holdings.counts(window, *problem.bounds)
     search = _Search(relaxation, relaxed.weights, holdings)
-    starts = [search.settle(search.prune(relaxed.weights, most), least, most)]
-    if search.loyal and not window.first_purchase:
-        starts.insert(0, search.settle(window.holdings, least, most))
-    if exact and exact.weights is not None:
-        starts.append(_Trial(0.0, exact.weights, exact))
-    best = search.swap(min(starts, key=lambda trial: trial.rank), most)
-
+    best, most = search.best(exact), search.most
     found, bound = best.solution, relaxed.objective
-    if exact is None and comb(len(problem.free), min(most, len(problem.free) // 2)) <= _FEW_SUBSETS:
+    if found is None and not proving:
+        return Solution("infeasible", "search")
+    if proving and exact is None and comb(len(problem.free), min(most, len(problem.free) // 2)) <= _FEW_SUBSETS:
         found, proven = branch_and_bound(relaxation, holdings, found)
         bound = found.objective if found and proven else bound
     if found is None:
@@ -165,7 +199,7 @@ def search_holdings(
         if exact.weights is None:
             remedy = f" {' with '.join(best.remedies)} can be reached." if best.remedies else ""
             return replace(exact, reason=exact.reason + remedy)
-        found = search.swap(_Trial(0.0, exact.weights, exact), most).solution
+        found = search.swap(_Trial(0.0, exact.weights, exact), len(search.tried) + _SOLVES).solution
     elif exact and exact.weights is not None:
         bound = exact.objective - exact.gap * abs(exact.objective)
     if found is None or found.weights is None or problem.broken(found.weights):

@@ -1,0 +1,79 @@
+"""The commands for running a real portfolio."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from indexlab.cli.shared import AsFormat, Format, emit, say, warn_about, workspace
+
+_LARGEST = 15
+
+
+def risk(
+    context: typer.Context,
+    model: str,
+    date: Annotated[str | None, typer.Option(metavar="DATE", help="By default the model's latest date.")] = None,
+    holdings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Columns ticker and shares, or weight; by default the model's.")
+    ] = None,
+    value: Annotated[
+        float | None, typer.Option(help="The shares' worth plus cash; by default there is no cash.")
+    ] = None,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """The forecast tracking error, and each asset's, sector's and factor's part in it."""
+    space = workspace(context)
+    found = space.risk(model, date=date, holdings=holdings, value=value)
+    if as_format is not Format.table:
+        emit(found.contributions, as_format)
+    else:
+        whose = f"{holdings}, under the risk model of {model}," if holdings else model
+        scaled = f" (calibrated by a factor of {found.risk_scale:.2f})" if found.risk_scale != 1 else ""
+        say(f"{whose} on {found.date}: forecast tracking error {found.forecast:.2%} a year{scaled}.")
+        parts = found.contributions.assign(
+            share_of_risk=found.contributions["contribution"] / (found.forecast or float("nan"))
+        )
+        for kind in ("factor", "sector", "asset"):
+            rows = parts[parts["kind"] == kind].drop(columns="kind")
+            labels = {
+                "name": kind,
+                "active_weight": "exposure" if kind == "factor" else "active weight",
+                "share_of_risk": "share",
+            }
+            say("")
+            emit(rows.head(_LARGEST), as_format, labels=labels)
+            if len(rest := rows[_LARGEST:]):
+                say(f"{len(rest)} more add {rest['contribution'].sum():.2%}; --format csv lists all.")
+    warn_about(space, [model])
+
+
+def orders(
+    context: typer.Context,
+    model: str,
+    value: Annotated[float, typer.Option(help="The portfolio's worth now: holdings plus cash.")],
+    holdings: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Columns ticker and shares; by default all is cash.")
+    ] = None,
+    cash_flow: Annotated[float, typer.Option(help="Money coming in or, if negative, going out.")] = 0.0,
+    lot: Annotated[int, typer.Option(help="Trade in multiples of this many shares.")] = 1,
+    reoptimize: Annotated[
+        bool, typer.Option("--reoptimize", help="Solve from your holdings, not from the model's simulated ones.")
+    ] = False,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Whole-share orders that reach a model's latest proposal without overspending."""
+    from indexlab.reports.terminal import tell
+
+    found = workspace(context).orders(
+        model, value, holdings=holdings, cash_flow=cash_flow, lot=lot, reoptimize=reoptimize
+    )
+    labels = {"estimated_cost": "cost", "shares_before": "before", "shares_after": "after", "target_weight": "target"}
+    emit(found.orders, as_format, title=f"{model}: orders, were it to rebalance on {found.date}", labels=labels)
+    (say if as_format is Format.table else tell)(
+        f"{(found.orders['side'] != 'hold').sum()} trades. "
+        f"Estimated cost {found.estimated_cost:,.2f}; leftover cash {found.leftover_cash:,.2f}.\n"
+        f"Forecast tracking error {found.forecast_before:.2%} before, {found.forecast_after:.2%} after."
+    )
+    for warning in (*(f"after these orders, {breach}." for breach in found.breaches), *found.warnings):
+        tell(f"warning: {warning}")
