@@ -14,7 +14,7 @@ def main(chosen: list[str]) -> None:
     every = (
         loading.loading, scale.assets, scale.models, scale.year, jobs.run, jobs.night,
         solves.qr_ssd, solves.linear, solves.penalized, solves.min_te, solves.rasp, solves.robust,
-        funds.sampling, funds.sampled_speed, funds.peer_tracker, funds.or_library,
+        solves.enhanced, funds.tilting, funds.sampling, funds.sampled_speed, funds.peer_tracker, funds.or_library,
     )  # fmt: skip
     by_name = {each.__name__: each for each in every}
     if unknown := set(chosen) - set(by_name):

@@ -49,6 +49,19 @@ def sampling(bench: Bench) -> None:
     print(figures(space).to_string(float_format="{:.4f}".format))
 
 
+def tilting(bench: Bench) -> None:
+    """`enhanced` as it comes, and with real volumes at three sizes."""
+    space, span = bench.workspace("tilting", mlflow=False), {"start": "2017-12-29", "end": "2024-12-31"}
+    space.import_volumes(DATA / "sp500" / "traded_value.csv.gz")
+    sized = {"name": "sized", "index": "top100", "costs": {"impact": 1}, "grid": {"fund_value": [1e8, 1e9, 1e10, 1e11]}}
+    models = [{"name": index, "index": index} for index in ("top100", "top400")]
+    space.add_models([{"preset": "enhanced", **span, **keys} for keys in (*models, sized)])
+    space.run()
+    costs = space.sql("SELECT model, 252 * avg(cost) AS yearly_cost FROM portfolio_returns GROUP BY ALL")
+    transfer = space.sql("SELECT model, avg(transfer_coefficient) AS transfer FROM rebalance_log GROUP BY ALL")
+    print(figures(space).join(costs.merge(transfer).set_index("model")).to_string(float_format="{:.4f}".format))
+
+
 def or_library_returns(number: int) -> pd.DataFrame:
     """The first 145 weekly returns; column 0 is the index."""
     stocks, weeks, *prices = gzip.decompress((DATA / "or-library" / f"indtrack{number}.txt.gz").read_bytes()).split()

@@ -99,3 +99,35 @@ def risk_score(returns: np.ndarray, index: np.ndarray, risk: str, score: str) ->
         "maximum": (cp.max(scores), []),
     }[risk]
     return _solve(value, [scores >= bound, *conditions]) / scale
+
+
+def enhanced(
+    alpha: np.ndarray,
+    covariance: np.ndarray,
+    index: np.ndarray,
+    sectors: np.ndarray,
+    held: np.ndarray,
+    most: float = 0.02,
+) -> float:
+    """The preset's limits and 5 bps a month, under a dense yearly covariance."""
+    weights = cp.Variable(len(alpha))
+    active, by_sector = weights - index, np.array([sectors == each for each in set(sectors)], dtype=float)
+    conditions = [
+        *_long_only(weights, None, 0),
+        cp.quad_form(active, cp.psd_wrap(1e4 * covariance)) <= 1e4 * most**2,
+        cp.abs(active) <= 0.01,
+        cp.abs(by_sector @ active) <= 0.02,
+    ]
+    return _solve(100 * (12 * 0.0005 * cp.norm1(weights - held) - alpha @ active), conditions) / 100
+
+
+def momentum_alpha(returns: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Grinold's rule at an IC of 0.05, on daily returns."""
+
+    def scored(values: np.ndarray) -> np.ndarray:
+        return (values - values.mean()) / values.std()
+
+    design = np.c_[np.ones(len(index)), index]
+    residuals = returns - design @ np.linalg.lstsq(design, returns)[0]
+    z = scored(scored(np.prod(1 + returns[:-21], axis=0)).clip(-3, 3))
+    return 0.05 * residuals.std(axis=0, ddof=1) * np.sqrt(252) * z

@@ -94,6 +94,21 @@ def rasp(bench: Bench) -> None:
     _race("literal / rasp, 25 pairs, 1000 × 16", market, specs, other, "≥ 10")
 
 
+def enhanced(bench: Bench) -> None:
+    """The other side is handed our covariance; ours is timed with estimating it."""
+    market, specs = bench.market("top400"), _specs("enhanced")
+    covariances = {
+        market.dates[row]: 252 * cut_window(market, specs[0], row)[0].risk.covariance
+        for row in map(market.position, DATES)
+    }
+
+    def other(window: Window, held: np.ndarray, spec: Any) -> float:
+        alpha = literal.momentum_alpha(window.returns, window.benchmark)
+        return literal.enhanced(alpha, covariances[window.date], window.benchmark_weights, window.sectors, held)
+
+    _race("literal / enhanced, 250 × 400", market, specs, other, "≥ 3", invested=True)
+
+
 def min_te(bench: Bench) -> None:
     market, specs = bench.market("sp500", "top400"), _specs("min_te", universe="top400", window=500)
     rows = [market.position(day) for day in DATES[:3]]

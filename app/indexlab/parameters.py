@@ -1,9 +1,10 @@
 """The base of every validated block of keys: in a spec, in the settings, or among an import's options."""
 
+import re
 from datetime import date
 from typing import Annotated, Any, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Tag, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
 
 from indexlab.errors import InputError, suggest
@@ -25,6 +26,19 @@ def _iso_date(given: Any) -> Any:
 
 
 Day = Annotated[date | None, BeforeValidator(_iso_date)]
+
+
+def _number_or_name(given: Any) -> str:
+    """Text that was meant as a number, such as 1e-3 or 5%, is judged as one."""
+    is_name = isinstance(given, str) and not re.fullmatch(
+        r"[-+]?([\d.,]+(e[-+]?\d+)?|nan|inf)\s*(%|bps?)?|", given, re.I
+    )
+    return "<name>" if is_name else "<number>"
+
+
+# For a key that takes a number or a signal's name: Annotated[Annotated[float, NUMBER] | Name, NUMBER_OR_NAME].
+NUMBER, NUMBER_OR_NAME = Tag("<number>"), Discriminator(_number_or_name)
+Name = Annotated[str, Tag("<name>")]
 
 
 class Parameters(BaseModel):
@@ -68,3 +82,11 @@ def first_complaint(error: ValidationError) -> InputError:
             rule = first["msg"].replace("Input should", "must").replace("Tuple should", "must").split(", unable")[0]
             cause, remedy = f"{rule.replace(' after validation', '')}; it is {str(given)[:60]}.", "Change it."
     return InputError(cause, remedy, place=".".join(path))
+
+
+def flatten(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested keys as dotted paths."""
+    flat: dict[str, Any] = {}
+    for key, value in keys.items():
+        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {f"{prefix}{key}": value}
+    return flat

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from indexlab.analytics import agreement, quality
+from indexlab.analytics.arrivals import signal_findings, volume_findings
 from indexlab.analytics.quality import Finding
 from indexlab.arrays import Dates, as_days
 from indexlab.errors import InputError
@@ -54,10 +55,19 @@ def check_data(session: Session, loaded: Mapping[str, Market]) -> None:
             )
             found.append(Finding("weight_sum", index, None, day, None, message))
     found += _index_findings(session, loaded, dates[~stray])
-    table = pd.DataFrame(found, columns=findings.COLUMNS)
-    findings.store_findings(
-        session, table.assign(**{name: as_days(list(table[name])) for name in ("first_date", "last_date")})
-    )
+    found += _arrival_findings(session, dates[~stray]) if len(dates) else []
+    days = {name: as_days([getattr(each, name) for each in found]) for name in ("first_date", "last_date")}
+    findings.store_findings(session, pd.DataFrame(found, columns=findings.COLUMNS).assign(**days))
+
+
+def _arrival_findings(session: Session, priced: Dates) -> Iterator[Finding]:
+    yield from volume_findings(findings.volume_dates(session), priced)
+    if len(arrivals := findings.signal_arrivals(session)):
+        reach = dict(findings.signal_reach(session, priced[-1].item()))
+        for name, rows in arrivals.groupby("name"):
+            yield from signal_findings(
+                name, as_days(rows["known_on"]), rows["assets"].to_numpy(), reach[name], priced[-1]
+            )
 
 
 def _index_findings(session: Session, loaded: Mapping[str, Market], priced: Dates) -> Iterator[Finding]:

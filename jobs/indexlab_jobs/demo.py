@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from indexlab.catalog.presets import presets
-from indexlab.market.synthetic import synthetic_market
+from indexlab.market.synthetic import synthetic_market, synthetic_signals, synthetic_volumes
 
 INDEX = "synthetic"
 FILE_PREFIX = "synthetic_"
@@ -16,6 +16,13 @@ _CHANGES: dict[str, dict[str, Any]] = {
     "qr_ssd": {"constraints": {"min_excess_return": 0.0002}},
     "rasp": {"window": 500, "grid": {"objective.risk": ["mean", "shortfall"], "objective.score": ["absolute"]}},
     "sampled": {"constraints": {"holdings": {"at_most": 25}}, "risk_model": {"components": 5}},
+    "enhanced": {
+        "objective": {"signals": {"forecast": 1}},
+        "risk_model": {"components": 5},
+        "constraints": {"max_active_weight": 0.03},
+        "costs": {"trade_bps": 5, "impact": 1},
+        "fund_value": 50_000_000,
+    },
     "nominal_factor": _FEW_NAMES,
     "robust_ff3": _FEW_NAMES,
     "robust_ff5": _FEW_NAMES,
@@ -32,14 +39,23 @@ def write_files(folder: Path) -> Iterator[tuple[str, Path, dict[str, str]]]:
         "constituents": {"index": INDEX},
         "factors": {"unit": "decimal"},
         "assets": {},
+        "signals": {},
+        "volumes": {},
     }
+    tables = vars(market) | {"signals": synthetic_signals(market), "volumes": synthetic_volumes(market)}
     for kind, given in options.items():
         path = folder / f"{FILE_PREFIX}{kind}.csv"
-        getattr(market, kind).to_csv(path, index=False)
+        tables[kind].to_csv(path, index=False)
         yield kind, path, given
 
 
 def specs() -> list[dict[str, Any]]:
     every = [{"preset": name, **_COMMON, **_CHANGES.get(name, {})} for name in presets()]
     sparse = {"name": "tracker", "preset": "tracker", "grid": {"constraints.holdings.at_most": [10, 25]}, **_COMMON}
-    return [*every, sparse]
+    limits = {"exposures": {"carbon": {"max_ratio": 0.5, "yearly_cut": 0.07}}, "concentration": "ucits"}
+    green = {
+        "name": "paris_aligned",
+        "objective": "active_risk",
+        "risk_model": {"kind": "statistical", "components": 5},
+    }
+    return [*every, sparse, {"preset": "replicate", **_COMMON, **green, "window": 250, "constraints": limits}]

@@ -10,6 +10,7 @@ from indexlab.catalog.resolve import validate
 from indexlab.errors import InputError, listing
 from indexlab.market.market import RISK_FREE
 from indexlab.market.needs import NOTHING, Needs
+from indexlab.market.readings import LEAST_COVERAGE
 from indexlab.simulation.coverage import MOST_UNCOVERED
 from indexlab.warehouse import findings, markets
 from indexlab.warehouse.session import Session
@@ -52,6 +53,12 @@ def _of_data(run: dict[str, Any], found: list[Any]) -> Iterator[Notice]:
     for each in found:
         if each.kind in ("factor_lag", "overstated_rate"):
             bears = each.ticker in series
+        elif each.kind in ("look_ahead", "stale_signal"):
+            bears = each.ticker in needs.signals
+        elif each.kind.endswith("_volumes"):
+            bears = needs.volumes
+        elif each.kind == "thin_signal":
+            bears = False  # each run measures that over its own members
         elif each.kind in _SUMMARIES:
             bears = each.ticker in tickers
         elif each.kind == "unpriced_members":
@@ -59,13 +66,15 @@ def _of_data(run: dict[str, Any], found: list[Any]) -> Iterator[Notice]:
         else:
             bears = each.kind == "stray_date" or each.index_name in indices
         since = start if each.kind.endswith("_members") else begin
-        if bears and each.first_date <= end and not each.last_date < since:
+        if bears and not each.first_date > end and not each.last_date < since:
             by_kind.setdefault(each.kind, []).append(each)
 
     for kind, group in by_kind.items():
         names = list(dict.fromkeys(each.ticker for each in group))
         if len(group) > 1 and kind in _SUMMARIES:
             yield kind, f"{len(names)} asset(s) {_SUMMARIES[kind]}: {listing(names, 5)}. `indexlab check` lists them."
+        elif kind in ("look_ahead", "stale_signal"):
+            yield from ((kind, message) for message in {each.ticker: each.message for each in group}.values())
         else:
             yield kind, group[0].message + (f" `indexlab check` lists {len(group) - 1} more." if group[1:] else "")
 
@@ -82,6 +91,16 @@ def _of_decisions(run: dict[str, Any]) -> Iterator[Notice]:
     if run["tied"]:
         remedy = "Lengthen the window, or add a limit or a penalty."
         yield "not_unique", f"At {some('tied')} the optimum was not unique, so the record is one of many. {remedy}"
+    for signal, times, (coverage, day) in run["thin_signals"] or ():
+        yield (
+            "thin_signal",
+            f"At {times} of {run['rebalances']} rebalances the signal {signal} covered under {LEAST_COVERAGE:.0%} "
+            f"of the "
+            f"members; least on {day}, {coverage:.0%}.",
+        )
+    if run["guessing"]:
+        cause = "some assets had no volume, and were given the members' lowest decile"
+        yield "guessed_volumes", f"At {some('guessing')} {cause}; last on {run['last_guess']}."
     if run["short_of_index"]:
         weight, day, members = run["most_uncovered"]
         yield (

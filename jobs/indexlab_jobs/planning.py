@@ -16,11 +16,11 @@ from indexlab.simulation.calendar import (
     first_due,
     last_known,
     last_row,
+    looks_further_back,
     rebalance_rows,
     stopping_change,
     wanted_end,
 )
-from indexlab.simulation.forecast import looks_further_back
 from indexlab.simulation.readiness import check_readiness, require_needs
 from indexlab.simulation.record import Resume
 from indexlab.simulation.rules import RULES_VERSION
@@ -139,7 +139,7 @@ class Planner:
         opening = market.dates[max(first + 1 - spec.longest_window, 0)]
         begin = (
             0
-            if spec.needs.series or any(map(looks_further_back, spec.candidates))
+            if spec.needs.series or spec.needs.volumes or any(map(looks_further_back, spec.candidates))
             else max(market.position(opening - LONGEST_SILENCE_DAYS), 0)
         )
         digests = self.fingerprints.of(spec.universe, tickers, spec.needs)[begin : last + 1]

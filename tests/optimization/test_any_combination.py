@@ -114,12 +114,11 @@ def test_a_result_keeps_every_limit_or_says_why_there_is_none(kind, data, seed):
         assert not ((found.weights != 0) & (np.abs(found.weights) < 0.99e-6)).any()
 
 
-@pytest.mark.parametrize("kind", sorted(set(_built_in()) - {"expected_return", "mean_variance"}))
+@pytest.mark.parametrize("kind", sorted(set(_built_in()) - {"mean_variance"}))
 @settings(max_examples=examples(20))
 @given(data=st.data(), seed=st.integers(0, 50), size=one_of([6, 50]))
 def test_the_fast_path_agrees_with_the_general_one(kind, data, seed, size):
-    linear = {key: each for key, each in CONVEX.items() if key not in ("max_volatility", "max_tracking_error")}
-    keys = data.draw(specs(kind, linear))
+    keys = data.draw(specs(kind, CONVEX))
     fast, general = (solve_continuous(random_problem(keys, seed, size, 40, True), each) for each in (True, False))
     assert (fast.weights is None) == (general.weights is None)
     if fast.weights is not None:

@@ -9,6 +9,7 @@ import yaml
 
 from benchmarks.data import load_synthetic
 from indexlab import backtest
+from indexlab.market.synthetic import synthetic_market, synthetic_signals, synthetic_volumes
 from tests.support import ROOT, new_workspace, random_frames
 
 EXAMPLES = ROOT / "examples"
@@ -23,6 +24,10 @@ def stand_in(tmp_path_factory, blank):
     names = yaml.safe_load((EXAMPLES / "risk_averse_replication.yaml").read_text())["universe"]
     lasting = space.sql("FROM assets WHERE delisting_date IS NULL ORDER BY ticker LIMIT 16")["ticker"]
     space.import_assets(pd.DataFrame({"ticker": names, "former_ticker": lasting}))
+    market = synthetic_market(34, 9500)
+    space.import_constituents(market.prices.query("date == '2020-01-02'").drop(columns="adj_close"), "synthetic")
+    space.import_signals(synthetic_signals(market).query("date > '2020-01-01'"))
+    space.import_volumes(synthetic_volumes(market).query("date > '2021-10-01'"))
     return space.path
 
 

@@ -1,13 +1,13 @@
 """Why a portfolio earned what it did: factor regressions, and its gap to the index by cause."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from indexlab.analytics.metrics import Track
-from indexlab.arrays import Matrix, Vector
+from indexlab.arrays import Matrix, Vector, as_days
 from indexlab.market.factors import FACTOR_SETS
 from indexlab.market.market import Market
 from indexlab.market.needs import Needs
@@ -92,10 +92,46 @@ def return_gap(market: Market, days: Iterable[HeldDay], returns: pd.DataFrame, c
         "fees": -(part["fee"].to_numpy() * (1 + grown))[:, None],
     }
     daily["unexplained"] = (net - index_returns - sum(values.sum(axis=1) for values in daily.values()))[:, None]
-    link = np.cumprod(np.r_[1, 1 + net[:-1]]) * np.cumprod(np.r_[1, 1 + index_returns[:0:-1]])[::-1]
+    link = _links(net, index_returns)
     rows = [
         (name, sector, value + 0.0)
         for name, values in daily.items()
         for sector, value in zip(sectors if name in ("allocation", "selection") else [None], link @ values, strict=True)
     ]
     return pd.DataFrame(rows, columns=["part", "sector", "contribution"])
+
+
+def _links(net: Vector, index: Vector) -> Vector:
+    """The portfolio's growth before each date times the index's after it."""
+    return np.r_[1.0, np.cumprod(1 + net[:-1])] * np.r_[1.0, np.cumprod(1 + index[:0:-1])][::-1]
+
+
+def signal_gap(
+    market: Market, days: Iterable[HeldDay], returns: pd.DataFrame, scores: Callable[[int], pd.DataFrame]
+) -> pd.DataFrame:
+    """signal, active_score, contribution: the same total as `return_gap`, over the dates of `days` and `returns`.
+
+    `scores` gives a rebalance's z-scores, for the members' columns by signal. On each date the members' returns are
+    regressed on those, and a signal earns its slope times the portfolio's active exposure to it.
+    """
+    bets, earned = [], []
+    for (row, held, _), decided in zip(
+        days, np.searchsorted(market.dates, as_days(returns["rebalance_date"])), strict=True
+    ):
+        table, index = scores(int(decided)), market.index_weights(row - 1, market.alive[row - 1])
+        columns, values = table.index.to_numpy(), table.to_numpy()
+        priced = market.priced[row, columns]
+        slopes = np.linalg.lstsq(np.c_[np.ones(len(values)), values][priced], market.returns[row, columns[priced]])[0]
+        bets.append((held if index is None else held - index)[columns] @ values)
+        earned.append(bets[-1] * slopes[1:])
+    net, index_returns, gross = (
+        returns[name].to_numpy() for name in ("net_return", "benchmark_return", "gross_return")
+    )
+    daily = np.c_[earned, gross - index_returns - np.sum(earned, axis=1), net - gross]
+    return pd.DataFrame(
+        {
+            "signal": [*table.columns, "(all else)", "(costs)"],
+            "active_score": np.r_[np.mean(bets, axis=0), np.nan, np.nan],
+            "contribution": _links(net, index_returns) @ daily + 0.0,
+        }
+    )

@@ -9,9 +9,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from indexlab.catalog.presets import presets
-from indexlab.catalog.spec import Spec, assign, flatten
+from indexlab.catalog.spec import Spec, assign
 from indexlab.errors import InputError, suggest
-from indexlab.parameters import first_complaint
+from indexlab.parameters import first_complaint, flatten
 
 MOST_GRID_MODELS = 5000
 # The other numeric keys shape the simulation, not the solve, so one value cannot be swapped for another midway.
@@ -95,7 +95,7 @@ def _merge(base: Any, over: Any) -> Any:
         return over
     if {"exactly", "at_most"} & over.keys():
         base = {key: value for key, value in base.items() if key not in ("exactly", "at_most")}
-    return base | {key: _merge(base.get(key), value) for key, value in over.items()}
+    return base | {key: value if key == "signals" else _merge(base.get(key), value) for key, value in over.items()}
 
 
 def _grid(given: object, place: str) -> dict[str, list[Any]]:

@@ -19,10 +19,12 @@ from indexlab.optimization.penalties import Penalties
 from indexlab.optimization.risk import risk_model_class
 from indexlab.optimization.risk.model import RiskModel
 from indexlab.optimization.risk.sample import Sample
-from indexlab.parameters import Day, Parameters, key_error
+from indexlab.parameters import NUMBER, NUMBER_OR_NAME, Day, Name, Parameters, key_error
 
 NAMED_SCHEDULES = {"monthly": tuple(range(1, 13)), "quarterly": (3, 6, 9, 12), "annual": (12,), "never": ()}
 SCENARIOS_PER_YEAR = {"weekly": 52, "monthly": 12}
+RANKINGS = ("sharpe", "information_ratio", "mean_to_cvar", "index_weight")
+MOST_TRADE_BPS = 2000
 _FIRM = ("budget", "exclude")
 
 
@@ -31,20 +33,23 @@ class MonthEnds(Parameters):
 
 
 class Preselect(Parameters):
-    by: Literal["sharpe", "information_ratio", "mean_to_cvar", "index_weight"] = "sharpe"
+    by: str = Field("sharpe", description=f"{', '.join(RANKINGS)}, or a signal.")
     top: int = Field(ge=1)
 
     def needs(self) -> Needs:
         if self.by == "sharpe":
             return Needs(rates=(RISK_FREE,), optional=True)
-        return Needs(index_weights=self.by == "index_weight")
+        return Needs(index_weights=self.by == "index_weight", signals=() if self.by in RANKINGS else (self.by,))
 
 
 class Costs(Parameters):
-    trade_bps: float = Field(0.0, ge=0, le=2000, description="On each unit bought or sold.")
+    trade_bps: Annotated[Annotated[float, Field(ge=0, le=MOST_TRADE_BPS), NUMBER] | Name, NUMBER_OR_NAME] = Field(
+        0.0, description="On each unit bought or sold; or the signal that holds it for each asset."
+    )
     borrow_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on short positions.")
     financing_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on borrowed cash, above the interest rate.")
     fee_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on the whole portfolio.")
+    impact: float = Field(0.0, ge=0, le=100, description="The square-root law's coefficient; about 1.")
 
 
 class Triggers(Parameters):
@@ -100,6 +105,7 @@ class Spec(Parameters):
     relax: tuple[str, ...] = ()
     risk_model: SerializeAsAny[RiskModel] = Field(default_factory=Sample)
     costs: Costs = Field(default_factory=Costs)
+    fund_value: float | None = Field(None, gt=0, description="At the first purchase, in the money of the volumes.")
     cash_rate: str | None = None
     tune: Tune | None = None
 
@@ -115,7 +121,7 @@ class Spec(Parameters):
     def _relaxable(cls, keys: tuple[str, ...]) -> tuple[str, ...]:
         known = [key for key in Constraints.model_fields if key not in _FIRM]
         for key in keys:
-            if key not in known:
+            if key not in known and key.partition(".")[0] not in ("exposures", "screens", "concentration"):
                 cause = f"{key} cannot give way." if key in _FIRM else f"'{key}' is not a constraint."
                 raise key_error(None, cause, "Leave it out." if key in _FIRM else suggest(key, known))
         if len(set(keys)) < len(keys):
@@ -174,7 +180,19 @@ class Spec(Parameters):
                 raise key_error(
                     "constraints.holdings.exact", "SCIP cannot solve this objective.", "Leave it out to search."
                 )
-        if self.preselect and limits.min_weight and limits.min_weight > 0:
+        if self.penalties.costs and not self.objective.return_per:
+            raise key_error(
+                "penalties.costs",
+                f"{self.objective.kind} is not a return, so costs cannot be taken from it.",
+                "Use penalties.trading, or the objective active_return or expected_return.",
+            )
+        for key, is_set in (
+            ("costs.impact", self.costs.impact),
+            ("constraints.max_participation", limits.max_participation),
+        ):
+            if is_set and not self.fund_value:
+                raise key_error(key, "needs the fund's size.", "Add `fund_value`, such as 500000000.")
+        if self.preselect and limits.floor and limits.floor > 0:
             raise key_error(
                 "constraints.min_weight", "above 0 it requires every eligible asset.", "Drop it or preselect."
             )
@@ -229,9 +247,19 @@ class Spec(Parameters):
     def limits(self) -> dict[str, Constraint]:
         return self.constraints.parts(self.risk_model, self.relax)
 
+    def limits_under(self, key: str) -> list[str]:
+        """The keys of the limits that one entry of `relax` stands for."""
+        return [each for each in self.limits if f"{each}.".startswith(f"{key}.")]
+
     @cached_property
     def penalty_parts(self) -> dict[str, Penalty]:
-        return self.penalties.parts(self.constraints.holdings.count if self.constraints.holdings else None)
+        if isinstance(schedule := self.rebalance, int):
+            period: int | float = schedule
+        else:
+            months = schedule.month_ends if isinstance(schedule, MonthEnds) else NAMED_SCHEDULES[schedule]
+            period = 1 / (len(set(months)) or 1)
+        names = self.constraints.holdings.count if self.constraints.holdings else None
+        return self.penalties.parts(names, period, self.objective.return_per)
 
     @cached_property
     def needs_by_key(self) -> list[tuple[str, Needs]]:
@@ -246,6 +274,8 @@ class Spec(Parameters):
             ("new_members", Needs(index_weights=self.new_members == "capped")),
             ("new_members", Needs(sectors=self.caps_new_members and self.objective.reads_returns, optional=True)),
             ("cash_rate", Needs(rates=interest, optional=not self.cash_rate)),
+            ("costs.trade_bps", Needs(signals=(rate,) if isinstance(rate := self.costs.trade_bps, str) else ())),
+            ("costs.impact", Needs(volumes=bool(self.costs.impact))),
         ]
 
     @cached_property
@@ -281,11 +311,3 @@ def assign(keys: dict[str, Any], path: str, value: Any) -> dict[str, Any]:
     head, _, rest = path.partition(".")
     inner = keys.get(head)
     return keys | {head: assign(inner if isinstance(inner, dict) else {}, rest, value) if rest else value}
-
-
-def flatten(keys: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested keys as dotted paths."""
-    flat: dict[str, Any] = {}
-    for key, value in keys.items():
-        flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) and value else {f"{prefix}{key}": value}
-    return flat

@@ -16,7 +16,43 @@ _NARROW = {
     "information_ratio": "IR",
     "deflated_sharpe": "deflated Sharpe",
     "r_squared": "R²",
+    "ic": "rank IC",
+    "t_statistic": "t",
+    "periods_ahead": "periods ahead",
+    "excess_return": "yearly excess",
 }
+
+
+def signals(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(help="An imported signal, or a built-in one such as momentum.")],
+    index: Annotated[str, typer.Option("--index", metavar="NAME", help="Whose members to try it on.")],
+    start: From = None,
+    end: To = None,
+    every: Annotated[int | None, typer.Option(metavar="DATES", help="A period's length; by default a month.")] = None,
+    window: Annotated[int, typer.Option(metavar="DATES", help="What a built-in signal looks back over.")] = 250,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Whether a signal foretells returns: its coverage, rank IC, decay and quintiles."""
+    from indexlab.reports.terminal import tell
+
+    found = workspace(context).signals(name, index, start=start, end=end, every=every, window=window)
+    if as_format is Format.table:
+        say(
+            f"{name} on {index}, {found.first_date} to {found.last_date}: {len(found.periods)} periods, before costs.\n"
+            f"Coverage {found.coverage:.0%} of the members, and at least {found.periods['coverage'].min():.0%}.\n"
+            f"Rank IC {found.ic:.3f} (t = {found.t_statistic:.1f}), which "
+            f"{'is unlikely to be' if abs(found.t_statistic) >= 2 else 'could be'} luck.\n"
+            f"Top less bottom quintile {found.spread:.2%} a year (t = {found.spread_t_statistic:.1f}).\n"
+            f"Its ranks correlate {found.persistence:.2f} from one period to the next; the lower, the more trading.\n"
+        )
+        emit(found.decay, as_format, title="Decay: against the return of one later period", labels=_NARROW)
+        say("")
+        emit(found.quintiles, as_format, title="Quintiles, lowest values first, equally weighted", labels=_NARROW)
+    else:
+        emit(found.periods, as_format)
+    for warning in found.warnings:
+        tell(f"warning: {warning}")
 
 
 def leaderboard(
@@ -92,11 +128,19 @@ def attribution(
         if len(sectors) > 1 and sectors.to_numpy().any():
             say("")
             emit(sectors.reset_index(), as_format, title="By sector")
+        if len(found.signals):
+            say("")
+            emit(found.signals, as_format, title="By signal: the mean bet in z-scores, and what it earned")
         say("")
         title = "Regressions: alpha is yearly, and Newey–West t-statistics are in brackets"
         emit(readable_regressions(found.regressions), as_format, title=title, labels=_NARROW)
     else:
-        emit(pd.concat([found.gap, found.regressions], ignore_index=True), as_format)
+        emit(
+            pd.concat(
+                [found.gap, found.regressions, *([found.signals] if len(found.signals) else [])], ignore_index=True
+            ),
+            as_format,
+        )
     warn_about(space, [model])
 
 

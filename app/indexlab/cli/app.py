@@ -35,6 +35,7 @@ def _options(
 for command in (
     jobs.demo,
     data.check,
+    analysis.signals,
     jobs.run,
     analysis.leaderboard,
     analysis.compare,

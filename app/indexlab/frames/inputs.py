@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from indexlab.analytics.agreement import disagreements
+from indexlab.analytics.arrivals import signal_findings, volume_findings
 from indexlab.analytics.quality import asset_findings
+from indexlab.arrays import as_days
 from indexlab.errors import InputError, listing
 from indexlab.ingest.importer import read_import
 from indexlab.ingest.options import import_options
@@ -101,24 +103,52 @@ def _warn_of_assets(assets: Panel, from_prices: bool) -> None:
 
 
 def market_of(
-    assets: Panel, index: Panel, weights: Any, sectors: Any, factors: Any, signals: Signals | None, trust_unit: bool
+    assets: Panel,
+    index: Panel,
+    weights: Any,
+    sectors: Any,
+    factors: Any,
+    signals: Signals | None,
+    trust_unit: bool,
+    volumes: Any,
+    issuers: Any,
 ) -> Market:
     constituents = {} if weights is None else {INDEX: _constituents(weights, assets.names)}
     series = None if factors is None else _of_returns(_dated(factors, "factors"), "factors", trust_unit)
+    prices = assets.including(constituents[INDEX].tickers if constituents else ())
     data = MarketData(
         index=INDEX,
-        prices=assets.including(constituents[INDEX].tickers if constituents else ()),
+        prices=prices,
         benchmark=index,
         benchmark_names=index.names,
         constituents=constituents,
-        sectors={} if sectors is None else pd.Series(sectors).dropna().rename(str).to_dict(),
+        sectors=_labels(sectors),
+        issuers=_labels(issuers),
+        volumes=None if volumes is None else _volumes(volumes, prices.names),
         factors=series,
         signals={} if signals is None else _signals(signals, assets.names),
     )
     market = assemble(data)
-    for finding in disagreements(market, assets.dates, bool(np.isnan(index.returns[0, 0])), series):
+    found = [*disagreements(market, assets.dates, bool(np.isnan(index.returns[0, 0])), series)]
+    found += volume_findings(data.volumes.dates, assets.dates) if data.volumes else []
+    for name, values in data.signals.items():
+        days, counts = np.unique(as_days(values["known_on"].dropna()), return_counts=True)
+        found += signal_findings(name, days, counts.astype(float), 1.0, assets.dates[-1])
+    for finding in found:
         log.warning("%s", finding.message)
     return market
+
+
+def _labels(given: Any) -> dict[str, str]:
+    return {} if given is None else pd.Series(given).dropna().astype(str).rename(str).to_dict()
+
+
+def _volumes(given: Any, tickers: tuple[str, ...]) -> Panel:
+    frame = _dated(given, "volumes")
+    _refuse_any(frame, (frame < 0) | np.isinf(frame), "amounts of money", "Use NaN where there is none.", "volumes")
+    if not set(frame) & set(tickers):
+        raise InputError("must be labelled by the columns of `returns`.", "Check both.", place="volumes")
+    return Panel.of_returns(frame.reindex(columns=list(tickers)))
 
 
 def _constituents(weights: Any, tickers: Iterable[str]) -> Constituents:

@@ -32,6 +32,8 @@ class Rounding:
     upper: Vector
     costs: Callable[[Vector], Vector]  # of trading these amounts of money
     excess: Callable[[Vector], float]  # by how much weights break the limits that are not bounds
+    least_trade: float = 0.0  # in money, as is the next
+    most_trade: Vector | float = np.inf
 
     def cost(self, shares: Vector) -> Vector:
         return self.costs(np.abs(shares - self.held) * self.prices)
@@ -80,6 +82,8 @@ class _Search:
         # A long position never goes short, nor a short one long; one with no target is closed in full.
         self.floor = np.where(task.tradable, np.where(task.target < 0, -np.inf, 0.0), held)
         self.ceiling = np.where(task.tradable, np.where(task.target > 0, np.inf, 0.0), held)
+        reach = lot * np.floor(task.most_trade / task.prices / lot + 1e-9)
+        self.floor, self.ceiling = (np.clip(each, held - reach, held + reach) for each in (self.floor, self.ceiling))
         # Rounding moves the cost a little, and with it the base of the weights.
         margin = float(task.costs(lot * task.prices).sum()) / task.value - 1e-9
         with np.errstate(invalid="ignore"):
@@ -89,6 +93,12 @@ class _Search:
             most = held + lot * np.floor(
                 (task.upper * (1 - margin * np.sign(task.upper)) / self.per_share - held) / lot
             )
+        if task.least_trade:
+            # A trade of under half the least is left out, and a larger one is raised to it.
+            step, trades = lot * np.ceil(task.least_trade / task.prices / lot), (ideal - held) * task.prices
+            is_due = (np.abs(trades) >= task.least_trade / 2) | (held < least) | (held > most) | ~wanted
+            least = np.where(is_due, np.where(trades > 0, np.maximum(least, held + step), least), held)
+            most = np.where(is_due, np.where(trades < 0, np.minimum(most, held - step), most), held)
         self.most = np.clip(most, self.floor, self.ceiling)
         self.least = np.minimum(np.clip(least, self.floor, self.ceiling), self.most)
         self.shares = np.clip((held + lot * np.round((ideal - held) / lot)) * wanted, self.least, self.most)

@@ -13,11 +13,14 @@ from indexlab.fund.lots import IDLE, Rounding, whole_lots
 from indexlab.fund.state import ModelState
 from indexlab.market.tickers import traded_as
 from indexlab.optimization.constraints.budget import Budget
-from indexlab.optimization.parts import Bound, NoPortfolio
+from indexlab.optimization.constraints.trade_sizes import MinTrade
+from indexlab.optimization.parts import Bound, Constraint
 from indexlab.optimization.statuses import SUCCEEDED
+from indexlab.optimization.window import NoPortfolio
+from indexlab.simulation.costs import tariff
 from indexlab.simulation.posing import pose
 from indexlab.simulation.position import Position
-from indexlab.units import BASIS_POINT
+from indexlab.simulation.rebalance import Standing
 from indexlab.warehouse import findings, results
 from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
@@ -49,7 +52,7 @@ def build_orders(
     state = ModelState.of(session, run, run.last_date, list(held.index))
     market = state.rebalancer.market
     start = state.position(_worth(session, state, held, value) / total) if len(held) else None
-    target, notes = _reoptimized(run, state, start) if reoptimize else (_proposed(session, run, state), [])
+    target, notes = _reoptimized(run, state, start, total) if reoptimize else (_proposed(session, run, state), [])
 
     columns = np.union1d(target.columns, state.columns(held.index))
     quotes = results.latest_prices(session, list(market.labels[columns]))
@@ -66,9 +69,11 @@ def build_orders(
         raise InputError(f"--cash-flow {cash_flow:,.2f} leaves too little to pay for the sales.", "Withdraw less.")
 
     def breaches(shares: Vector) -> list[str]:
-        return state.rebalancer.breaches(
-            state.spec, start, Position.of(columns, task.weights(shares)), state.risk_scale
-        )
+        # Both portfolios are taken as shares of what the costs leave, so that an untouched holding shows no trade.
+        left = total - float(task.cost(shares).sum())
+        opening = start and Position.of(columns, before * prices / left)
+        standing = Standing(state.risk_scale, left)
+        return state.rebalancer.breaches(state.spec, opening, Position.of(columns, task.weights(shares)), standing)
 
     if cash_flow and start:
         tolerance = max(_NEAR_ENOUGH, _NEAR_ENOUGH_OF_FORECAST * state.tracking_error(target)) / state.risk_scale
@@ -129,8 +134,9 @@ def _proposed(session: Session, run: Run, state: ModelState) -> Position:
     return state.position(weights[weights != 0])
 
 
-def _reoptimized(run: Run, state: ModelState, start: Position | None) -> tuple[Position, list[str]]:
-    decision = state.rebalancer.decide(state.spec.model_copy(update={"initial": "cash"}), start, state.risk_scale)
+def _reoptimized(run: Run, state: ModelState, start: Position | None, value: float) -> tuple[Position, list[str]]:
+    spec = state.spec.model_copy(update={"initial": "cash"})
+    decision = state.rebalancer.decide(spec, start, Standing(state.risk_scale, value))
     status, reason = decision.solution.status, decision.solution.reason
     if not decision.succeeded:
         raise InputError(f"from these holdings it is {status}.", reason, place=f"{run.model}, {run.last_date}")
@@ -170,32 +176,39 @@ def _rounding(
     lot: int,
 ) -> Rounding:
     spec, rebalancer = state.spec, state.rebalancer
-    window, among = rebalancer.posed(spec, start, Position(columns, target), state.risk_scale)
+    window, among = rebalancer.posed(spec, start, Position(columns, target), Standing(state.risk_scale, value))
     problem, at = pose(spec, window), np.searchsorted(among, columns)
     # Rounding answers for the limits that the target keeps. The others are reported.
     broken = problem.broken(Position(columns, target).over(among))
-    limits = [
-        each
-        for each in problem.constraints
-        if not isinstance(each, Bound | Budget) and all(each is not c for c in broken)
-    ]
+    limits = [each for each in problem.constraints if _is_on_sums(each) and all(each is not c for c in broken)]
 
     def excess(weights: Vector) -> float:
         spread = Position(columns, weights).over(among)
         return sum(max(each.violation(spread, window) - each.tolerance, 0) / each.unit for each in limits)
 
     # A target that is itself beyond a bound, being relaxed, is not pulled back.
-    lower, upper = np.minimum(problem.bounds[0][at], target), np.maximum(problem.bounds[1][at], target)
+    share = spec.constraints.max_participation
+    bounds = (problem.swapped(spec.limits["max_participation"]) if share else problem).bounds
+    lower, upper = np.minimum(bounds[0][at], target), np.maximum(bounds[1][at], target)
     if size := spec.constraints.holdings and spec.constraints.holdings.size:
         lower, upper = (
             np.where(target >= size, np.maximum(lower, size), lower),
             np.where(target <= -size, np.minimum(upper, -size), upper),
         )
-    rate, tradable = spec.costs.trade_bps * BASIS_POINT, rebalancer.market.priced[rebalancer.row, columns]
+    tradable, costs = (
+        rebalancer.market.priced[rebalancer.row, columns],
+        tariff(rebalancer.market, spec, rebalancer.row, columns),
+    )
+    sizes = (spec.constraints.min_trade or 0.0) * value, share * window.volumes[at] if share else np.inf
     covariance = _covariance(state, columns)
     return Rounding(
-        target, prices, held, value, lot, tradable, covariance, lower, upper, lambda money: rate * money, excess
+        target, prices, held, value, lot, tradable, covariance, lower, upper, costs.of_money, excess, *sizes
     )
+
+
+def _is_on_sums(limit: Constraint) -> bool:
+    """The others are ranges for each asset's shares, and the cash."""
+    return limit.has_rows if isinstance(limit, Bound) else not isinstance(limit, Budget | MinTrade)
 
 
 def _warnings(session: Session, run: Run, quotes: pd.DataFrame, wanted: Vector, tradable: Mask) -> Iterator[str]:

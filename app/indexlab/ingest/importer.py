@@ -22,6 +22,7 @@ from indexlab.market.tickers import identity
 from indexlab.warehouse import imports, markets, observations, reference
 from indexlab.warehouse.session import Session
 from indexlab.warehouse.signals import store_signals
+from indexlab.warehouse.volumes import store_volumes
 
 # The parts of a Batch that are tables, each with its store.
 _STORES = {
@@ -30,9 +31,10 @@ _STORES = {
     "assets": reference.store_assets,
     "renames": reference.store_renames,
     "signals": store_signals,
+    "volumes": store_volumes,
 }
 _TOO_SHORT_TO_JUDGE = np.timedelta64(7, "D")  # whether a yield has five dates a week, seven, or one a month
-_ONE_ROW_FOR = {"snapshots": ["date", "ticker"], "signals": ["date", "ticker", "name"]}
+_ONE_ROW_FOR = {"snapshots": ["date", "ticker"], "signals": ["date", "ticker", "name"], "volumes": ["date", "ticker"]}
 
 
 class NoOverlap(InputError):
@@ -48,7 +50,7 @@ class ImportResult:
     import_id: int | None = None  # None if nothing changed
     added: int = 0
     restated: int = 0  # stored returns or entries that changed
-    updated: int = 0  # stored rows whose price or market cap alone changed
+    updated: int = 0  # stored rows whose price, market cap or volume alone changed
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     contents: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # a line for each series or entry
@@ -117,7 +119,10 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
         whole.series[name] = series
     for part in _STORES:
         if frames := [frame for batch in batches if (frame := getattr(batch, part)) is not None and len(frame)]:
-            setattr(whole, part, pd.concat(frames, ignore_index=True).drop_duplicates())
+            setattr(whole, part, frames[0] if part == "volumes" and not frames[1:] else _stacked(frames))
+    if whole.volumes is not None and len(batches) > 1 and (whole.series or options.duplicates):
+        # Downloads of prices that overlap may differ a little in their volumes.
+        whole.volumes = whole.volumes.drop_duplicates(["date", "ticker"], keep=options.duplicates or "last")
     if whole.spells is not None:
         whole.spells = merge_spells(whole.spells)
     for part, key in _ONE_ROW_FOR.items():
@@ -126,6 +131,10 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
             cause = f"conflicting duplicates for {ticker}" + (f" on {day:%Y-%m-%d}." if pd.notna(day) else ".")
             raise InputError(cause, "Import the files in turn.", place=result.place)
     return whole
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames, ignore_index=True).drop_duplicates()
 
 
 def _no_overlap(result: ImportResult, name: str, day: np.datetime64, whose: str) -> NoOverlap:
@@ -189,7 +198,10 @@ def store_import(session: Session, batch: Batch, result: ImportResult, options: 
     for part, store in _STORES.items():
         if (frame := getattr(batch, part)) is not None:
             added, restated = store(session, import_id, frame, options.index)
-            result.added, result.restated = result.added + added, result.restated + restated
+            if part == "volumes" and batch.series:  # they stand on the prices' rows, which are counted once
+                result.updated = max(result.updated, added + restated - result.added - result.restated)
+            else:
+                result.added, result.restated = result.added + added, result.restated + restated
     for ticker, start in reference.left_open(session, import_id) if batch.spells is not None else ():
         result.warnings.append(
             f"{result.place}: {ticker} stays a member by its open spell from {start}. To close that, give its start."

@@ -64,6 +64,11 @@ class SignalKeywords(FileKeywords, total=False):
     date: datetime.date | str | None
 
 
+class VolumeKeywords(FileKeywords, total=False):
+    column: str | None
+    ticker: str | None
+
+
 @dataclass(frozen=True)
 class Kind:
     help: str
@@ -83,7 +88,7 @@ class Kind:
 
 KINDS = {
     "prices": Kind(
-        "Adjusted prices: wide, long, or one file for each ticker; market caps if present.",
+        "Adjusted prices: wide, long, or one file for each ticker; market caps and volumes if present.",
         "asset_series:read_prices",
         PriceKeywords,
         series="asset",
@@ -115,4 +120,5 @@ KINDS = {
         "signals:read_signals",
         SignalKeywords,
     ),
+    "volumes": Kind("The money traded on each date, in the layouts of prices.", "volumes:read_volumes", VolumeKeywords),
 }

@@ -13,6 +13,7 @@ from indexlab.market.constituents import Constituents
 from indexlab.market.factors import align_factors
 from indexlab.market.history import NO_CHANGE
 from indexlab.market.index_weights import index_weights, weighted_returns
+from indexlab.market.liquidity import lay_volumes
 from indexlab.market.market import UNCLASSIFIED, Market
 from indexlab.market.panel import Panel
 from indexlab.market.signals import lay_signal
@@ -32,6 +33,8 @@ class MarketData:
     signals: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # date, ticker, value, known_on
     former_tickers: Mapping[str, str] = field(default_factory=dict)
     imported: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    issuers: Mapping[str, str] = field(default_factory=dict)
+    volumes: Panel | None = None  # money traded in the place of returns, under the names of `prices`
     benchmark_names: Sequence[str] = ()  # what the index's series was called where it came from
 
 
@@ -74,6 +77,8 @@ def assemble(data: MarketData) -> Market:
         members=members,
         weights=weights,
         sectors=tuple(data.sectors.get(ticker, UNCLASSIFIED) for ticker in data.prices.names),
+        issuers=tuple(data.issuers.get(ticker, ticker) for ticker in data.prices.names),
+        volumes=lay_volumes(data.volumes.dated_like(calendar), calendar) if data.volumes else None,
         factors=factors,
         rates=rates,
         signals={name: lay_signal(values, calendar, column_of) for name, values in data.signals.items()},

@@ -32,17 +32,21 @@ class Market(Assets):
     members: Mapping[str, Mask]
     weights: Matrix | None  # proportional to the index's weights; a row of zeros where they are unknown
     sectors: tuple[str, ...]
+    issuers: tuple[str, ...]  # an asset with none is its own
+    volumes: Matrix | None  # the money traded since the date before; zero where none is known
     factors: Mapping[str, Vector]  # NaN where missing
     rates: Mapping[str, Vector]  # the same series as interest: spread over finer dates, carried over missing ones
     signals: Mapping[str, Matrix]  # as known on each date; NaN where there is none
     former_tickers: Mapping[str, str]
     imported: Mapping[str, Sequence[str]]  # the names of each kind of series that there are, loaded or not
+    began: int | None = None  # the row that it was `judged_at`
     _derived: dict[tuple[str, Universe], Any] = field(default_factory=dict, repr=False)
 
     def judged_at(self, row: int) -> Self:
         """The same market, with the year's length of a record that begins on this row."""
         view = copy(self)
         object.__setattr__(view, "periods_per_year", periods_per_year(self.dates[: row + 1]))
+        object.__setattr__(view, "began", row)
         return view
 
     @cached_property

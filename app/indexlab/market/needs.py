@@ -19,6 +19,8 @@ class Needs:
     signals: tuple[str, ...] = ()  # scores by asset, by name
     sectors: bool = False
     index_weights: bool = False
+    issuers: bool = False
+    volumes: bool = False
     delay: int = 0  # the days after its date before a value of `series` is known
     optional: bool = False  # read where it has been imported, and not missed where it has not
 
@@ -27,6 +29,8 @@ class Needs:
             given = getattr(self, field.name)
             if isinstance(field.default, tuple):
                 object.__setattr__(self, field.name, (given,) if isinstance(given, str) else tuple(given))
+        if "size" in self.signals:  # which is made of them
+            object.__setattr__(self, "index_weights", True)
 
     def __iter__(self) -> Iterator[Need]:
         for kind, wanted in vars(self).items():

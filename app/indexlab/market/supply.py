@@ -9,7 +9,10 @@ import numpy as np
 from indexlab.arrays import Mask, Matrix, Positions, Vector
 from indexlab.errors import InputError, listing, suggest
 from indexlab.market.hashing import Digests, bits, by_asset, keys, mix
+from indexlab.market.liquidity import RECENT_DATES, Liquidity, liquidity
 from indexlab.market.market import UNCLASSIFIED, Market
+from indexlab.market.readings import Reading, least_window, read_signal
+from indexlab.market.signals import BUILT_IN
 
 
 class Lacking(InputError):
@@ -102,16 +105,54 @@ class _Signals(Supply):
     keyword = "signals"
 
     def lack(self, market: Market, name: str) -> Lacking | None:
-        if name in market.signals:
+        if name in market.signals or name in BUILT_IN:
             return None
-        known = market.imported.get("signals", ())
+        known = [*market.imported.get("signals", ()), *BUILT_IN]
         return self.lacking(f"no signal '{name}'.", f"{suggest(name, known)} `import signals FILE` adds one.")
 
     def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
-        return mix(before) + by_asset(market.signals[name], market.tickers, columns)
+        before = SUPPLIES["sectors"].digest(market, name, columns, before, delay)  # which fill its holes
+        return before if name in BUILT_IN else mix(before) + by_asset(market.signals[name], market.tickers, columns)
 
-    def cut(self, scope: Scope, name: str) -> Vector:
-        return scope.market.signals[name][scope.rows[-1], scope.columns]
+    def cut(self, scope: Scope, name: str) -> Reading:
+        if len(scope.rows) < (least := least_window(scope.market, name)):
+            raise InputError(f"{name} needs {least} dates or more.", "Lengthen it.", place="window")
+        return read_signal(scope.market, name, scope.rows, scope.members, scope.columns)
+
+
+class _Volumes(Supply):
+    keyword = "volumes"
+
+    def lack(self, market: Market, name: str) -> Lacking | None:
+        if market.volumes is not None:
+            return None
+        remedy = "Run `import volumes FILE`, or import prices with a volume column."
+        return self.lacking("needs volumes, and the index's assets have none.", remedy)
+
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
+        assert market.volumes is not None
+        return mix(before) + by_asset(market.volumes, market.tickers, columns)
+
+    def cut(self, scope: Scope, name: str) -> Liquidity:
+        market, row = scope.market, int(scope.rows[-1])
+        assert market.volumes is not None
+        if found := liquidity(market.volumes, row, scope.members):
+            return Liquidity(found.amounts[scope.columns], found.guessed[scope.columns])
+        later = market.dates[row:][market.volumes[row:, scope.members].any(axis=1)]
+        raise self.lacking(
+            f"needs volumes, and no member has any in the {RECENT_DATES} dates up to {market.dates[row]}.",
+            f"Import them{f', or start on {later[0]} or later' if len(later) else ''}.",
+        )
+
+
+class _Issuers(Supply):
+    keyword = "issuers"
+
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
+        return before + keys([f"{market.tickers[at]}\1{market.issuers[at]}" for at in columns]).sum()
+
+    def cut(self, scope: Scope, name: str) -> np.ndarray:
+        return np.array(scope.market.issuers, dtype=object)[scope.columns]
 
 
 class _Sectors(Supply):
@@ -154,5 +195,7 @@ SUPPLIES: dict[str, Supply] = {
     "rates": _Rates(),
     "signals": _Signals(),
     "sectors": _Sectors(),
+    "issuers": _Issuers(),
+    "volumes": _Volumes(),
     "index_weights": _IndexWeights(),
 }

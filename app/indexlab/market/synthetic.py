@@ -6,6 +6,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from indexlab.market.readings import standardised
+
 _SECTORS = ("Energy", "Financials", "Health Care", "Industrials", "Technology", "Utilities")
 _FACTORS = ("Mkt-RF", "SMB", "HML", "RMW", "CMA", "Mom")
 _DAILY_RISK_FREE = 0.00008
@@ -103,3 +105,31 @@ def synthetic_market(
             }
         ),
     )
+
+
+def synthetic_signals(market: SyntheticMarket, ic: float = 0.08, seed: int = 0) -> pd.DataFrame:
+    """date, ticker, and three signals at each month's end: `carbon`, `esg` from 0 to 10, and `forecast`.
+
+    The forecast is planted: it is made from the next month's returns, with noise that leaves this correlation.
+    """
+    random = np.random.default_rng(seed)
+    prices = market.prices.pivot(index="date", columns="ticker", values="adj_close")
+    ends = prices.groupby(prices.index.to_period("M")).tail(1)
+    coming = (ends.shift(-1) / ends).apply(lambda row: standardised(row.to_numpy()), axis=1, result_type="broadcast")
+    heavy = market.assets.set_index("ticker")["sector"].isin(["Energy", "Utilities"])[ends.columns].to_numpy()
+    years = np.arange(len(ends))[:, None] / 12
+    signals = {
+        "forecast": ic * coming + np.sqrt(1 - ic**2) * random.standard_normal(ends.shape),
+        "carbon": np.where(heavy, 500, 60) * random.lognormal(0, 0.7, len(heavy)) * 0.98**years + 0 * coming,
+        "esg": (
+            random.uniform(1, 9, len(heavy)) + 0.1 * random.standard_normal(ends.shape).cumsum(axis=0) + 0 * coming
+        ).clip(0, 10),
+    }
+    table = pd.DataFrame({name: values.stack() for name, values in signals.items()}).round(3)
+    return table[ends.stack().reindex(table.index).notna()].reset_index()
+
+
+def synthetic_volumes(market: SyntheticMarket, seed: int = 0) -> pd.DataFrame:
+    """date, ticker, traded_value: about 0.6% of the market cap a day."""
+    shares = 0.006 * np.random.default_rng(seed).lognormal(0, 0.4, len(market.prices))
+    return market.prices[["date", "ticker"]].assign(traded_value=(market.prices["market_cap"] * shares).round())

@@ -6,8 +6,9 @@ can also state its `structure`, which opens the fast path.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from indexlab.arrays import Matrix, Vector
 from indexlab.market.needs import NOTHING, Needs
 from indexlab.optimization.lazy import Condition, Expression
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.convex.program import Program, Unstructured
+from indexlab.optimization.solvers.convex.program import Program
+from indexlab.optimization.statuses import Unstructured
 from indexlab.optimization.window import Window
 from indexlab.parameters import Parameters
 from indexlab.units import PERCENT
@@ -23,10 +25,6 @@ from indexlab.units import PERCENT
 DUST = 1e-6  # a smaller weight is no holding
 WEIGHT_TOLERANCE = 1e-6
 RETURN_TOLERANCE = 2e-8
-
-
-class NoPortfolio(Exception):
-    """The window admits no portfolio of this kind; the message says why."""
 
 
 class Part:
@@ -49,6 +47,7 @@ class Objective(Parameters, Part, ABC):
     kind: str
     floor: ClassVar[float | None] = None  # a value that it cannot go below, and that many portfolios may reach
     reads_returns: ClassVar[bool] = True
+    return_per: ClassVar[Literal["year", "date"] | None] = None  # if it is a return, which costs can be taken from
 
     def needs(self) -> Needs:
         """A plug-in that declares nothing may read the index's weights, where there are any."""
@@ -104,6 +103,7 @@ class Constraint(Part, ABC):
     tolerance: ClassVar[float] = WEIGHT_TOLERANCE
     unit: ClassVar[float] = 0.1  # a slack of this size is a serious breach
     adjustable: ClassVar[bool] = True  # whether a loosened limit can be written in a spec
+    stepped: ClassVar[bool] = False  # whether it loosens in whole steps, such as names
 
     @abstractmethod
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]: ...
@@ -115,6 +115,10 @@ class Constraint(Part, ABC):
     @abstractmethod
     def describe(self, window: Window, slack: float = 0.0) -> str:
         """The spec key with its value, loosened by `slack`."""
+
+    def breach(self, weights: Vector, window: Window) -> str:
+        """In words, for weights that break it."""
+        return f"{self.describe(window)} is missed by {self.violation(weights, window):.3g}"
 
     def applies(self, window: Window) -> bool:
         """Whether this rebalance is bound by it."""
@@ -131,6 +135,32 @@ class Constraint(Part, ABC):
     def loosened(self, window: Window, slack: float) -> "Constraint":
         """The same limit, eased by `slack`."""
         return _Eased(self, slack)
+
+
+class Either(Constraint):
+    """A limit that leaves each asset or issuer a choice between ranges, so that it needs a search.
+
+    An instance carries the choices made so far, and `implied` gives their convex constraints.
+    """
+
+    keeps_names: ClassVar[bool] = False  # whether it seldom changes which names are best held
+    tries: ClassVar[int] = 1  # the first guesses that are each worth following to a portfolio
+    effort: ClassVar[float] = 1e4  # over the square of the number of assets: the solves that branching is worth
+
+    def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
+        raise NotImplementedError("the search replaces it by what it implies")
+
+    def impossible(self, window: Window, lower: Vector, upper: Vector) -> bool:
+        """Whether these bounds plainly rule it out."""
+        return False
+
+    @abstractmethod
+    def guesses(self, weights: Vector, window: Window, lower: Vector, upper: Vector) -> Iterator["Either"]:
+        """Many choices at once that mend these weights, likeliest first. They need not cover every portfolio."""
+
+    @abstractmethod
+    def branches(self, weights: Vector, window: Window, lower: Vector, upper: Vector) -> list["Either"]:
+        """The alternatives of one choice that these weights break, likeliest first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +200,8 @@ class ByNumber(Constraint):
 
 class Bound(Constraint):
     """A range for each weight. Assets that are pinned never reach a solver."""
+
+    has_rows: ClassVar[bool] = False  # whether it also limits sums of weights
 
     @abstractmethod
     def limits(self, window: Window) -> tuple[Vector | float, Vector | float]: ...

@@ -1,19 +1,21 @@
 """Costs added to any objective."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from indexlab.arrays import Vector
 from indexlab.market.needs import Needs
-from indexlab.optimization.lazy import Expression
+from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Penalty
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
+from indexlab.optimization.statuses import Unstructured
 from indexlab.optimization.window import Window
 from indexlab.parameters import Parameters
+from indexlab.units import PERCENT
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,42 @@ class RelativeTrading(Trading):
         )
 
 
+@dataclass(frozen=True)
+class ExpectedCosts(Trading):
+    """A multiple of the trade's whole cost, spread over the time for which the weights will be held."""
+
+    period: int | float  # a count of index dates, or a number of years
+    per: str  # the objective is a return for each `date` or `year`
+
+    def _factor(self, window: Window) -> float:
+        years = self.period / window.dates_per_year if isinstance(self.period, int) else self.period
+        return self.strength / (years if self.per == "year" else years * window.dates_per_year)
+
+    def rate(self, window: Window) -> float:
+        return self._factor(window) * float(window.tariff().rates.mean())
+
+    def formulate(self, portfolio: Portfolio) -> Expression:
+        window, free = portfolio.window, portfolio.free
+        tariff, held = window.tariff(), window.holdings
+        cost = portfolio.distance(held, tariff.rates)
+        if tariff.impacts.any():
+            # In percent, where the cones are well scaled.
+            impacts = tariff.impacts * np.sqrt(cast(float, window.fund_value)) / PERCENT**1.5
+            cost += impacts[free] @ cp.power(cp.abs(PERCENT * (portfolio.variable - held[free])), 1.5)
+            cost += (impacts * np.abs(PERCENT * (portfolio.fixed - held)) ** 1.5)[portfolio.pinned].sum()
+        return self._factor(window) * cost
+
+    def evaluate(self, weights: Vector, window: Window) -> float:
+        return self._factor(window) * window.tariff().of_weights(weights - window.holdings, window.fund_value)
+
+    def structure(self, program: Program) -> None:
+        window = program.window
+        if window.tariff().impacts.any():
+            raise Unstructured
+        if window.tariff().rates.any():
+            program.minimise(self._factor(window) * program.distance(window.holdings, window.tariff().rates))
+
+
 class Relative(Parameters):
     relative: float = Field(ge=0, description="In typical variances of an asset, for each name held.")
 
@@ -91,10 +129,11 @@ class Penalties(Parameters):
         BeforeValidator(lambda given: 0.0 if given is None else given),
     ] = Field(0.0, description="Per unit of weight bought or sold.")
     active_weights: ActiveWeights | None = None
+    costs: float | None = Field(None, ge=0, description="This multiple of the trade's expected cost.")
 
-    def parts(self, names: int | None = None) -> dict[str, Penalty]:
-        """Those that add something, by their keys. `names` is the limit on holdings, if any."""
-        parts: dict[str, Penalty] = {}
+    def parts(self, names: int | None, period: int | float, per: str | None) -> dict[str, Penalty]:
+        """Those that add something, by their keys. `names` is the limit on holdings; see ExpectedCosts for the rest."""
+        parts: dict[str, Penalty] = {"costs": ExpectedCosts(self.costs, period, per)} if self.costs and per else {}
         if isinstance(self.trading, Relative):
             if self.trading.relative:
                 parts["trading"] = RelativeTrading(self.trading.relative, names)

@@ -60,14 +60,17 @@ class Portfolio:
         fixed = np.square(root * (target - self.fixed))[self.pinned].sum()
         return cp.sum_squares(cp.multiply(root[self.free], self.variable - target[self.free])) + fixed
 
-    def within(self, lower: Vector | float, upper: Vector | float, slack: Expression = 0.0) -> list[Condition]:
-        """Conditions for lower − slack ≤ w ≤ upper + slack, where infinite limits are no limits."""
-        conditions = []
+    def within(
+        self, lower: Vector | float, upper: Vector | float, slack: Expression = 0.0, gearing: Vector | float = 1.0
+    ) -> list[Condition]:
+        """Conditions for lower ≤ w ≤ upper, each eased by gearing × slack. Infinite limits are no limits."""
+        conditions, gears = [], np.broadcast_to(gearing, self.window.size)
         for sign, given in ((-1, lower), (1, upper)):
             limit = sign * np.broadcast_to(given, self.window.size)
             if len(finite := np.flatnonzero(np.isfinite(limit[self.free]))):
-                conditions.append(sign * self.variable[finite] <= limit[self.free][finite] + slack)
-            if (worst := (limit - sign * self.fixed)[self.pinned].min(initial=0.0)) < 0:
+                assets = self.free[finite]
+                conditions.append(sign * self.variable[finite] <= limit[assets] + slack * gears[assets])
+            if (worst := ((limit - sign * self.fixed) / gears)[self.pinned].min(initial=0.0)) < 0:
                 conditions.append(cp.Constant(-worst) <= slack)
         return conditions
 

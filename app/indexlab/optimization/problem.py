@@ -1,5 +1,6 @@
 """A rebalance's problem, and the check that every answer must pass."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -112,3 +113,6 @@ class Problem:
             if room.sum() > 2 * abs(missing):
                 weights += missing * room / room.sum()
         return weights
+
+
+Solver = Callable[[Problem], Solution]

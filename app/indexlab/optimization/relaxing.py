@@ -1,15 +1,11 @@
 """Letting limits give way, in a stated order and each by the least that works."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-from indexlab.optimization.constraints.holdings import Holdings
 from indexlab.optimization.constraints.weight_bounds import MinWeight
 from indexlab.optimization.parts import Constraint
-from indexlab.optimization.problem import Problem, Solution
+from indexlab.optimization.problem import Problem, Solution, Solver
 from indexlab.optimization.solvers.convex.general import UNBOUNDED, least_slack
-
-Solver = Callable[[Problem], Solution]
 
 # In a limit's own unit. At the very least slack the portfolios form a set with no inside, where solvers may fail.
 _MARGINS = (1e-6, 1e-5, 1e-4)
@@ -22,7 +18,7 @@ def relax(problem: Problem, solve: Solver) -> Solution | None:
         problem = problem.under(MinWeight(0.0))  # easing a least weight never allows short sales
     lifted: list[Constraint] = []
     for limit in problem.relaxable:
-        if found := _least(problem, limit, solve):
+        if found := least_easing(problem, limit, solve):
             break
         problem = problem.swapped(limit)
         lifted.append(limit)
@@ -31,7 +27,7 @@ def relax(problem: Problem, solve: Solver) -> Solution | None:
     problem, eased, solution = found
     used = [eased]
     for limit in reversed(lifted):
-        if not (found := _least(problem.under(limit), limit, solve)):
+        if not (found := least_easing(problem.under(limit), limit, solve)):
             return None
         problem, eased, solution = found
         used.insert(0, eased)
@@ -41,7 +37,9 @@ def relax(problem: Problem, solve: Solver) -> Solution | None:
     return replace(solution, status="relaxed", reason=f"relaxed to {values}.")
 
 
-def _least(problem: Problem, limit: Constraint, solve: Solver) -> tuple[Problem, Constraint | None, Solution] | None:
+def least_easing(
+    problem: Problem, limit: Constraint, solve: Solver
+) -> tuple[Problem, Constraint | None, Solution] | None:
     """The problem with one limit eased by the least that works, that limit if it moved, and the solution."""
 
     def attempt(slack: float) -> tuple[Problem, Constraint | None, Solution] | None:
@@ -49,8 +47,8 @@ def _least(problem: Problem, limit: Constraint, solve: Solver) -> tuple[Problem,
         solution = solve(trial := problem.swapped(limit, eased))
         return (trial, eased if slack else None, solution) if _works(solution) else None
 
-    is_count, relaxation, low = isinstance(limit, Holdings), problem.relaxation, 0.0
-    if any(each is limit for each in relaxation.constraints):
+    is_count, relaxation, low = limit.stepped, problem.relaxation, 0.0
+    if not is_count and any(each is limit for each in relaxation.constraints):
         if (loosened := least_slack(relaxation, [limit])) is None:
             return None
         low = loosened.slacks[0]

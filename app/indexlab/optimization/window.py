@@ -10,14 +10,26 @@ import numpy as np
 from indexlab.arrays import Mask, Matrix, Positions, Vector
 from indexlab.market.market import UNCLASSIFIED
 from indexlab.market.needs import Need, Needs
+from indexlab.market.readings import Reading
 from indexlab.optimization.risk.estimate import Deviation, Risk
 from indexlab.optimization.risk.model import RiskModel
+from indexlab.optimization.tariff import Tariff
 
 T = TypeVar("T")
 
 
 class UndeclaredNeed(LookupError):
     """A part read data that its `needs` does not name, so a change in that data would not have restated its runs."""
+
+
+class NoPortfolio(Exception):
+    """The window admits no portfolio of this kind; the message says why."""
+
+
+def whole(reading: Reading, name: str) -> Vector:
+    if np.isnan(reading.filled).any():
+        raise NoPortfolio(f"no member has a value of the signal {name} on this date; import some, or start later.")
+    return reading.filled
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +61,15 @@ class Window:
     forced_sales: float  # the weight held in assets that are no longer eligible
     first_purchase: bool
     selected: Mask  # what `preselect` kept
-    frozen: Mask  # with no price on the date, so pinned at their holding
+    frozen: Mask  # pinned: with no price on the date, or being sold as fast as `max_participation` allows
     capped: Mask  # with too little history, so held between 0 and their index weight
     filled: Matrix  # the share of each scenario's return that is a stand-in
     whole_index: Callable[[], "WholeIndex | None"]  # None if the index has no weights
     whole_universe: Callable[[], "Window"]  # of all the universe's members, whether or not they may be held
+    at_first: Callable[[str], "Window"]  # the members' at the first rebalance on which a signal had values
+    tariff: Callable[[], Tariff]
+    fund_value: float | None  # on the date
+    dates_per_year: float
     budget: float | None
     long_only: bool
     risk_model: RiskModel
@@ -62,6 +78,7 @@ class Window:
     supplied: Mapping[Need, Any]  # what the model's parts need, as far as there is any
     granted: frozenset[Need]  # what the reader of this window asked for
     risk_scale: float = 1.0  # what `calibrate` multiplies a forecast of tracking error by
+    sales: Vector | float = 0.0  # what is sold of the frozen holdings
     _estimates: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     def limited_to(self, needs: Needs) -> Self:
@@ -88,6 +105,11 @@ class Window:
         return len(self.benchmark)
 
     @property
+    def pinned(self) -> Vector:
+        """The weights that the frozen assets end with; the others' holdings."""
+        return self.holdings - self.sales
+
+    @property
     def benchmark_weights(self) -> Vector:
         """w_b, rescaled to one over the universe's members. They sum to less where some of those cannot be held."""
         if (weights := self._read("index_weights")) is None:
@@ -99,6 +121,16 @@ class Window:
         known = self._read("sectors")
         return np.full(self.size, UNCLASSIFIED, dtype=object) if known is None else known
 
+    @property
+    def issuers(self) -> np.ndarray:
+        return self._read("issuers")
+
+    @property
+    def volumes(self) -> Vector:
+        """The money traded in each asset on a usual recent date."""
+        known = self._read("volumes")
+        return np.full(self.size, np.nan) if known is None else known.amounts
+
     def series(self, name: str) -> Vector:
         """A factor's returns, on the dates of `series_returns`."""
         return self._read("series", name)
@@ -106,7 +138,11 @@ class Window:
     def signal(self, name: str) -> Vector:
         """Each asset's latest value that was known by the date; NaN where there is none."""
         known = self._read("signals", name)
-        return np.full(self.size, np.nan) if known is None else known
+        return np.full(self.size, np.nan) if known is None else known.own
+
+    def filled_signal(self, name: str) -> Vector:
+        """With its sector's mean, else the members', for an asset that has no value."""
+        return whole(self._read("signals", name), name)
 
     def mean_rate(self, name: str) -> float:
         """Of an interest rate, per index date; zero for an optional one that was not imported."""
@@ -129,9 +165,9 @@ class Window:
     def active_risk(self) -> Deviation:
         """Of the weights less the index's true ones, over all its members, whether or not they may be held."""
         self._read("index_weights")
-        if (whole := self.whole_index()) is None:
+        if (index := self.whole_index()) is None:
             raise LookupError("no priced member has an index weight on this date")
-        return self.estimate("active_risk", lambda: whole.window.risk.about(whole.weights, inside=whole.inside))
+        return self.estimate("active_risk", lambda: index.window.risk.about(index.weights, inside=index.inside))
 
     @property
     def tracking_risk(self) -> Deviation:

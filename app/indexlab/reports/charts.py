@@ -11,7 +11,7 @@ import pandas as pd
 
 from indexlab.analytics.metrics import Track, drawdown
 from indexlab.arrays import as_days
-from indexlab.catalog.spec import flatten
+from indexlab.parameters import flatten
 
 _COLOURS = (
     "#1f6fb2", "#e07b00", "#2a9d55", "#c9303a", "#7d55b5", "#8a5a44", "#d560ab", "#6c7a1e", "#13a5b5", "#d4ac0d",
@@ -192,6 +192,11 @@ def portfolio(
             else "Sector weights (the index has none to set them against)"
         )
         yield _heatmap(title, _days(grid.columns), list(grid.index), grid, "Date", "Sector", "date")
+    if log["transfer_coefficient"].notna().any():
+        line = _line("transfer coefficient", days, log["transfer_coefficient"], own | step, **dots)
+        yield Chart(
+            "Transfer coefficient", "Correlation of bets with forecasts", ".2f", [line], legend=False, layout=from_zero
+        )
     if tuned:
         values = log["tuned_value"]
         scale = {"yaxis": {"type": "log"}} if 0 < 20 * values.min() < values.max() else {}
@@ -203,6 +208,19 @@ def portfolio(
             legend=False,
             layout=scale,
         )
+
+
+def exposures(table: pd.DataFrame) -> Iterator[Chart]:
+    """One chart for each signal, from the rows of portfolio_exposures."""
+    for name, rows in table.groupby("signal"):
+        days, step = _days(rows["date"]), {"shape": "hv"}
+        lines = [
+            _line(label, days, rows[column], style | step, mode="lines+markers", marker={"size": 4})
+            for label, column, style in (("portfolio", "portfolio", line_style(0)), ("index", "benchmark", _INDEX_LINE))
+            if rows[column].notna().any()
+        ]
+        if lines:
+            yield Chart(f"Exposure to {name}", "Weighted sum, after each rebalance", ".4~g", lines)
 
 
 def grids(specs: Mapping[str, str], figures: pd.DataFrame) -> Iterator[Chart]:
@@ -236,9 +254,12 @@ def grids(specs: Mapping[str, str], figures: pd.DataFrame) -> Iterator[Chart]:
                 )
                 lines.append(_line(legend, x, figures.loc[names, metric], line_style(number), mode="lines+markers"))
             if metric != "yearly_cost" or any(any(line["y"]) for line in lines):
-                layout = {"xaxis": {"type": "linear" if numeric else "category"}}
+                is_size = numeric and path == "fund_value"
+                layout = {"xaxis": {"type": "log" if is_size else "linear" if numeric else "category"}}
                 yield Chart(
-                    f"{label} against {path.rpartition('.')[2]}",
+                    f"Capacity: {label.lower()} against the fund's size"
+                    if is_size
+                    else f"{label} against {path.rpartition('.')[2]}",
                     f"{label} a year",
                     ".3~%",
                     lines,

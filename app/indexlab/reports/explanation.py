@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
 
-from indexlab.analytics.attribution import HeldDay, regressions, return_gap
+from indexlab.analytics.attribution import HeldDay, regressions, return_gap, signal_gap
 from indexlab.analytics.metrics import Track
 from indexlab.arrays import Dates, as_days
+from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError
 from indexlab.market.market import Market
+from indexlab.market.readings import z_scores
 from indexlab.simulation.book import Book
+from indexlab.simulation.exposures import readings
+from indexlab.simulation.readiness import require_needs
 from indexlab.simulation.record import REAL
 from indexlab.warehouse import results
 from indexlab.warehouse.results import spec_of
@@ -26,6 +31,7 @@ class Attribution:
     last_date: date
     gap: pd.DataFrame = field(repr=False)  # part, sector, contribution
     regressions: pd.DataFrame = field(repr=False)
+    signals: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # signal, active_score, contribution
 
     @property
     def parts(self) -> pd.DataFrame:
@@ -43,6 +49,19 @@ def _held_days(book: Book, dates: Dates) -> Iterator[HeldDay]:
         yield row, held, float(np.nan_to_num(book.gross[row] - held @ market.returns[row]))
 
 
+def _scores(market: Market, spec: Spec, names: list[str], row: int) -> pd.DataFrame:
+    members = np.flatnonzero(market.universe(spec.universe)[row])
+    groups = np.array(market.sectors, dtype=object)[members] if getattr(spec.objective, "neutral", None) else None
+    found = readings(market, spec, row, members)
+    return pd.DataFrame({name: z_scores(found[name].own, groups) for name in names}, members)
+
+
+def _bet_on(spec: Spec) -> list[str]:
+    """The signals that steer the weights; not those that hold costs or bounds."""
+    others = {spec.costs.trade_bps, spec.constraints.min_weight, spec.constraints.max_weight}
+    return sorted({need.name for need in spec.required if need.kind == "signals"} - others)
+
+
 def attribute(session: Session, market: Market, run: Run, track: Track) -> Attribution:
     """Over the dates of `track`, which is the run's or a part of it."""
     returns, stored = results.returns_of(session, run.run_id), resume_from(session, run.run_id, run.last_date)
@@ -51,11 +70,15 @@ def attribute(session: Session, market: Market, run: Run, track: Track) -> Attri
     if not np.isin(dates, market.dates).all() or not set(weights["ticker"]) <= set(market.tickers):
         raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
     market = market.judged_at(market.position(run.first_rebalance))
-    days = _held_days(stored.book(market, spec_of(session, run), REAL), dates)
-    gap = return_gap(market, days, returns, np.isin(dates, track.dates))
+    require_needs(market, spec := spec_of(session, run))
+    chosen, by_signal = np.isin(dates, track.dates), pd.DataFrame(columns=["signal", "active_score", "contribution"])
+    gap = return_gap(market, _held_days(stored.book(market, spec, REAL), dates), returns, chosen)
+    if names := _bet_on(spec):
+        days = _held_days(stored.book(market, spec, REAL), dates[chosen])
+        by_signal = signal_gap(market, days, returns[chosen], lru_cache(1)(partial(_scores, market, spec, names)))
     rows = np.searchsorted(market.dates, track.dates)
     fits = regressions(track, {name: series[rows] for name, series in market.factors.items()})
-    return Attribution(track.dates[0].item(), track.dates[-1].item(), gap, fits)
+    return Attribution(track.dates[0].item(), track.dates[-1].item(), gap, fits, by_signal)
 
 
 def readable_regressions(fits: pd.DataFrame) -> pd.DataFrame:

@@ -15,6 +15,7 @@ _PERCENT = {
 _DECIMALS = {
     "holdings": 1, "sharpe": 2, "sortino": 2, "information_ratio": 2, "beta": 2, "t_statistic": 2, "price": 2,
     "amount": 2, "estimated_cost": 2, "p_value": 4, "adjusted_p_value": 4, "confidence_set_p_value": 3, "r_squared": 3,
+    "ic": 3, "active_score": 2,
 }  # fmt: skip
 
 

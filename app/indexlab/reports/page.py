@@ -96,7 +96,11 @@ def _decisions(session: Session, run_id: str, spec_text: str, track: Track, log:
     sectors = results.sector_weights_of(session, run_id)
     largest = results.largest_weights_of(session, run_id, log["date"].max().date(), _LARGEST)
     tuned = (json.loads(spec_text)["tune"] or {}).get("parameter")
-    return list(charts.portfolio(track, log, sectors[sectors["date"].isin(log["date"])], largest, tuned))
+    exposures = results.exposures_of(session, run_id)
+    return [
+        *charts.portfolio(track, log, sectors[sectors["date"].isin(log["date"])], largest, tuned),
+        *charts.exposures(exposures[exposures["date"].isin(log["date"])]),
+    ]
 
 
 def _all_metrics(figures: dict[str, float]) -> Sheet:
@@ -163,6 +167,7 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
                 why.parts,
                 "Cumulative return less the index's. Unexplained is what the index's known weights do not account for.",
             ),
+            Sheet.of("The gap by signal", why.signals, "The mean active bet in z-scores, and what it earned."),
             Sheet.of(
                 "Factor regressions",
                 readable_regressions(why.regressions),

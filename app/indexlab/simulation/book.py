@@ -8,6 +8,7 @@ import numpy as np
 from indexlab.arrays import Positions, Vector
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
+from indexlab.simulation.costs import is_flat, tariff
 from indexlab.simulation.position import CASH, Position
 from indexlab.units import BASIS_POINT
 
@@ -67,6 +68,10 @@ class Book:
             return self._orders[-1].target
         return None if self.decided_on is None else self.position
 
+    @property
+    def fund_value(self) -> float | None:
+        return self.spec.fund_value and self.spec.fund_value * self.wealth
+
     def cost(self, rows: Positions | slice | int) -> Vector:
         return np.minimum(self.trading[rows] + self.borrowing[rows] + self.fees[rows], 1.0)
 
@@ -109,7 +114,11 @@ class Book:
         traded = target.distance(self.position)
         self.fills |= {order.row: (self.row, 0.0) for order in due}
         self.fills[due[0 if self.decided_on is None else -1].row] = self.row, traded / 2
-        self._unpaid += self.spec.costs.trade_bps * BASIS_POINT * traded
+        if is_flat(self.spec):
+            self._unpaid += float(self.spec.costs.trade_bps) * BASIS_POINT * traded
+        elif len((trades := target.less(self.position)).columns):
+            costs = tariff(self.market, self.spec, due[-1].row, trades.columns)
+            self._unpaid += costs.of_weights(trades.weights, self.fund_value)
         self.position, self.decided_on = target, due[-1].row
 
     def _reachable(self, target: Position) -> Position:

@@ -7,6 +7,7 @@ from indexlab.catalog.spec import NAMED_SCHEDULES, MonthEnds, Spec
 from indexlab.market.market import Market
 from indexlab.market.spacing import Change
 
+_TOO_SHORT, _LONG_ENOUGH = 2, 250  # windows
 _LONG_WEEKEND = np.timedelta64(4, "D")
 
 
@@ -88,3 +89,21 @@ def may_end_a_month(market: Market, spec: Spec, row: int) -> bool:
     latest = day + (gap if gap > _LONG_WEEKEND else 0) + _LONG_WEEKEND
     is_by_months = not isinstance(spec.rebalance, int) and spec.rebalance != "never"
     return is_by_months and bool(latest.astype("datetime64[M]") > day.astype("datetime64[M]"))
+
+
+def looks_further_back(spec: Spec) -> bool:
+    """A model with the shortest window estimates nothing, so its forecast takes a window of its own."""
+    return spec.window <= _TOO_SHORT
+
+
+def forecasting_spec(market: Market, spec: Spec, row: int) -> Spec:
+    if not looks_further_back(spec):
+        return spec
+    since = max(
+        [
+            *np.flatnonzero(np.isnan(market.benchmark[:row])),
+            *(each.row for each in market.changes if each.known_on <= row),
+            -1,
+        ]
+    )
+    return spec.model_copy(update={"window": int(np.clip(row - since, spec.window, _LONG_ENOUGH))})

@@ -8,14 +8,12 @@ import numpy as np
 
 from indexlab.arrays import Positions, Vector
 from indexlab.catalog.spec import Spec
-from indexlab.market.market import Market
 from indexlab.optimization.window import WholeIndex, Window
 from indexlab.simulation.book import Book
 from indexlab.simulation.position import Position
 
 _LEAST_SCALE, _MOST_SCALE = 0.5, 3.0
 _LEAST_DATES = 15
-_TOO_SHORT, _LONG_ENOUGH = 2, 250  # windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,24 +52,6 @@ class Forecast:
         """For the assets and then the factors: their names, active weights or exposures, and contributions."""
         yield "asset", self.assets, self.active_weights, self.by_asset
         yield "factor", np.array(self.factors, dtype=object), self.exposures, self.by_factor
-
-
-def looks_further_back(spec: Spec) -> bool:
-    """A model with the shortest window estimates nothing, so its forecast takes a window of its own."""
-    return spec.window <= _TOO_SHORT
-
-
-def forecasting_spec(market: Market, spec: Spec, row: int) -> Spec:
-    if not looks_further_back(spec):
-        return spec
-    since = max(
-        [
-            *np.flatnonzero(np.isnan(market.benchmark[:row])),
-            *(each.row for each in market.changes if each.known_on <= row),
-            -1,
-        ]
-    )
-    return spec.model_copy(update={"window": int(np.clip(row - since, spec.window, _LONG_ENOUGH))})
 
 
 def forecast(window: Window, columns: Positions, held: Position) -> Forecast:

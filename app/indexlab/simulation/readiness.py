@@ -1,8 +1,11 @@
 """What a spec needs from a market, checked before any solve."""
 
+from collections.abc import Iterator
+from difflib import get_close_matches
+
 import numpy as np
 
-from indexlab.catalog.spec import Spec
+from indexlab.catalog.spec import RANKINGS, Spec
 from indexlab.errors import InputError, listing, suggest
 from indexlab.market.market import UNCLASSIFIED, Market
 from indexlab.market.spacing import Change
@@ -17,6 +20,8 @@ def require_needs(market: Market, spec: Spec) -> None:
     market.universe(spec.universe)
     for (kind, name), key in spec.required.items():
         if lack := SUPPLIES[kind].lack(market, name):
+            if key == "preselect.by" and get_close_matches(name, RANKINGS):
+                raise InputError(f"'{name}' is not known.", suggest(name, RANKINGS), place=key)
             raise lack.within(key)
 
 
@@ -33,7 +38,13 @@ def check_readiness(market: Market, spec: Spec) -> list[str]:
         _check_sizes(market, candidate, most)
     _check_sectors(market, spec)
 
-    notes, limits = [], spec.constraints
+    notes, limits = list(_signal_notes(market, spec, first)), spec.constraints
+    if limits.concentration and market.issuers == market.tickers:
+        notes.append(
+            "no asset has an issuer, so each counts alone; `import assets` with that column joins share classes."
+        )
+    if spec.penalties.costs and not (spec.costs.trade_bps or spec.costs.impact):
+        notes.append("penalties.costs does nothing, since `costs` sets neither trade_bps nor impact.")
     if spec.universe is None and market.index not in market.members:
         notes.append(
             f"'{market.index}' has no constituents, so every priced asset may be held; set `universe` to choose."
@@ -42,18 +53,45 @@ def check_readiness(market: Market, spec: Spec) -> list[str]:
         notes.append(
             "max_gross does nothing to a long-only, fully invested portfolio; `min_weight: null` allows shorts."
         )
-    for key in ("max_weight", "max_active_weight", "max_turnover", "max_volatility", "max_tracking_error"):
+    for key in (
+        "max_weight",
+        "max_active_weight",
+        "max_turnover",
+        "max_volatility",
+        "max_tracking_error",
+        "max_participation",
+    ):
         if isinstance(limit := getattr(limits, key), float) and limit > 1:
             notes.append(
                 f"constraints.{key} {limit:g} means {limit:.0%}; limits are decimals, so {limit:g}% is {limit / 100:g}."
             )
     if unknown := market.unknown(limits.exclude):
         notes.append(f"constraints.exclude names {listing(unknown)}, which the index's market does not hold.")
-    if unset := [key for key in spec.relax if not any(key in each.limits for each in spec.candidates)]:
+    if unset := [key for key in spec.relax if not any(each.limits_under(key) for each in spec.candidates)]:
         notes.append(f"relax lists {listing(unset)}, which the model does not set.")
     if spec.start and first_due(market, spec) is None:
         notes.append(f"the data ends on {market.dates[last]}, so the model waits for its start on {spec.start}.")
     return notes
+
+
+def _signal_notes(market: Market, spec: Spec, first: int) -> Iterator[str]:
+    members = market.universe(spec.universe)[first:]
+    for name in (name for name in spec.needs.signals if name in market.signals):
+        values = np.where(members, market.signals[name][first:], np.nan)
+        known = market.dates[first:][np.isfinite(values).any(axis=1)]
+        if not len(known):
+            yield (
+                f"the signal {name} has no value for any member from {market.dates[first]} on; check its tickers "
+                f"and dates."
+            )
+        elif known[0] > market.dates[first]:
+            yield f"the signal {name} has no value before {known[0]}; set `start` to that date or later."
+        limits = spec.constraints
+        if name in (limits.min_weight, limits.max_weight) and (values > 1).any():
+            yield (
+                f"the signal {name} reaches {np.nanmax(values):g}; as a bound on weights it is a decimal, so 5% "
+                f"is 0.05."
+            )
 
 
 def _first_row(market: Market, spec: Spec, last: int) -> int:

@@ -3,22 +3,37 @@
 import json
 from dataclasses import dataclass, field, replace
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from indexlab.arrays import Positions
 from indexlab.catalog.spec import Spec
+from indexlab.errors import listing
 from indexlab.market.market import Market
-from indexlab.optimization.parts import DUST, NoPortfolio
+from indexlab.market.needs import Need
+from indexlab.optimization.parts import DUST
 from indexlab.optimization.problem import Solution
 from indexlab.optimization.solve import solve
-from indexlab.optimization.window import Window
+from indexlab.optimization.window import NoPortfolio, Window
+from indexlab.simulation.calendar import forecasting_spec
+from indexlab.simulation.costs import is_flat, tariff
 from indexlab.simulation.coverage import Choice, uncovered
-from indexlab.simulation.forecast import Forecast, forecast, forecasting_spec
-from indexlab.simulation.posing import breaches, pose
+from indexlab.simulation.exposures import Exposed, exposures
+from indexlab.simulation.forecast import Forecast, forecast
+from indexlab.simulation.posing import breaches, pose, selling
 from indexlab.simulation.position import CASH, Position
 from indexlab.simulation.windows import Cutter
+
+
+class Standing(NamedTuple):
+    """What a book's past means for its next decision, beyond its holdings."""
+
+    risk_scale: float = 1.0  # calibrates the limit on tracking error
+    fund_value: float | None = None  # by default the spec's
+
+
+AT_FIRST = Standing()
 
 
 @dataclass(frozen=True)
@@ -33,6 +48,7 @@ class Decision:
     seconds: float = 0.0
     facts: dict[str, Any] = field(default_factory=dict)
     forecast: Forecast | None = None  # for `after`, scaled
+    exposures: tuple[Exposed, ...] = ()
 
     @property
     def succeeded(self) -> bool:
@@ -90,42 +106,68 @@ class Rebalancer:
         except NoPortfolio:
             return None
 
-    def decide(self, spec: Spec, holdings: Position | None, scale: float = 1.0) -> Decision:
-        """`holdings` is None before the first purchase. `scale` calibrates the limit on tracking error."""
+    def decide(self, spec: Spec, holdings: Position | None, standing: Standing = AT_FIRST) -> Decision:
+        """`holdings` is None before the first purchase."""
         began, kept = perf_counter(), holdings or CASH
         start = holdings or self._opening(spec)
         try:
             cutter = self.cutter(spec)
             choice = cutter.choice(start or CASH)
-            window = replace(cutter.window(choice, choice.columns, start), risk_scale=scale)
+            window, columns = self.posed(spec, start, CASH, standing)
         except NoPortfolio as error:
             return Decision(self.row, Solution("infeasible", "", reason=str(error)), kept, kept, self._index)
-
         before, after, facts = kept, kept, {}
         try:
-            solution = solve(pose(spec, window))
+            solution = self._solved(spec, window, start or CASH)
             if solution.weights is not None:
                 facts = _solution_facts(spec, window, solution)
-                before, after = start or CASH, Position.of(choice.columns, solution.weights)
+                before, after = start or CASH, Position.of(columns, solution.weights)
             elif holdings:
-                facts = {"breaches": _joined(self.breaches(spec, holdings, holdings, scale))}
+                facts = {"breaches": _joined(self.breaches(spec, holdings, holdings, standing))}
         except Exception as error:  # noqa: BLE001 - a model's failure on one date is a record, and the run goes on
             solution = Solution("failed", "", reason=f"{type(error).__name__}: {error}")
         solution = replace(solution, reason=f"{solution.reason} {cutter.note}".strip())
         if self._index:
             facts |= self._coverage_facts(spec, choice, start or CASH, after)
+        if usual := window.supplied.get(Need("volumes")):
+            facts["guessed_volumes"] = listing(window.tickers[usual.guessed & choice.buyable[columns]], 5) or None
+        exposed = exposures(self.market, spec, self.row, after)
         eligible, seconds = int(choice.buyable.sum()), perf_counter() - began
-        return Decision(self.row, solution, before, after, self._index, eligible, window.first_purchase, seconds, facts)
+        return Decision(
+            self.row,
+            solution,
+            before,
+            after,
+            self._index,
+            eligible,
+            window.first_purchase,
+            seconds,
+            facts,
+            None,
+            exposed,
+        )
 
-    def posed(self, spec: Spec, before: Position | None, after: Position, scale: float) -> tuple[Window, Positions]:
-        """The window in which any portfolio is checked: it has that one's holdings, eligible or not."""
+    def _solved(self, spec: Spec, window: Window, held: Position) -> Solution:
+        try:
+            if not is_flat(spec):  # a trade that cannot be priced is not made
+                window.tariff(), tariff(self.market, spec, self.row, held.columns)
+            return solve(pose(spec, window))
+        except NoPortfolio as error:
+            return Solution("infeasible", "", reason=str(error))
+
+    def posed(
+        self, spec: Spec, before: Position | None, after: Position, standing: Standing
+    ) -> tuple[Window, Positions]:
+        """The window of a decision from `before`, widened to the holdings of any portfolio that is to be checked."""
         cutter = self.cutter(spec)
         choice = cutter.choice(before or CASH)
-        columns = np.union1d(choice.columns, after.columns)
-        return replace(cutter.window(choice, columns, before), risk_scale=scale), columns
+        columns = np.union1d(cutter.columns(spec, choice, before or CASH), after.columns)
+        value = standing.fund_value or spec.fund_value
+        window = replace(cutter.window(choice, columns, before), risk_scale=standing.risk_scale, fund_value=value)
+        return selling(spec, window, ~choice.buyable[columns]), columns
 
-    def breaches(self, spec: Spec, before: Position | None, after: Position, scale: float) -> list[str]:
-        window, columns = self.posed(spec, before, after, scale)
+    def breaches(self, spec: Spec, before: Position | None, after: Position, standing: Standing) -> list[str]:
+        window, columns = self.posed(spec, before, after, standing)
         return breaches(spec, window, after.over(columns))
 
     def _opening(self, spec: Spec) -> Position | None:
@@ -157,5 +199,6 @@ def _solution_facts(spec: Spec, window: Window, solution: Solution) -> dict[str,
     return {
         "in_sample_tracking_error": float(spread),
         "details": json.dumps(details) if details else None,
+        "transfer_coefficient": details.get("transfer_coefficient"),
         "breaches": _joined(breaches(spec, window, solution.weights)) if may_break else None,
     }

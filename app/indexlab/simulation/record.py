@@ -11,6 +11,7 @@ from indexlab.arrays import Dates, Positions, as_days
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.simulation.book import Book, Trade
+from indexlab.simulation.exposures import Exposed
 from indexlab.simulation.forecast import Forecast
 from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Decision
@@ -20,7 +21,7 @@ REBALANCE_COLUMNS = [
     "book", "date", "status", "objective", "gap", "turnover", "holdings", "solver", "seconds", "reason", "eligible",
     "first_purchase", "tuned_value", "in_sample_tracking_error", "hhi", "gross_exposure", "active_share", "off_index",
     "details", "uncovered_weight", "uncovered", "breaches", "scheduled", "traded_on", "traded_turnover", "trigger",
-    "forecast_tracking_error", "risk_scale",
+    "forecast_tracking_error", "risk_scale", "transfer_coefficient", "guessed_volumes",
 ]  # fmt: skip
 LATE_COLUMNS = ["scheduled", "traded_on", "traded_turnover"]  # of a rebalance, but known only on a later night
 _WEIGHT_COLUMNS = ["book", "date", "ticker", "weight", "previous_weight", "benchmark_weight"]
@@ -37,6 +38,7 @@ class Record:
     weights: pd.DataFrame
     events: pd.DataFrame
     contributions: pd.DataFrame  # to each rebalance's forecast, and to that of the last date's holdings
+    exposures: pd.DataFrame
     updates: pd.DataFrame  # the date and LATE_COLUMNS of the stored rebalances that these rows complete
     proposal: pd.DataFrame  # one row of the rebalance log, or none
     proposed_weights: pd.DataFrame
@@ -90,6 +92,7 @@ def _log_table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
         **dict.fromkeys(("first_purchase", "scheduled"), "bool"),
         **dict.fromkeys(("date", "traded_on"), "datetime64[s]"),
         **dict.fromkeys(("status", "solver", "reason", "details", "uncovered", "breaches", "trigger"), text),
+        **dict.fromkeys(("guessed_volumes", "signal"), text),
     }
     return pd.DataFrame(
         {name: pd.Series([row.get(name) for row in rows], dtype=types.get(name, "float64")) for name in columns}
@@ -148,6 +151,15 @@ def contribution_table(market: Market, log: list[Logged], last: int, tonight: Fo
             for parts, part in zip(columns.values(), (*keys, *values), strict=True):
                 parts.append(part)
     return pd.DataFrame({name: np.concatenate(parts) for name, parts in columns.items()})
+
+
+def exposure_table(market: Market, log: list[Logged]) -> pd.DataFrame:
+    rows = [
+        {"date": market.dates[decision.row], **each._asdict()}
+        for book, decision in log
+        for each in (decision.exposures if book == REAL else ())
+    ]
+    return _log_table(rows, ["date", *Exposed._fields])
 
 
 def return_table(book: Book, after_row: int) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from indexlab.simulation import record
 from indexlab.simulation.book import Trade
 from indexlab.simulation.calendar import may_end_a_month, rebalance_rows
 from indexlab.simulation.forecast import Forecast, risk_scale
-from indexlab.simulation.rebalance import Rebalancer
+from indexlab.simulation.rebalance import Rebalancer, Standing
 from indexlab.simulation.record import REAL, Logged, Record, Resume
 from indexlab.simulation.triggers import Watch
 from indexlab.simulation.tuning import choose
@@ -50,7 +50,7 @@ class Walk:
     def decide(self, rebalancer: Rebalancer, number: int, trigger: str | None, forecasts: bool) -> Logged:
         spec, value = self.chosen(rebalancer.row) if number == REAL else (self.spec.candidates[number - 1], None)
         held, scale = self.books[number].intended, self.scale(spec, rebalancer.row, number)
-        decision = rebalancer.decide(spec, held, scale)
+        decision = rebalancer.decide(spec, held, Standing(scale, self.books[number].fund_value))
         is_wanted = (forecasts and number == REAL) or spec.risk_model.calibrate
         forecast = (
             rebalancer.forecast(spec, decision.after, scale) if is_wanted and (held or decision.succeeded) else None
@@ -112,6 +112,7 @@ def simulate(
         weights=record.weight_table(market, log),
         events=record.event_table(real, kept),
         contributions=record.contribution_table(market, log, last, tonight),
+        exposures=record.exposure_table(market, log),
         updates=record.update_table(real, resume, walk.schedule),
         proposal=record.rebalance_table(real, proposal, walk.schedule),
         proposed_weights=record.weight_table(market, proposal),

@@ -2,18 +2,20 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Positions, Vector
-from indexlab.catalog.spec import SCENARIOS_PER_YEAR, Preselect, Spec
+from indexlab.catalog.spec import RANKINGS, SCENARIOS_PER_YEAR, Preselect, Spec
+from indexlab.errors import InputError
 from indexlab.market.filling import filled_returns
 from indexlab.market.market import RISK_FREE, Market
 from indexlab.market.needs import Need
 from indexlab.market.supply import SUPPLIES, Lacking, Scope
-from indexlab.optimization.parts import NoPortfolio
 from indexlab.optimization.tails import cvar
-from indexlab.optimization.window import WholeIndex, Window
+from indexlab.optimization.window import NoPortfolio, WholeIndex, Window
+from indexlab.simulation.costs import tariff
 from indexlab.simulation.coverage import Choice
 from indexlab.simulation.position import CASH, Position
 
@@ -37,11 +39,15 @@ class Cutter:
     def key(spec: Spec) -> tuple[object, ...]:
         """Specs that agree on this, among one model's tuning candidates, can share windows and their estimates."""
         limits = spec.constraints
-        frame = limits.budget, limits.long_only, spec.caps_new_members
+        frame = limits.budget, limits.long_only, spec.caps_new_members, limits.floor is None and limits.min_weight
         return spec.window, spec.preselect, spec.risk_model, spec.needs, frame
 
     def choice(self, held: Position) -> Choice:
         return Choice.on(self.market, self.spec, int(self._series_rows[0]), self.row, held.columns)
+
+    def columns(self, spec: Spec, choice: Choice, held: Position) -> Positions:
+        """A holding that is no longer eligible is sold outside the problem, unless its sale may be held back."""
+        return np.union1d(choice.columns, held.columns) if spec.constraints.max_participation else choice.columns
 
     def window(self, choice: Choice, columns: Positions, held: Position | None) -> Window:
         """Over these columns, as seen from the holdings or, with None, from cash."""
@@ -53,7 +59,8 @@ class Cutter:
             window = replace(window, holdings=held.over(columns), forced_sales=forced, first_purchase=False)
         if preselect := self.spec.preselect:
             simple, benchmark = self._returns(self._rows, columns)[0], self.market.benchmark[self._rows]
-            selected = _preselect(preselect, window.limited_to(preselect.needs()), simple, benchmark)
+            ranked = choice.buyable[columns] | (window.frozen & (window.holdings != 0))
+            selected = _preselect(preselect, window.limited_to(preselect.needs()), simple, benchmark, ranked)
             window = replace(window, selected=selected)
         return window
 
@@ -80,12 +87,23 @@ class Cutter:
         every = np.union1d(columns, np.flatnonzero(weights))
         return WholeIndex(self._plain(every), every, np.isin(every, columns), weights[every])
 
+    def _at_first(self, signal: str) -> Window:
+        market, universe = self.market, self.market.universe(self.spec.universe)
+        row = (
+            self.row
+            if market.began is None
+            else min(market.waits(self.spec.universe).next_open(market.began), self.row)
+        )
+        if signal in market.signals:
+            row += int((np.isfinite(market.signals[signal][row:]) & universe[row:]).any(axis=1).argmax())
+        return Cutter(market, self.spec, row)._plain(np.flatnonzero(universe[row]))
+
     def _cut(self, columns: Positions) -> Window:
         market, spec = self.market, self.spec
         scope = Scope(market, self._rows, self._series_rows, columns, self._members, dates_per_scenario(market, spec))
         try:
             supplied = supply(scope, spec)
-        except Lacking as error:
+        except InputError as error:
             raise NoPortfolio(f"{error.place} {error.cause}") from None
 
         (simple, missing), benchmark = self._returns(scope.rows, columns), market.benchmark[scope.rows]
@@ -94,6 +112,9 @@ class Cutter:
         if not np.array_equal(scope.series_rows, scope.rows):
             compounded = scope.compound(self._returns(scope.series_rows, columns)[0])
         coarser, nobody = spec.frequency if scope.block > 1 else None, np.zeros(len(columns), dtype=bool)
+        long_only, floors = spec.constraints.long_only, spec.constraints.min_weight
+        if isinstance(floors, str):
+            long_only = not (supplied[Need("signals", floors)].own < 0).any()
         return Window(
             date=market.dates[self.row],
             tickers=market.labels[columns],
@@ -113,7 +134,11 @@ class Cutter:
             whole_index=cache(lambda: self._whole_index(columns)),
             whole_universe=lambda: self._plain(np.flatnonzero(self._members)),
             budget=spec.constraints.budget,
-            long_only=spec.constraints.long_only,
+            at_first=cache(self._at_first),
+            tariff=cache(lambda: tariff(market, spec, self.row, columns)),
+            fund_value=spec.fund_value,
+            dates_per_year=market.periods_per_year,
+            long_only=long_only,
             risk_model=spec.risk_model,
             series_returns=compounded,
             named=lambda names: market.named(names)[columns],
@@ -144,7 +169,7 @@ def _rows(market: Market, spec: Spec, row: int) -> tuple[Positions, Positions, s
     return rows, series_rows, note if series_rows[-1] < known else ""
 
 
-def supply(scope: Scope, spec: Spec) -> dict[Need, object]:
+def supply(scope: Scope, spec: Spec) -> dict[Need, Any]:
     """The data that the spec needs. Raises Lacking, under the key that asks, for what it cannot do without."""
     supplied = {}
     for need in spec.needs:
@@ -170,8 +195,8 @@ def _scenarios(returns: Matrix, benchmark: Vector, kind: str) -> tuple[Matrix, V
     return returns, benchmark
 
 
-def _preselect(preselect: Preselect, window: Window, returns: Matrix, benchmark: Vector) -> Mask:
-    """Ranked on the simple returns of each date, whatever the scenarios."""
+def _preselect(preselect: Preselect, window: Window, returns: Matrix, benchmark: Vector, ranked: Mask) -> Mask:
+    """On the simple returns of each date, whatever the scenarios. Assets that are not `ranked` come last."""
     with np.errstate(all="ignore"):
         match preselect.by:
             case "sharpe":
@@ -183,6 +208,10 @@ def _preselect(preselect: Preselect, window: Window, returns: Matrix, benchmark:
                 scores = returns.mean(axis=0) / np.maximum([cvar(-each, 0.95) for each in returns.T], 0)
             case "index_weight":
                 scores = window.benchmark_weights
-    selected = np.ones(window.size, dtype=bool)
-    selected[np.lexsort((-scores, window.frozen & (window.holdings == 0)))[preselect.top :]] = False
+            case signal:
+                scores = window.signal(signal)
+                if np.isnan(scores).all():
+                    raise NoPortfolio(f"preselect.by: no asset has a value of the signal {signal} on this date.")
+    selected = np.ones(window.size, dtype=bool) if preselect.by in RANKINGS else ~np.isnan(scores)
+    selected[np.lexsort((-scores, ~ranked))[preselect.top :]] = False
     return selected

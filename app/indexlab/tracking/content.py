@@ -11,7 +11,7 @@ import pandas as pd
 
 from indexlab.analytics.metrics import HEADLINE, drawdown
 from indexlab.arrays import as_days
-from indexlab.catalog.spec import flatten
+from indexlab.parameters import flatten
 
 _MOST_PARAMETER_LENGTH = 6000
 _EPOCH = np.datetime64("1970-01-01")
@@ -56,10 +56,14 @@ def milliseconds(day: date | np.datetime64) -> int:
     return max(int((as_days(day) - _EPOCH).astype(int)), 0) * 86_400_000 + 43_200_000
 
 
+def _key(name: str) -> str:
+    return re.sub(r"[^\w. -]", "_", name)[:240]
+
+
 def parameters(spec_text: str) -> dict[str, str]:
     flat: dict[str, str] = {}
     for path, value in flatten(json.loads(spec_text)).items():
-        key = re.sub(r"[^\w. -]", "_", path)[:240]
+        key = _key(path)
         text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         flat[f"{key} {len(flat)}" if key in flat else key] = text[:_MOST_PARAMETER_LENGTH]
     return flat
@@ -75,10 +79,13 @@ def latest_metrics(by_period: dict[str, dict[str, float]], night: date, job_id: 
     ]
 
 
-def _curves(curves: dict[str, Any], dates: np.ndarray, rows: np.ndarray) -> Iterator[Point]:
-    for row in rows[dates[rows] >= _EPOCH]:
+def _curves(curves: dict[str, Any], dates: np.ndarray, last: date, after: date | None) -> Iterator[Point]:
+    """One point for each month that had finished by `last` and not by `after`; a logged point cannot be taken back."""
+    months = dates.astype("datetime64[M]")
+    ends = (np.diff(months, append=np.datetime64(last, "M")).astype(int) > 0) & (dates >= _EPOCH)
+    for row in np.flatnonzero(ends & (months >= np.datetime64(after or date.min, "M"))):
         # Months since 1970, so that runs line up on the step axis too.
-        stamp, step = milliseconds(dates[row]), int(dates[row].astype("datetime64[M]").astype(int))
+        stamp, step = milliseconds(dates[row]), int(months[row].astype(int))
         yield from (
             Point(key, float(values[row]), stamp, step) for key, values in curves.items() if np.isfinite(values[row])
         )
@@ -87,12 +94,6 @@ def _curves(curves: dict[str, Any], dates: np.ndarray, rows: np.ndarray) -> Iter
 def histories(
     returns: pd.DataFrame, rebalances: pd.DataFrame, periods_per_year: int, last: date, after: date | None
 ) -> list[Point]:
-    """One point for each month that had finished by `last` and not by `after`; a logged point cannot be taken back."""
-
-    def month_ends(dates: np.ndarray) -> np.ndarray:
-        months = dates.astype("datetime64[M]")
-        rows = np.flatnonzero(np.diff(months, append=np.datetime64(last, "M")).astype(int) > 0)
-        return rows[months[rows] >= np.datetime64(after, "M")] if after else rows
 
     dates, net = as_days(returns["date"]), returns["net_return"].to_numpy()
     index_wealth = np.cumprod(1 + returns["benchmark_return"].to_numpy())
@@ -108,7 +109,17 @@ def histories(
     details = pd.DataFrame([json.loads(text) if isinstance(text, str) else {} for text in rebalances["details"]])
     facts = {name: rebalances[name] for name in _REBALANCE_CURVES} | dict(details.items())
     by_rebalance = {f"rebalance/{name}": values.to_numpy(dtype=float) for name, values in facts.items()}
-    return [*_curves(curves, dates, month_ends(dates)), *_curves(by_rebalance, logged, month_ends(logged))]
+    return [*_curves(curves, dates, last, after), *_curves(by_rebalance, logged, last, after)]
+
+
+def exposure_histories(exposures: pd.DataFrame, last: date, after: date | None) -> Iterator[Point]:
+    for signal, rows in exposures.groupby("signal"):
+        name, dates = _key(signal).replace(".", "_")[:200], as_days(rows["date"])
+        curves = {
+            f"exposure/{name}/{side}": rows[side].to_numpy(dtype=float)
+            for side in ("portfolio", "benchmark", "coverage")
+        }
+        yield from _curves(curves, dates, last, after)
 
 
 def distribution(draws: pd.DataFrame, stamp: int) -> Iterator[Point]:

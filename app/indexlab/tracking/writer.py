@@ -156,6 +156,7 @@ class Writer:
         gone = {key for key in logged if key.startswith(("1y/", "3y/"))} - {point.key for point in points}
         points += [Point(key, float("nan"), content.milliseconds(last), run["updated_job"]) for key in gone]
         points += content.histories(returns, rebalances, run["periods_per_year"], last, after)
+        points += content.exposure_histories(exposures := results.exposures_of(session, run_id), last, after)
         files: dict[str, str | bytes] = {
             "returns.csv": csv_text(returns),
             "tear_sheet.html": tear_sheet(session, run, returns, rebalances, by_period["all"]),
@@ -164,6 +165,7 @@ class Writer:
             files |= {
                 "weights.csv": csv_text(results.weights_of(session, run_id)),
                 "rebalances.csv": csv_text(rebalances),
+                **({"exposures.csv": csv_text(exposures)} if len(exposures) else {}),
             }
         tags = {
             "indexlab.status": run["status"],

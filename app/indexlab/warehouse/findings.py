@@ -5,6 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from indexlab.arrays import Dates, as_days
+from indexlab.market.readings import LEAST_COVERAGE
+from indexlab.market.signals import FRESH_FOR_DAYS
 from indexlab.simulation.book import OVERDRAWN
 from indexlab.simulation.coverage import MOST_UNCOVERED
 from indexlab.warehouse.session import Session
@@ -70,6 +73,25 @@ def unadjusted_series(session: Session) -> list[tuple[str, str, date, date, str]
     )
 
 
+def signal_arrivals(session: Session) -> pd.DataFrame:
+    """name, known_on (NULL for undated values), and how many assets got a value then."""
+    return session.frame("SELECT name, known_on, count(*) AS assets FROM signals GROUP BY ALL ORDER BY ALL")
+
+
+def signal_reach(session: Session, day: date) -> list[tuple[str, float]]:
+    """For each signal, the share of the assets priced on a day that have a value then."""
+    return session.rows(
+        f"""WITH priced AS (SELECT ticker FROM prices WHERE date = $1)
+        SELECT name, count(DISTINCT ticker) FILTER (coalesce($1 - known_on <= {FRESH_FOR_DAYS}, true)
+            AND ticker IN (FROM priced)) / (SELECT count(*) FROM priced) FROM signals GROUP BY name ORDER BY name""",
+        day,
+    )
+
+
+def volume_dates(session: Session) -> Dates:
+    return as_days(session.column("SELECT DISTINCT date FROM store.volumes WHERE replaced_by IS NULL ORDER BY date"))
+
+
 def coverage(session: Session) -> pd.DataFrame:
     return session.frame(
         """SELECT 'prices' AS data, count(DISTINCT ticker) || ' assets' AS holds,
@@ -79,7 +101,11 @@ def coverage(session: Session) -> pd.DataFrame:
             min(start_date), max(start_date) FROM membership_spells GROUP BY index_name ORDER BY ALL)
         UNION ALL (SELECT 'snapshots', index_name || ': ' || count(DISTINCT ticker) || ' assets', min(date), max(date)
             FROM index_snapshots GROUP BY index_name ORDER BY ALL)
-        UNION ALL (SELECT 'factor', factor, min(date), max(date) FROM factors GROUP BY ALL ORDER BY ALL)"""
+        UNION ALL (SELECT 'factor', factor, min(date), max(date) FROM factors GROUP BY ALL ORDER BY ALL)
+        UNION ALL (SELECT 'signal', name || ': ' || count(DISTINCT ticker) || ' assets', min(date), max(date)
+            FROM signals GROUP BY name ORDER BY ALL)
+        UNION ALL SELECT 'volumes', count(DISTINCT ticker) || ' assets', min(date), max(date) FROM volumes
+            HAVING count(*) > 0"""
     )
 
 
@@ -87,12 +113,13 @@ def run_facts(session: Session) -> list[dict[str, Any]]:
     """For each current run, what decides which findings bear on it, and its own mishaps."""
     return session.records(
         f"""SELECT r.run_id, index_name, spec, digests_from, first_rebalance, last_date, tickers, stopped,
-            b.* EXCLUDE (run_id), e.* EXCLUDE (run_id), t.* EXCLUDE (run_id)
+            b.* EXCLUDE (run_id), e.* EXCLUDE (run_id), t.* EXCLUDE (run_id), x.thin_signals
         FROM store.runs r JOIN store.models USING (model, version)
         LEFT JOIN (SELECT run_id, count(*) AS rebalances, count_if(status = 'infeasible') AS infeasible,
             count_if(status = 'failed') AS failed, count(breaches) AS breaking,
             arg_max(date || ': ' || breaches, date) AS last_breach,
-            count_if(reason LIKE '%not unique%') AS tied,
+            count_if(reason LIKE '%not unique%') AS tied, count(guessed_volumes) AS guessing,
+            arg_max(date || ': ' || guessed_volumes, date) AS last_guess,
             count_if(uncovered_weight > {MOST_UNCOVERED}) AS short_of_index,
             max((uncovered_weight, date, uncovered)) FILTER (uncovered_weight > {MOST_UNCOVERED}) AS most_uncovered
             FROM store.rebalances WHERE book = 0 GROUP BY run_id) b USING (run_id)
@@ -100,6 +127,9 @@ def run_facts(session: Session) -> list[dict[str, Any]]:
             FROM store.events GROUP BY run_id) e USING (run_id)
         LEFT JOIN (SELECT run_id, -min(cash_weight) AS largest_loan FROM store.returns
             WHERE cash_weight < {OVERDRAWN} GROUP BY run_id) t USING (run_id)
+        LEFT JOIN (SELECT run_id, list((signal, times, least) ORDER BY signal) AS thin_signals
+            FROM (SELECT run_id, signal, count(*) AS times, min((coverage, date)) AS least FROM store.exposures
+                WHERE coverage < {LEAST_COVERAGE} GROUP BY ALL) GROUP BY run_id) x USING (run_id)
         WHERE r.status = 'current' ORDER BY r.run_id"""
     )
 

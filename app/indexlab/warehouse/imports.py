@@ -15,6 +15,7 @@ _SCOPES = {
     "assets": "ticker",
     "renames": "former_ticker",
     "signals": "name, ticker, date",
+    "volumes": "ticker, date",
 }
 
 

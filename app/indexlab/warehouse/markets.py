@@ -110,6 +110,16 @@ def read_prices(session: Session, tickers: Iterable[str], as_of: date | None = N
     return read_panel(session, "SELECT *, ticker AS name FROM prices", tickers, as_of)
 
 
+def read_volumes(session: Session, tickers: Iterable[str], as_of: date | None = None) -> Panel | None:
+    """The amounts stand in the place of returns. None if these assets have none."""
+    # Two tickers of one asset may both have a row around its rename.
+    source = (
+        "SELECT ticker AS name, date, max(value) AS total_return, NULL::DOUBLE AS market_cap FROM volumes GROUP BY ALL"
+    )
+    panel = read_panel(session, source, tickers, as_of)
+    return panel if len(panel.dates) else None
+
+
 def priced_tickers(session: Session) -> list[str]:
     return session.column("SELECT DISTINCT ticker FROM prices")
 
@@ -154,7 +164,7 @@ def load_market(
         raise InputError(f"Index '{index}' has no dates up to {as_of}.", "Choose a later --as-of.")
     # A former ticker's own row comes first, so that the present ticker's facts prevail.
     facts = session.rows(
-        """SELECT coalesce(i.asset, a.ticker) AS asset, sector, delisting_date, coalesce(delisting_return, 0)
+        """SELECT coalesce(i.asset, a.ticker) AS asset, sector, delisting_date, coalesce(delisting_return, 0), issuer
         FROM store.assets a LEFT JOIN store.identities i ON i.ticker = a.ticker
             AND coalesce(delisting_date, DATE '9999-12-31') BETWEEN valid_from AND valid_to
         WHERE replaced_by IS NULL ORDER BY coalesce(priority, 0) = 0, a.ticker"""
@@ -167,8 +177,10 @@ def load_market(
             benchmark=benchmark,
             benchmark_names=_series_names(session, index),
             constituents=constituents,
-            sectors={ticker: sector for ticker, sector, _, _ in facts if sector},
-            delistings={ticker: (np.datetime64(day), final) for ticker, _, day, final in facts if day},
+            sectors={ticker: sector for ticker, sector, *_ in facts if sector},
+            issuers={ticker: issuer for ticker, *_, issuer in facts if issuer},
+            delistings={ticker: (np.datetime64(day), final) for ticker, _, day, final, _ in facts if day},
+            volumes=read_volumes(session, tickers, as_of) if needs.volumes else None,
             factors=read_factors(session, [RISK_FREE, *needs.series, *needs.rates], as_of),
             signals=read_signals(session, needs.signals),
             former_tickers=former,

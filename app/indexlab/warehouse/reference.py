@@ -12,7 +12,9 @@ _BEGINNING, _END = date(1, 1, 1), date(9999, 12, 31)
 
 
 def respelt(session: Session, frame: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    spelling = stored_spellings(session, "asset", sorted({name for column in columns for name in frame[column]}))
+    spelling = stored_spellings(
+        session, "asset", sorted({name for column in columns for name in frame[column].unique()})
+    )
     dates = {name: "datetime64[s]" for name in frame if name.endswith(("date", "_on"))}
     return frame.assign(**{column: frame[column].map(spelling) for column in columns}).astype(dates)
 
@@ -59,7 +61,7 @@ def store_snapshots(session: Session, import_id: int, snapshots: pd.DataFrame, i
 
 def store_assets(session: Session, import_id: int, assets: pd.DataFrame, index: str | None) -> tuple[int, int]:
     """A ticker's only row amends what is stored; several rows, one for each company that used it, replace it."""
-    columns = ["ticker", "name", "sector", "delisting_date", "delisting_return"]
+    columns = ["ticker", "name", "sector", "issuer", "delisting_date", "delisting_return"]
     given = respelt(session, assets.reindex(columns=columns), "ticker")
     known: dict[str, list[dict[str, object]]] = {}
     for row in session.records(
@@ -75,7 +77,7 @@ def store_assets(session: Session, import_id: int, assets: pd.DataFrame, index: 
             facts = [row | facts[0] if row is amended else row for row in stored]
         rows += facts
     merged = pd.DataFrame(rows, columns=columns).astype(
-        {"name": "string", "sector": "string", "delisting_return": float}
+        {"name": "string", "sector": "string", "issuer": "string", "delisting_return": float}
     )
     merged["delisting_date"] = pd.to_datetime(merged["delisting_date"])
     return replace_rows(session, "assets", import_id, merged, "s.ticker = g.ticker")

@@ -122,6 +122,12 @@ def rebalances_of(session: Session, run_id: str) -> pd.DataFrame:
     )
 
 
+def exposures_of(session: Session, run_id: str) -> pd.DataFrame:
+    return session.frame(
+        "SELECT * EXCLUDE (run_id) FROM store.exposures WHERE run_id = ? ORDER BY date, signal", run_id
+    )
+
+
 def sector_weights_of(session: Session, run_id: str) -> pd.DataFrame:
     return session.frame(
         """SELECT date, coalesce(sector, 'Unclassified') AS sector, sum(weight) AS weight,

@@ -12,7 +12,7 @@ from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.simulation.record import LATE_COLUMNS, REAL, REBALANCE_COLUMNS, Record, Resume
 from indexlab.warehouse.session import Session
 
-_DATED = ("returns", "rebalances", "weights", "events", "contributions")
+_DATED = ("returns", "rebalances", "weights", "events", "contributions", "exposures")
 
 
 @dataclass(frozen=True)
@@ -142,8 +142,10 @@ def append_unseen(session: Session, run: Run, record: Record) -> None:
     own = record.rebalances[record.rebalances["book"] == REAL]
     _complete(session, run.run_id, own, {name: f"coalesce(b.{name}, g.{name})" for name in newer})
     logged = last_logged(session, run) or date.min
-    session.execute("DELETE FROM store.contributions WHERE run_id = ?", run.run_id)
-    stored_to = {"rebalances": logged, "weights": logged, "contributions": date.min}
+    derived = ("contributions", "exposures")
+    for table in derived:
+        session.execute(f"DELETE FROM store.{table} WHERE run_id = ?", run.run_id)
+    stored_to = {"rebalances": logged, "weights": logged} | dict.fromkeys(derived, date.min)
     for table in _DATED:
         rows, after = getattr(record, table), stored_to.get(table, run.last_date)
         session.append(table, rows[as_days(rows["date"]) > np.datetime64(after)], run_id=run.run_id)

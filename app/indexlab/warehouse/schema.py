@@ -31,9 +31,11 @@ _table("observations", kind=String, name=String, date=Date, level=Double, total_
        **_IMPORTED)  # fmt: skip
 _table("spells", index_name=String, ticker=String, start_date=Date, end_date=Date, **_IMPORTED)
 _table("snapshots", index_name=String, date=Date, ticker=String, weight=Double, **_IMPORTED)
-_table("assets", ticker=String, name=String, sector=String, delisting_date=Date, delisting_return=Double, **_IMPORTED)
+_table("assets", ticker=String, name=String, sector=String, delisting_date=Date, delisting_return=Double, **_IMPORTED,
+       issuer=String)  # fmt: skip
 _table("renames", former_ticker=String, ticker=String, renamed_on=Date, **_IMPORTED)
 _table("signals", name=String, date=Date, ticker=String, value=Double, known_on=Date, **_IMPORTED)
+_table("volumes", date=Date, ticker=String, value=Double, **_IMPORTED)
 _table("spellings", ("identity",), identity=String, ticker=String)
 _table("identities", ticker=String, valid_from=Date, valid_to=Date, asset=String, priority=Integer)
 _table("findings", kind=String, index_name=String, ticker=String, first_date=Date, last_date=Date, message=String)
@@ -52,11 +54,13 @@ _table("rebalances", run_id=String, book=Integer, date=Date, status=String, obje
        first_purchase=Boolean, tuned_value=Double, in_sample_tracking_error=Double, hhi=Double, gross_exposure=Double,
        active_share=Double, off_index=Integer, details=String, uncovered_weight=Double, uncovered=String,
        breaches=String, scheduled=Boolean, traded_on=Date, traded_turnover=Double, trigger=String,
-       forecast_tracking_error=Double, risk_scale=Double)  # fmt: skip
+       forecast_tracking_error=Double, risk_scale=Double, transfer_coefficient=Double,
+       guessed_volumes=String)  # fmt: skip
 _table("weights", run_id=String, book=Integer, date=Date, **_WEIGHTS)
 _table("events", run_id=String, date=Date, ticker=String, event=String, weight=Double)
 _table("contributions", run_id=String, date=Date, at_rebalance=Boolean, kind=String, name=String, active_weight=Double,
        contribution=Double)  # fmt: skip
+_table("exposures", run_id=String, date=Date, signal=String, portfolio=Double, benchmark=Double, coverage=Double)
 # A finished year's metrics are stored when they change; the view repeats them for later nights.
 _table("metrics", run_id=String, as_of=Date, period=String, metric=String, value=Double)
 _table("nights", run_id=String, date=Date, job_id=Integer, status=String, reason=String, turnover=Double,

@@ -59,6 +59,7 @@ REBALANCES = {
     "trigger": "The first of the spec's triggers that held; NULL if none did.",
     "forecast_tracking_error": "Yearly, for these weights, under the risk model and times risk_scale.",
     "risk_scale": "What calibrate multiplied the forecast by; 1 without it.",
+    "transfer_coefficient": "For active_return: the correlation of its bets with its forecasts, both in units of risk.",
 }
 METRICS = {
     "as_of": "The last index date known on that night.",
@@ -86,6 +87,16 @@ CONTRIBUTIONS = {
     "active_weight": "The weight less the index's; for a factor, the active exposure.",
     "contribution": "Its part in the yearly forecast of tracking error.",
 }
+EXPOSURES = {
+    "date": "The rebalance.",
+    "signal": "One that the model reads.",
+    "portfolio": (
+        "Its sum over the weights after the rebalance. A missing value is its sector's mean, else the members'."
+    ),
+    "benchmark": "The same over the index's weights; NULL if it has none.",
+    "coverage": "The share of the members that have a value of their own, by index weight or else by count.",
+}
+
 STANDINGS = {
     **_INDEX,
     **_SPAN,
@@ -203,12 +214,15 @@ SIGNALS = {
     "known_on": "The date plus the signal's delay: the first on which a model may use it.",
     **_IMPORT,
 }
+VOLUMES = {"date": "The trading day.", **_TICKER, "value": "The money traded.", **_IMPORT}
+
 ASSETS = {
     **_TICKER,
     "name": "The company.",
     "sector": "Its sector, for all dates.",
     "delisting_date": "When a holding becomes cash.",
     "delisting_return": "Earned on that date, on top of any price change.",
+    "issuer": "What `concentration` groups it under; NULL if it stands alone.",
 }
 IMPORTS = {
     "import_id": "What `imports undo` takes.",

@@ -108,6 +108,12 @@ def views() -> Iterator[View]:
         columns.CONTRIBUTIONS,
         _CONTRIBUTIONS,
     )
+    yield from _of_run(
+        "portfolio_exposures",
+        "The exposure to each signal, after each rebalance.",
+        columns.EXPOSURES,
+        "store.exposures",
+    )
     yield View(
         "leaderboard",
         "Active models' headline metrics over the dates that an index's models share.",
@@ -154,6 +160,7 @@ def views() -> Iterator[View]:
         ("membership_spells", "Who was in an index from when to when.", columns.SPELLS, "spells", "start_date"),
         ("index_snapshots", "An index's members and weights on given dates.", columns.SNAPSHOTS, "snapshots", "date"),
         ("signals", "Users' scores.", columns.SIGNALS, "signals", "coalesce(date, DATE '9999-12-31')"),
+        ("volumes", "The money traded in each asset.", columns.VOLUMES, "volumes", "date"),
         ("assets", "Names, sectors, delistings.", columns.ASSETS, "assets", _DELISTED),
     ):
         yield View(name, comment, own, f"SELECT * REPLACE (asset AS ticker) FROM ({_identified(table, day)})")

@@ -7,7 +7,6 @@ import pandas as pd
 
 from indexlab.ingest import kinds
 from indexlab.workspace.folder import Folder
-from indexlab_jobs.model_warnings import refresh_warnings
 
 if TYPE_CHECKING:
     from indexlab.ingest.importer import ImportResult
@@ -53,6 +52,9 @@ class DataVerbs(Folder):
     def import_signals(self, data: "Readables", **options: Unpack[kinds.SignalKeywords]) -> "ImportResult":
         return self._import("signals", data, options)
 
+    def import_volumes(self, data: "Readables", **options: Unpack[kinds.VolumeKeywords]) -> "ImportResult":
+        return self._import("volumes", data, options)
+
     def imports(self) -> pd.DataFrame:
         from indexlab.warehouse import imports
 
@@ -71,6 +73,7 @@ class DataVerbs(Folder):
         """What is wrong with the data; also stored, as the view `data_findings`."""
         from indexlab.warehouse import findings
         from indexlab_jobs import checks
+        from indexlab_jobs.model_warnings import refresh_warnings
 
         warehouse = self._writer()
         with warehouse.lock(), warehouse.write() as session, session.transaction():

@@ -13,6 +13,7 @@ from indexlab.workspace.arguments import Names, When, as_day, as_names, as_span
 from indexlab.workspace.folder import Folder
 
 if TYPE_CHECKING:
+    from indexlab.analytics.signal_study import SignalReport
     from indexlab.fund.orders import Orders
     from indexlab.fund.risk import RiskReport
     from indexlab.ingest.tables.reading import Readable
@@ -90,6 +91,22 @@ class ResultVerbs(Folder):
             html = page.report(session, self._runs(session, models, index), *as_span(start, end))
         files.write_file(Path(output), html)
         return Path(output)
+
+    def signals(
+        self,
+        name: str,
+        index: str,
+        *,
+        start: When = None,
+        end: When = None,
+        every: int | None = None,
+        window: int = 250,
+    ) -> "SignalReport":
+        """Whether a signal has foretold the returns of an index's members."""
+        from indexlab.reports.signals import try_signal
+
+        with self._reader.read() as session:
+            return try_signal(session, name, index, *as_span(start, end), every, window)
 
     def risk(
         self, model: str, *, date: When = None, holdings: "Readable | None" = None, value: float | None = None

@@ -20,7 +20,10 @@ _NEW_COLUMNS: dict[str, Columns] = {
         "trigger": sa.String,
         "forecast_tracking_error": sa.Double,
         "risk_scale": sa.Double,
+        "transfer_coefficient": sa.Double,
+        "guessed_volumes": sa.String,
     },
+    "assets": {"issuer": sa.String},
     "nights": {"trigger": sa.String},
     "standings": {"ruined": sa.Boolean, "bounded_by": sa.String},
 }
@@ -42,6 +45,15 @@ _NEW_TABLES: dict[str, Columns] = {
         "value": sa.Double,
         "known_on": sa.Date,
         **_IMPORTED,
+    },
+    "volumes": {"date": sa.Date, "ticker": sa.String, "value": sa.Double, **_IMPORTED},
+    "exposures": {
+        "run_id": sa.String,
+        "date": sa.Date,
+        "signal": sa.String,
+        "portfolio": sa.Double,
+        "benchmark": sa.Double,
+        "coverage": sa.Double,
     },
 }
 

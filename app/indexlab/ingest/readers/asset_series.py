@@ -11,6 +11,7 @@ from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
 from indexlab.ingest.readers.batch import Batch
 from indexlab.ingest.readers.units import as_decimals, check_prices, check_returns
+from indexlab.ingest.readers.volumes import volumes_beside_prices
 from indexlab.ingest.tables.headers import ROLES, plain
 from indexlab.ingest.tables.numbers import read_numbers
 from indexlab.ingest.tables.table import FIELD_SEPARATOR, Table
@@ -33,7 +34,7 @@ def may_lack_dividends(table: Table, column: int) -> bool:
 
 
 def read_prices(table: Table, options: ImportOptions) -> Batch:
-    if _is_crsp(table) and table.find("return") is not None and not options.column:
+    if layout.is_crsp(table) and table.find("return") is not None and not options.column:
         table.understood.append("a CRSP export: RET is used, since PRC is not adjusted")
         return read_returns(table, options)
     return _read(table, options, levels=True)
@@ -43,10 +44,6 @@ def read_returns(table: Table, options: ImportOptions) -> Batch:
     return _read(table, options, levels=False)
 
 
-def _is_crsp(table: Table) -> bool:
-    return any(plain(name) == "permno" for name in table.header)
-
-
 def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
     calendar = layout.at_period_ends(table, layout.read_calendar(table, options))
     tickers = layout.ticker_column(table, options)
@@ -54,7 +51,7 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
     roles = ("adjusted", "close", "level") if levels else ("return", "level")
     if not rest:
         raise table.lacks("column of values", "Add one, or give --separator if the columns were not told apart.")
-    wide = layout.yfinance_field(table, options)
+    wide = layout.price_field(table, options)
     one_series = options.column or options.ticker or layout.is_one_series(table, rest, "adjusted", "close", *roles)
     if wide is None and tickers is None and not one_series:
         wide = {at: table.header[at] for at in rest}
@@ -83,6 +80,7 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
     if wide is not None:
         for at, name in layout.distinct_names(table, wide, values).items():
             _add(batch, table, calendar, options, [(canonical(name), in_order)], values.pop(at), nothing, nothing)
+        batch.volumes = volumes_beside_prices(table, calendar, options, None)
     else:
         if tickers is None:
             given = options.ticker or (options.column if not layout.is_one_series(table, columns, *roles) else None)
@@ -91,6 +89,7 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
             groups = list(layout.rows_by_ticker(table, tickers, calendar.dates))
         prices, caps = _prices_and_caps(table, options, values[columns[0]] if levels else None)
         _add(batch, table, calendar, options, groups, values[columns[0]], prices, caps)
+        batch.volumes = volumes_beside_prices(table, calendar, options, groups)
         if table.find("delisting_return") is not None:
             batch.assets = _delistings(table, calendar, options, groups)
     if not batch.series:
@@ -101,7 +100,7 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
 def _values(
     table: Table, columns: list[int], calendar: layout.Calendar, options: ImportOptions, levels: bool
 ) -> dict[int, Vector]:
-    crsp = _is_crsp(table)
+    crsp = layout.is_crsp(table)
     numbers = read_numbers(table, columns, options, _CRSP_CODES if crsp and not levels else ())
     values = numbers.values
     if not levels:
@@ -123,7 +122,9 @@ def _prices_and_caps(table: Table, options: ImportOptions, levels: Vector | None
     def column(role: str) -> Vector | None:
         at = table.find(role)
         return (
-            None if at is None else read_numbers(table, [at], options, _CRSP_CODES if _is_crsp(table) else ()).values[0]
+            None
+            if at is None
+            else read_numbers(table, [at], options, _CRSP_CODES if layout.is_crsp(table) else ()).values[0]
         )
 
     shares, caps = column("shares"), column("market_cap")
@@ -131,7 +132,7 @@ def _prices_and_caps(table: Table, options: ImportOptions, levels: Vector | None
     if close is not None:
         close = np.where(close == 0, np.nan, np.abs(close))
     if caps is None and shares is not None and close is not None:
-        caps = close * shares * (1000 if _is_crsp(table) else 1)
+        caps = close * shares * (1000 if layout.is_crsp(table) else 1)
     elif caps is None and shares is not None:
         table.warnings.append(
             f"{table.place}: shares give market caps only beside a column `close`, as traded. Add it, or `market_cap`."

@@ -14,7 +14,7 @@ from indexlab.ingest.tables.numbers import read_numbers
 from indexlab.ingest.tables.table import Table
 from indexlab.market.tickers import canonical, identity
 
-_FACTS = ("name", "sector", "delisting_date", "delisting_return", "former", "renamed_on")
+_FACTS = ("name", "sector", "issuer", "delisting_date", "delisting_return", "former", "renamed_on")
 
 
 def read_assets(table: Table, options: ImportOptions) -> Batch:
@@ -23,10 +23,12 @@ def read_assets(table: Table, options: ImportOptions) -> Batch:
         raise table.lacks("column of tickers", "Name it with --ticker-column.")
     found = {role: at for role in _FACTS if (at := table.find(role)) not in (None, column) and at is not None}
     if not found:
-        raise table.lacks("column name, sector, former_tickers or delisting_date", "Rename the columns to those.")
+        raise table.lacks(
+            "column name, sector, issuer, former_tickers or delisting_date", "Rename the columns to those."
+        )
     table.understood.append(", ".join(f"{role} in '{table.header[at]}'" for role, at in found.items()))
     frame = pd.DataFrame({"ticker": ticker_texts(table, column)})
-    for role in ("name", "sector", "former"):
+    for role in ("name", "sector", "issuer", "former"):
         texts = table.texts(found[role]) if role in found else np.full(len(table), "")
         frame[role] = pd.Series(texts, dtype=object).where(~np.isin(texts, ["", "-"]), None)
     dated = [role for role in ("delisting_date", "renamed_on") if role in found]

@@ -16,6 +16,7 @@ class Batch:
     labels: list[str] = field(default_factory=list)  # what an index's series was called in its file
     spells: pd.DataFrame | None = None  # ticker, start_date, end_date
     snapshots: pd.DataFrame | None = None  # date, ticker, weight
-    assets: pd.DataFrame | None = None  # ticker, name, sector, delisting_date, delisting_return
+    assets: pd.DataFrame | None = None  # ticker, name, sector, issuer, delisting_date, delisting_return
     renames: pd.DataFrame | None = None  # former_ticker, ticker, renamed_on
     signals: pd.DataFrame | None = None  # name, date, ticker, value, delay
+    volumes: pd.DataFrame | None = None  # date, ticker, value

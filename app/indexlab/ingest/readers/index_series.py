@@ -105,7 +105,7 @@ def _choose(table: Table, found: dict[str, np.ndarray], ticker: str | None) -> t
 
 
 def _benchmark_column(table: Table, options: ImportOptions, rest: list[int]) -> int:
-    if fields := layout.yfinance_field(table, options):
+    if fields := layout.price_field(table, options):
         return int(_choose(table, {name: np.array(at) for at, name in fields.items()}, options.ticker)[1])
     if options.excess and not options.column:
         rest = [at for at in rest if plain(table.header[at]) != "rf"]

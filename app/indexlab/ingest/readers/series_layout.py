@@ -1,7 +1,7 @@
 """Dated values by name, whether the table is wide, long, or one ticker's."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,14 +89,32 @@ def is_one_series(table: Table, columns: list[int], *roles: str) -> bool:
     return 2 * sum(name in fields for name in names) > len(names) and (len(names) == 1 or bool(values & set(names)))
 
 
-def yfinance_field(table: Table, options: ImportOptions) -> dict[int, str] | None:
-    """In yfinance's layout of fields over tickers: the best field's columns, with their tickers."""
+def is_crsp(table: Table) -> bool:
+    return any(plain(name) == "permno" for name in table.header)
+
+
+def has_fields(table: Table) -> bool:
+    """Whether the header is one of fields over tickers."""
+    return any(FIELD_SEPARATOR in name for name in table.header)
+
+
+def field_columns(table: Table, fields: Iterable[str]) -> dict[int, str]:
+    """The columns of the first of these fields that the table has, with their tickers."""
     pairs = {at: name.split(FIELD_SEPARATOR) for at, name in enumerate(table.header) if FIELD_SEPARATOR in name}
-    if not pairs:
-        return None
-    for wanted in [plain(options.column)] if options.column else [*ROLES["adjusted"], *ROLES["close"]]:
+    for wanted in fields:
         if chosen := {at: pair[1] for at, pair in pairs.items() if plain(pair[0]) == wanted}:
             return chosen
+    return {}
+
+
+def price_field(table: Table, options: ImportOptions) -> dict[int, str] | None:
+    """Under a header of fields over tickers: the columns of the best price, with their tickers."""
+    if not has_fields(table):
+        return None
+    if chosen := field_columns(
+        table, [plain(options.column)] if options.column else [*ROLES["adjusted"], *ROLES["close"]]
+    ):
+        return chosen
     raise InputError(
         f"has no field '{options.column or 'Close'}'.", "Name one of its fields with --column.", place=table.place
     )

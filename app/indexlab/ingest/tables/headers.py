@@ -19,6 +19,8 @@ _ROLES = {
     "adjlow adjvolume divcash splitfactor openint apertura maximo minimo var otwarcie najwyzszy najnizszy wolumen "
     "eroffnung hoch tief volumen currency",
     "dividends": "dividends",
+    "traded_value": "tradedvalue valuetraded dollarvolume dollarvol dlyprcvol mthprcvol turnovervalue amount",
+    "volume": "volume vol dlyvol mthvol pxvolume wolumen volumen",
     "return": "ret return returns totalreturn dlyret mthret dailyreturn monthlyreturn",
     "market_cap": "marketcap marketcapitalization marketcapitalisation mktcap mcap cap marketvalue",
     "shares": "shrout sharesoutstanding",
@@ -29,6 +31,7 @@ _ROLES = {
     "asset_class": "assetclass assettype securitytype",
     "name": "name security securityname company companyname comnam holdingname description",
     "sector": "sector gicssector sectorname industry",
+    "issuer": "issuer issuername issuerid parent permco lei",
     "former": "formerticker formertickers former oldticker previousticker previoustickers",
     "renamed_on": "renamedon renamedate renamed changedate",
     "delisting_date": "delistingdate delisted delistdate delistedon dlstdt",

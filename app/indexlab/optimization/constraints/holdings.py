@@ -21,7 +21,7 @@ _BIG_SIZE = 100.0  # stands in for a size limit in the test of feasibility, wher
 
 def _fewest(window: Window, upper: Vector) -> int:
     """The frozen holdings, and as many other names as it takes to fill the budget."""
-    frozen = window.holdings[window.frozen]
+    frozen = window.pinned[window.frozen]
     count, rest = int(np.count_nonzero(frozen)), (window.budget or 0) - frozen.sum()
     if count and rest <= 1e-9:
         return count
@@ -38,6 +38,7 @@ class Holdings(Parameters, Constraint):
     node_limit: int = Field(2000, ge=1, description="Where SCIP stops without one.")
     _largest: float = PrivateAttr(_BIG_SIZE)
     unit: ClassVar[float] = 1.0  # a name
+    stepped: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _one_count(self) -> Self:
@@ -89,7 +90,7 @@ class Holdings(Parameters, Constraint):
         return self._counting(self.count + round(slack))
 
     def around(self, window: Window, lower: Vector, upper: Vector) -> Constraint:
-        if not window.holdings[window.frozen].any():
+        if not window.pinned[window.frozen].any():
             return self
         available = int(np.count_nonzero((lower != 0) | (upper != 0)))
         return self._counting(min(max(self.count, _fewest(window, upper)), available))
@@ -107,7 +108,7 @@ class Holdings(Parameters, Constraint):
         """The least and the most names worth trying."""
         most = min(self.count, int(np.count_nonzero((lower != 0) | (upper != 0))))
         if window.budget and window.long_only and self.size:
-            frozen = window.holdings[window.frozen]
+            frozen = window.pinned[window.frozen]
             most = min(most, int(np.count_nonzero(frozen)) + int((window.budget - frozen.sum()) / self.size + 1e-9))
         return min(self.exactly or _fewest(window, upper), most), most
 
@@ -126,7 +127,7 @@ class Holdings(Parameters, Constraint):
         return self.restriction(np.sign(weights) * held, held)
 
     def implied(self, window: Window, lower: Vector, upper: Vector) -> list[Constraint]:
-        return [Spread(self)] if self.exactly and window.long_only and not window.holdings[window.frozen].any() else []
+        return [Spread(self)] if self.exactly and window.long_only and not window.pinned[window.frozen].any() else []
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         weights = portfolio.variable

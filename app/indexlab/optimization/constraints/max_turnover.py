@@ -20,8 +20,9 @@ class MaxTurnover(ByNumber):
         return not window.first_purchase
 
     def _allowance(self, window: Window) -> float:
-        forced = window.forced_sales if window.budget is None else window.budget - float(window.holdings.sum())
-        return 2 * self.limit + abs(forced)
+        sold = window.holdings - window.pinned
+        forced = window.forced_sales + sold.sum() if window.budget is None else window.budget - window.pinned.sum()
+        return 2 * self.limit + float(abs(forced) + np.abs(sold).sum())
 
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         return [portfolio.distance(portfolio.window.holdings) <= self._allowance(portfolio.window) + 2 * slack]

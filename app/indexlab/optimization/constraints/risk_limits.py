@@ -13,6 +13,8 @@ from indexlab.optimization.lazy import Condition, Expression
 from indexlab.optimization.parts import Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.risk.estimate import Deviation
+from indexlab.optimization.solvers.convex.program import Program
+from indexlab.optimization.statuses import Unstructured
 from indexlab.optimization.window import Window
 from indexlab.parameters import Parameters
 from indexlab.units import PERCENT
@@ -50,6 +52,13 @@ class _RiskLimit(Constraint):
         window = portfolio.window
         deviation = self._scale(window) * self.deviation(window).in_percent(portfolio)
         return [deviation <= PERCENT * (self._yearly(window) + slack) / np.sqrt(window.periods_per_year)]
+
+    def structure(self, program: Program) -> None:
+        window = program.window
+        most = self._yearly(window) / self._scale(window) / np.sqrt(window.periods_per_year)
+        if most <= 0:
+            raise Unstructured
+        self.deviation(window).add_square(program.at_most_one(), 1 / most**2)
 
     def violation(self, weights: Vector, window: Window) -> float:
         return self._scale(window) * self.deviation(window).of(weights) * np.sqrt(

@@ -1,13 +1,13 @@
 """The limits that give each weight a range of its own."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
 from indexlab.arrays import Mask, Vector
 from indexlab.market.needs import Needs
-from indexlab.optimization.parts import Bound, ByNumber
+from indexlab.optimization.parts import Bound, ByNumber, Constraint, rounded
 from indexlab.optimization.window import Window
 
 
@@ -29,6 +29,33 @@ class MaxWeight(ByNumber, Bound):
 
     def limits(self, window: Window) -> tuple[float, float]:
         return -np.inf, self.limit
+
+
+@dataclass(frozen=True)
+class WeightByAsset(Bound):
+    """`min_weight` or `max_weight` from a signal. An asset with no value has the default: 0, or no cap."""
+
+    key: Literal["min_weight", "max_weight"]
+    signal: str
+    eased: float = 0.0
+
+    def needs(self) -> Needs:
+        return Needs(signals=(self.signal,))
+
+    def limits(self, window: Window) -> tuple[Vector | float, Vector | float]:
+        window.filled_signal(self.signal)  # refuses a date on which no member has a value
+        values = window.signal(self.signal)
+        if self.key == "max_weight":
+            return -np.inf, np.where(np.isnan(values), np.inf, values) + self.eased
+        floors = np.nan_to_num(values)
+        return np.where(window.capped, np.minimum(floors, 0), floors) - self.eased, np.inf
+
+    def loosened(self, window: Window, slack: float) -> Constraint:
+        return replace(self, eased=self.eased + slack)
+
+    def describe(self, window: Window, slack: float = 0.0) -> str:
+        wider = f" {'plus' if self.key == 'max_weight' else 'less'} {rounded(0, self.eased + slack)}"
+        return f"{self.key} {self.signal}{wider if self.eased + slack else ''}"
 
 
 @dataclass(frozen=True)
@@ -87,7 +114,7 @@ class Pinned(Restriction):
 
     @classmethod
     def of(cls, window: Window) -> Self:
-        held, frozen = window.holdings, window.frozen
+        held, frozen = window.pinned, window.frozen
         return cls(np.where(frozen, held, -np.inf), np.where(frozen, held, np.inf), "the assets with no price")
 
 

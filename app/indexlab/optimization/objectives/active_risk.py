@@ -5,7 +5,7 @@ from indexlab.market.needs import Needs
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.convex.program import Program, Unstructured
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
 from indexlab.units import PERCENT
 
@@ -29,8 +29,6 @@ class ActiveRisk(Objective):
         return window.active_risk.of(weights) ** 2
 
     def structure(self, program: Program) -> None:
-        if program.window.active_risk.margin is not None:
-            raise Unstructured
         program.window.active_risk.add_square(program)
 
     def shortcut(self, window: Window, lower: Vector, upper: Vector) -> Vector | None:

@@ -6,8 +6,7 @@ from indexlab.arrays import Vector
 from indexlab.market.market import RISK_FREE
 from indexlab.market.needs import Needs
 from indexlab.optimization.objectives.rule import Rule
-from indexlab.optimization.parts import NoPortfolio
-from indexlab.optimization.window import Window
+from indexlab.optimization.window import NoPortfolio, Window
 
 
 class MeanVariance(Rule):

@@ -6,7 +6,8 @@ from indexlab.arrays import Vector
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.convex.program import Program, Unstructured
+from indexlab.optimization.solvers.convex.program import Program
+from indexlab.optimization.statuses import Unstructured
 from indexlab.optimization.window import Window
 from indexlab.units import PERCENT
 

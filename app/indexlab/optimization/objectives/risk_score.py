@@ -9,7 +9,8 @@ from indexlab.optimization import tails
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
-from indexlab.optimization.solvers.convex.program import Program, Rows, Term, Unstructured
+from indexlab.optimization.solvers.convex.program import Program, Rows, Term
+from indexlab.optimization.statuses import Unstructured
 from indexlab.optimization.window import Window
 from indexlab.parameters import key_error
 from indexlab.units import PERCENT

@@ -5,10 +5,10 @@ import numpy as np
 
 from indexlab.arrays import Matrix, Vector
 from indexlab.optimization.lazy import Expression
-from indexlab.optimization.parts import NoPortfolio, Objective
+from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
-from indexlab.optimization.window import Window
+from indexlab.optimization.window import NoPortfolio, Window
 
 
 class Rule(Objective):

@@ -9,6 +9,7 @@ import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Vector
 from indexlab.optimization.lazy import Expression, cp
+from indexlab.optimization.statuses import Unstructured
 from indexlab.units import PERCENT
 
 
@@ -46,7 +47,9 @@ class Deviation:
         return math.hypot(common, own, self.outer_specific)
 
     def add_square(self, program: Any, factor: float = 1.0) -> None:
-        """Add a multiple of the nominal variance to a Program's objective."""
+        """Add a multiple of the variance to a Program's objective."""
+        if self.margin is not None:
+            raise Unstructured
         rows = program.rows(self.root, -self.centre)
         program.minimise_squares(rows, factor)
         if self.specific is not None:

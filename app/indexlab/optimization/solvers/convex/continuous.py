@@ -14,7 +14,8 @@ from indexlab.optimization.solvers.convex.structured import solve_structured
 
 def solve_continuous(problem: Problem, fast: bool = True) -> Solution:
     lower, upper = problem.bounds
-    if (lower > upper).any():
+    budget = problem.window.budget
+    if (lower > upper).any() or (budget and not lower.sum() - DUST <= budget <= upper.sum() + DUST):
         return Solution("infeasible", "")
     if not len(problem.free):
         return _checked(problem, problem.fixed, "rule") or Solution("infeasible", "")

@@ -22,11 +22,14 @@ curvature plus the floor's scaling, its equation has the pivot d + r, and gives 
 depend on Δx. Putting that back turns the row's scaling into dr/(d + r), and removes s. The few joint rows touch many
 s at once, so they keep their duals as unknowns, in a border around the system in x.
 
+A convex quadratic constraint is one more joint row: its tangent at the iterate, with its curvature times its dual
+added to P.
+
 Each iteration factorises that system once and solves it twice: a predictor aims at t·λ = 0, and a corrector aims at
 a share of today's mean product that is the smaller the further the predictor got.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +43,14 @@ _LOOSEST = 1e2
 _DRIFT = 100 * _GAP  # of the value, that the dual residual may account for
 _TO_BOUNDARY = 0.995  # the share of the longest possible step that is taken
 _DIVERGED = 1e6  # times the first gap: the mark of a program with no optimum
+
+
+class Bowl(NamedTuple):
+    """½w'Hw + linear'w + constant ≤ 0, over the weights."""
+
+    hessian: Matrix
+    linear: Vector
+    constant: float
 
 
 @dataclass(frozen=True)
@@ -64,6 +75,7 @@ class HingeProgram:
     joint_limits: Vector
     equalities: int
     typical_weight: float
+    bowls: tuple[Bowl, ...] = ()
 
 
 class _Point(NamedTuple):
@@ -98,7 +110,10 @@ class _System:
     """The inequalities Gz ≤ h (rows, then −s ≤ 0, then joint rows) and their Newton equations."""
 
     def __init__(self, program: HingeProgram) -> None:
-        self.program = program
+        if count := len(program.bowls):  # their tangents come first among the joint rows
+            joint = np.vstack([np.zeros((count, len(program.linear))), program.joint])
+            program = replace(program, joint=joint, joint_limits=np.r_[np.zeros(count), program.joint_limits])
+        self.program, self.hessian = program, program.hessian
         self.width, self.rows, self.scenarios = len(program.hessian), len(program.limits), len(program.dense)
         self.soft = slice(program.hard, program.hard + len(program.curvature))
         self.floors = slice(self.rows, self.rows + len(program.curvature))
@@ -106,6 +121,25 @@ class _System:
         # A squared positive part is never negative at an optimum; a distant floor keeps it from being degenerate.
         floors = (program.curvature > 0).astype(float)
         self.limits = np.concatenate([program.limits, floors, program.joint_limits[: self.couplings]])
+
+    def linearise(self, z: Vector) -> None:
+        for row, (hessian, linear, constant) in enumerate(self.program.bowls):
+            curved = hessian @ (weights := z[: len(linear)])
+            self.program.joint[row, : len(linear)] = curved + linear
+            self.limits[self.floors.stop + row] = weights @ curved / 2 - constant
+
+    def bend(self, duals: Vector) -> None:
+        """Add the bowls' curvature to that of Newton's equations."""
+        self.hessian = self.program.hessian.copy() if self.program.bowls else self.hessian
+        for dual, bowl in zip(duals[self.floors.stop :], self.program.bowls, strict=False):
+            self.hessian[: len(bowl.linear), : len(bowl.linear)] += dual * bowl.hessian
+
+    def rises(self, step: Vector) -> Vector:
+        """For each row, by how much a step in z raises it above its tangent."""
+        rises = np.zeros(len(self.limits))
+        for row, (hessian, linear, _) in enumerate(self.program.bowls):
+            rises[self.floors.stop + row] = step[: len(linear)] @ hessian @ step[: len(linear)] / 2
+        return rises
 
     def apply(self, z: Vector) -> Vector:
         """Gz."""
@@ -127,6 +161,7 @@ class _System:
 
     def residuals(self, point: _Point) -> _Residuals:
         program, (z, slacks, duals, equal_duals) = self.program, point
+        self.linearise(z)
         curved = self.curved(z)
         of_rows = np.concatenate([self._gather(duals), -duals[self.soft] - duals[self.floors]])
         of_joint = np.concatenate([duals[self.floors.stop :], equal_duals]) @ program.joint
@@ -160,7 +195,7 @@ class _System:
         corner += np.diag(np.r_[1 / scaling[self.floors.stop :], np.zeros(program.equalities)])
 
         matrix = np.empty((width + len(border),) * 2)
-        matrix[:width, :width] = program.hessian
+        matrix[:width, :width] = self.hessian
         if self.scenarios:
             weighted = program.dense * np.sqrt(effective[: self.scenarios])[:, None]
             matrix[:width, :width] += weighted.T @ weighted
@@ -198,6 +233,7 @@ def _starting_point(system: _System) -> _Point:
     program = system.program
     z = np.zeros(len(program.linear))
     z[: round(1 / program.typical_weight)] = program.typical_weight
+    system.linearise(z)
     overshoot = system.apply(z) - system.limits
 
     natural = np.full(len(system.limits), program.typical_weight)
@@ -205,12 +241,16 @@ def _starting_point(system: _System) -> _Point:
     natural[: system.scenarios] = max(mean_overshoot, 0.01)
     natural[system.floors] = natural[system.soft]
     natural[system.floors.stop :] = 0.1
+    bowls = slice(system.floors.stop, system.floors.stop + len(program.bowls))
+    natural[bowls] = 1.0
 
     z[system.width :] = np.maximum(overshoot[system.soft], 0) + natural[system.soft]
     slacks = np.maximum(system.limits - system.apply(z), natural)
     sizes = np.where(z == 0, natural[0] if system.scenarios else 0.0, z)  # a free scalar is as large as a row
     gap = max(float(np.abs(program.linear + system.curved(z)) @ sizes), 1e-3)
-    return _Point(z, slacks, gap / max(len(slacks), 1) / slacks, np.zeros(program.equalities))
+    duals = gap / max(len(slacks), 1) / slacks
+    duals[bowls] = gap  # one such row may hold back the whole objective
+    return _Point(z, slacks, duals, np.zeros(program.equalities))
 
 
 def _error(point: _Point, residuals: _Residuals, typical_weight: float) -> float:
@@ -222,11 +262,15 @@ def _error(point: _Point, residuals: _Residuals, typical_weight: float) -> float
 
 
 def _step(system: _System, point: _Point, residuals: _Residuals) -> _Point:
+    system.bend(point.duals)
     system.factorise(point.duals / point.slacks)
     predictor = system.direction(residuals, point.slacks)
     if not len(point.slacks):
         return predictor
-    gap_left = point.moved(predictor, min(1.0, point.reach(predictor))).gap / point.gap
+    length = min(1.0, point.reach(predictor))
+    gap_left = point.moved(predictor, length).gap / point.gap
+    if system.program.bowls:
+        residuals = residuals._replace(primal=residuals.primal + length * system.rises(predictor.z))
     target = gap_left**3 * point.gap / len(point.slacks)
     second_order = predictor.slacks * predictor.duals
     return system.direction(residuals, point.slacks + (second_order - target) / point.duals)

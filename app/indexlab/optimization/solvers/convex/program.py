@@ -9,15 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Positions, Vector
-from indexlab.optimization.solvers.convex.interior import HingeProgram
+from indexlab.optimization.solvers.convex.interior import Bowl, HingeProgram
 from indexlab.optimization.window import Window
 from indexlab.units import PERCENT
 
 _WEIGHTS, _CONSTANT = "weights", "constant"
-
-
-class Unstructured(Exception):
-    """This part has no piecewise linear-quadratic form."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +85,8 @@ class Program:
         self._inequalities: list[Rows] = []
         self._couplings: list[Term] = []
         self._equalities: list[Term] = []
+        self._bowls: list[Program] = []
+        self._bounds = bounds
 
     def cuts_of(self, part: object) -> list[Vector]:
         return self._cuts.get(id(part), [])
@@ -122,14 +120,14 @@ class Program:
         """E[τz₊ + (1 − τ)z₋]."""
         return self.mean_positive_part(rows) - (1 - tau) * rows.mean
 
-    def distance(self, target: Vector) -> Term:
-        """‖w − target‖₁. An asset whose bounds keep it on one side of its target needs no kink."""
-        aim = target[self.free]
+    def distance(self, target: Vector, scale: Vector | None = None) -> Term:
+        """Σ scale·|w − target|. An asset whose bounds keep it on one side of its target needs no kink."""
+        aim, scale = target[self.free], np.ones(len(target)) if scale is None else scale
         above, kinked = aim <= self._lower, (aim > self._lower) & (aim < self._upper)
         self._kinks[key := ("kink", aim.tobytes())] = np.flatnonzero(kinked), aim[kinked]
-        sign = np.where(above, 1.0, -1.0)
-        pinned = np.abs(target - self._fixed).sum() - np.abs(aim).sum()
-        return Term({_WEIGHTS: sign, key: 2.0, _CONSTANT: float(pinned - sign @ aim)})
+        slopes = np.where(above, 1.0, -1.0) * scale[self.free]
+        pinned = (scale * np.abs(target - self._fixed)).sum() - (scale[self.free] * np.abs(aim)).sum()
+        return Term({_WEIGHTS: slopes, key: 2 * scale[self.free][kinked], _CONSTANT: float(pinned - slopes @ aim)})
 
     def minimise(self, term: Term) -> None:
         self._objective += term
@@ -173,6 +171,11 @@ class Program:
         else:
             self._couplings.append(left)
 
+    def at_most_one(self) -> "Program":
+        """A program for squares of the weights, whose objective becomes a constraint of this one."""
+        self._bowls.append(Program(self.window, self.free, self._bounds, self._cuts))
+        return self._bowls[-1]
+
     def equals_zero(self, left: Term) -> None:
         self._equalities.append(left)
 
@@ -211,7 +214,7 @@ class Program:
         edges = [*self._kinks.values(), (caps, self._upper[caps]), (floors, -self._lower[floors])]
         columns = np.concatenate([columns for columns, _ in edges])
         squared = [np.full(len(rows.offset), 2 * factor) for rows, factor in self._hinges.values()]
-        joint = [*self._couplings, *self._equalities]
+        joint, bowls = [*self._couplings, *self._equalities], [each.compile(1.0) for each in self._bowls]
         return HingeProgram(
             hessian=scale * hessian,
             linear=scale * linear,
@@ -226,4 +229,5 @@ class Program:
             joint_limits=np.array([-float(term.blocks.get(_CONSTANT, 0.0)) for term in joint]),
             equalities=len(self._equalities),
             typical_weight=1 / count,
+            bowls=tuple(Bowl(each.hessian, each.linear, each.constant - 1) for each in bowls),
         )

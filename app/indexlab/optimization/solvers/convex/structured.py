@@ -10,7 +10,8 @@ from indexlab.optimization.objectives.tracking_variance import TrackingVariance
 from indexlab.optimization.parts import Objective, Part
 from indexlab.optimization.problem import Problem
 from indexlab.optimization.solvers.convex.interior import minimise
-from indexlab.optimization.solvers.convex.program import Program, Unstructured
+from indexlab.optimization.solvers.convex.program import Program
+from indexlab.optimization.statuses import Unstructured
 
 _MOST_ROUNDS = 50
 _NEWTON_TOLERANCE = 1e-6

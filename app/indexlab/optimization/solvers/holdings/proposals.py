@@ -9,8 +9,9 @@ from indexlab.arrays import Mask, Matrix, Positions, Vector
 from indexlab.optimization.constraints.max_turnover import MaxTurnover
 from indexlab.optimization.penalties import Trading
 from indexlab.optimization.problem import Problem
-from indexlab.optimization.solvers.convex.program import Program, Unstructured
+from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.solvers.holdings.quadratic import Fit, Quadratic, eliminate
+from indexlab.optimization.statuses import Unstructured
 
 _RIDGE, _LEAST_RIDGE = 0.01, 1e-7  # of each variance; they keep the matrix invertible with more assets than dates
 _BUDGET_STIFFNESS = 1e4  # times a typical variance
