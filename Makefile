@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-quick lint bench pins surface
+.PHONY: demo test coverage test-quick lint bench pins surface
 
 demo: .venv/.installed
 	$(BIN)/indexlab --home indexlab-demo demo
 	@echo 'First run: . $(BIN)/activate'
 
 test: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+coverage: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup --cov
 
 test-quick: .venv/.installed-dev

@@ -41,7 +41,8 @@ def stray_dates(dates: Dates, counts: Vector) -> tuple[Mask, list[Finding]]:
 
 
 def stretches(flags: Mask) -> tuple[np.ndarray, np.ndarray]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    padded = np.concatenate([[False], flags, [False]])
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
     return edges[::2], edges[1::2]
 
 
@@ -57,12 +58,15 @@ def _jump_cause(growth: float) -> str | None:
 
 def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
     """Gaps, stale prices, jumps and unknown returns. `trading_dates` are those on which most assets are priced."""
+    frequencies: dict[bytes, int] = {}  # most assets have the same dates
     for column, ticker in enumerate(prices.names):
         seen = prices.observed[:, column]
         dates, returns = prices.dates[seen], prices.returns[seen, column]
         if len(dates) < 2:
             continue
-        frequency = periods_per_year(dates)
+        if (key := np.packbits(seen).tobytes()) not in frequencies:
+            frequencies[key] = periods_per_year(dates)
+        frequency = frequencies[key]
         expected = trading_dates[np.searchsorted(trading_dates, dates[0]) : np.searchsorted(trading_dates, dates[-1])]
         missing = dates[np.searchsorted(dates, expected)] != expected
         if missing.any() and frequency >= periods_per_year(expected):

@@ -107,7 +107,7 @@ def synthetic_market(
     )
 
 
-def synthetic_signals(market: SyntheticMarket, ic: float = 0.08, seed: int = 0) -> pd.DataFrame:
+def synthetic_signals(market: SyntheticMarket, ic: float = 0.15, seed: int = 0) -> pd.DataFrame:
     """date, ticker, and three signals at each month's end: `carbon`, `esg` from 0 to 10, and `forecast`.
 
     The forecast is planted: it is made from the next month's returns, with noise that leaves this correlation.
