@@ -9,7 +9,9 @@ from types import SimpleNamespace
 
 @contextmanager
 def serving(replies):
-    """By path, the replies in turn, the last one repeating: a body, a status, or seconds to hang."""
+    """By path, the replies in turn, the last one repeating: a body, a status, a status with its body or its
+    Location, seconds to hang, or a function that is given the handler.
+    """
     requests = []
 
     class Handler(BaseHTTPRequestHandler):
@@ -20,9 +22,16 @@ def serving(replies):
             if isinstance(reply, float):
                 time.sleep(reply)
                 return
-            body = reply if isinstance(reply, bytes) else b""
             with suppress(ConnectionError):
-                self.send_response(200 if isinstance(reply, bytes) else reply)
+                if callable(reply):
+                    return reply(self)
+                status, body = (
+                    reply if isinstance(reply, tuple) else (200, reply) if isinstance(reply, bytes) else (reply, b"")
+                )
+                self.send_response(status)
+                if isinstance(body, str):
+                    self.send_header("Location", body)
+                    body = b""
                 self.send_header("Content-Length", str(len(body)))
                 self.end_headers()
                 self.wfile.write(body)

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Self
 
+from indexlab.addresses import scrubbed
+
 
 class IndexlabError(Exception):
     """Something could not be done. The command line exits with status 1.
@@ -12,8 +14,9 @@ class IndexlabError(Exception):
     """
 
     def __init__(self, cause: object = "", remedy: str = "", *, place: object = None) -> None:
-        self.cause, self.remedy, self.place = str(cause), remedy, None if place is None else str(place)
-        super().__init__(": ".join(filter(None, [self.place, f"{cause} {remedy}".strip()])))
+        self.cause, self.remedy = scrubbed(str(cause)), scrubbed(remedy)
+        self.place = None if place is None else scrubbed(str(place))
+        super().__init__(": ".join(filter(None, [self.place, f"{self.cause} {self.remedy}".strip()])))
 
     def within(self, outer: str) -> Self:
         """The same error, with its place set inside a wider one."""

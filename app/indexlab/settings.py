@@ -7,10 +7,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from indexlab.errors import InputError
+from indexlab.errors import InputError, suggest
 from indexlab.ingest.kinds import KINDS
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.tables.encoding import read_text
+from indexlab.ingest.vocabulary import built_in
 from indexlab.parameters import Day, Parameters, first_complaint, key_error
 
 FILE_NAME = "indexlab.toml"
@@ -137,6 +138,20 @@ class Settings(Parameters):
     inbox: InboxSettings = Field(default_factory=InboxSettings)
     alerts: AlertSettings = Field(default_factory=AlertSettings)
     feeds: tuple[Feed, ...] = ()
+    vocabulary: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+
+    @field_validator("vocabulary")
+    @classmethod
+    def _roles(cls, given: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        for role in given.keys() - built_in().keys():
+            raise key_error(role, "unknown role.", suggest(role, built_in()))
+        return given
+
+    @property
+    def addresses(self) -> list[str]:
+        """All that may hold a password or a key."""
+        given = (self.run.cluster, self.mlflow.tracking_uri, self.alerts.webhook, *(feed.url for feed in self.feeds))
+        return [each for each in given if each]
 
 
 def read_settings(home: Path) -> Settings:

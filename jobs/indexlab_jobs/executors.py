@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from indexlab.addresses import scrubbed
 from indexlab.errors import IndexlabError, InputError
 from indexlab.market.market import Market
 
@@ -91,9 +93,14 @@ def _here(markets: Mapping[str, Market], tasks: Sequence[Task], progress: Progre
 
 
 def _start_worker(parent: int) -> None:
+    import psutil
+
     def leave_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        # Not by getppid, which on Windows goes on naming a parent that has died.
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
@@ -197,7 +204,8 @@ def _on_cluster(
         client = distributed.Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise IndexlabError(
-            f"No Dask scheduler answers at {address} ({error}).", "Check the address, or leave --cluster out."
+            scrubbed(f"No Dask scheduler answers at {address} ({error}).", [address]),
+            "Check the address, or leave --cluster out.",
         ) from None
     with client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -217,7 +225,9 @@ def _on_cluster(
             try:
                 result = future.result()
             except Exception as error:  # noqa: BLE001 - a lost worker or scheduler fails this model, not the job
-                result = Failure(f"the cluster could not finish it: {type(error).__name__}: {error}")
+                result = Failure(
+                    scrubbed(f"the cluster could not finish it: {type(error).__name__}: {error}", [address])
+                )
             future.release()
             done += tasks[number].steps
             progress(done, total)

@@ -1,25 +1,23 @@
 """Getting data in: one import, or a night's inbox and feeds."""
 
 import logging
-from datetime import date, timedelta
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from indexlab import settings as settings_file
-from indexlab.errors import IndexlabError, InputError, listing
-from indexlab.ingest.feeds import downloads
+from indexlab.errors import InputError
 from indexlab.ingest.feeds.inbox import Inbox
-from indexlab.ingest.importer import ImportResult, NoOverlap, read_import, store_import
+from indexlab.ingest.importer import read_import, store_import
 from indexlab.ingest.options import ImportOptions, import_options
-from indexlab.ingest.tables.reading import Readable, Readables
-from indexlab.market.tickers import identity, traded_as
-from indexlab.settings import Feed, Settings
-from indexlab.warehouse import markets
+from indexlab.ingest.result import ImportResult
+from indexlab.ingest.series_store import NoOverlap
+from indexlab.ingest.tables.reading import Readables
+from indexlab.ingest.vocabulary import adding
+from indexlab.settings import Settings
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.session import Session
+from indexlab_jobs.feeds import pull_feeds
 
 log = logging.getLogger("indexlab.import")
-_LEAVERS_FOR = timedelta(days=370)  # the longest usual holding period
 
 
 def import_data(
@@ -40,30 +38,20 @@ def import_data(
                 path.write_text(settings_file.TEMPLATE, encoding="utf-8")
     if dry_run:
         result.import_id = None
-    _warn(result)
+    result.warn(log)
     return result
-
-
-def _warn(result: ImportResult) -> None:
-    for warning in result.warnings[:5]:
-        log.warning("%s", warning)
-    if len(result.warnings) > 5:
-        log.warning("There are %d more warnings like these.", len(result.warnings) - 5)
 
 
 def ingest_night(warehouse: Warehouse, settings: Settings) -> list[str]:
     """Import what has arrived. One bad file or feed stops no other; their problems are returned."""
     inbox = Inbox(warehouse.home / settings.inbox.folder, settings.inbox.settle_seconds)
     inbox.prepare()
-    if not settings.feeds and not inbox.settled():
-        return []
-    with warehouse.lock(), warehouse.write() as session:
-        problems = _empty_inbox(session, inbox, settings)
-        for feed in settings.feeds:
-            try:
-                _pull(session, feed)
-            except IndexlabError as error:
-                problems.append(str(error))
+    problems = []
+    with adding(settings.vocabulary):
+        if inbox.settled():
+            with warehouse.lock(), warehouse.write() as session:
+                problems += _empty_inbox(session, inbox, settings)
+        problems += pull_feeds(warehouse, settings.feeds)
     for problem in problems:
         log.error("%s", problem)
     return problems
@@ -85,8 +73,7 @@ def _empty_inbox(session: Session, inbox: Inbox, settings: Settings) -> list[str
                 if inbox.stamp(path) == stamp:
                     with session.transaction():
                         store_import(session, batch, result, options)
-                    _warn(result)
-                    log.info("%s", result)
+                    result.tell(log)
             except NoOverlap as error:
                 waiting[path] = f"{error} It stays in the inbox."
                 continue
@@ -98,39 +85,3 @@ def _empty_inbox(session: Session, inbox: Inbox, settings: Settings) -> list[str
         if len(waiting) == len(files):
             break
     return [*problems, *waiting.values()]
-
-
-def _pull(session: Session, feed: Feed) -> None:
-    with TemporaryDirectory(prefix="indexlab-") as folder:
-        data: Readable
-        if feed.source == "yahoo":
-            kind, place = feed.kind or "prices", "Yahoo"
-            data, missing = downloads.yahoo_prices(_yahoo_starts(session, feed), feed.timeout, feed.retries)
-            if missing:
-                log.warning(
-                    "Yahoo had nothing for %s. If they are delisted, say so with `import assets`.", listing(missing)
-                )
-        else:
-            url = downloads.french_url(feed.name, feed.url) if feed.source == "french" and feed.name else str(feed.url)
-            kind, place = feed.kind or "factors", downloads.public_part(url)
-            data = downloads.download(url, Path(folder), feed.timeout, feed.retries)
-        batch, result = read_import(kind, data, feed, place)
-    result.sources = [place]
-    with session.transaction():
-        store_import(session, batch, result, feed)
-    _warn(result)
-    log.info("%s", result)
-
-
-def _yahoo_starts(session: Session, feed: Feed) -> dict[str, date | None]:
-    tickers = list(feed.tickers)
-    if feed.members_of:
-        tickers += markets.recent_members(session, feed.members_of, date.today() - _LEAVERS_FOR)
-    index = feed.index if feed.kind == "benchmark" else None
-    known = markets.last_dates(session, index)
-    lasts = {traded_as(ticker): known.get(index or identity(ticker)) for ticker in tickers}
-    if not lasts:
-        raise InputError(
-            f"'{feed.members_of}' has no recent members to fetch.", "Import its constituents.", place="Yahoo"
-        )
-    return {ticker: last - downloads.OVERLAP if last else feed.start for ticker, last in lasts.items()}

@@ -20,5 +20,5 @@ def test_in_sql_mlflow_the_terminal_and_spreadsheet_files(mirrored, tmp_path):
     texts.append(cli(mirrored.path, "orders", HOSTILE[1], "--value", 1e6, "--format", "csv").stdout)
     assert len(texts) == 2 + 2 * len(HOSTILE)
     for text in texts:
-        tickers = {row["ticker"] for row in csv.DictReader(io.StringIO(text))}
+        tickers = {row["ticker"] for row in csv.DictReader(io.StringIO(text)) if float(row["weight"])}
         assert tickers == {f"'{name}" if name.startswith("=") else name for name in HOSTILE}

@@ -194,7 +194,7 @@ def test_check_finds_each_planted_fault_and_repeats_it_beside_the_model(empty):
     empty.run()
     warned = empty.sql("FROM model_warnings").groupby("model")["kind"].agg(set)
     assert warned["all"] == {*found["kind"], "uncovered_weight"}
-    assert warned["clean"] >= {"stray_date", "weight_sum", "price_index", "factor_lag"}
+    assert warned["clean"] == {"uncovered_weight", "stray_date", "weight_sum", "price_index", "factor_lag"}
 
 
 @pytest.mark.parametrize("kind", ["prices", "returns"])

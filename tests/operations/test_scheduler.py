@@ -15,6 +15,7 @@ from indexlab.settings import ScheduleSettings, read_settings
 from indexlab.warehouse.database import Warehouse
 from indexlab_jobs.nightly import run_night
 from indexlab_jobs.scheduler import trigger_of
+from indexlab_jobs.webhook import send_alert
 from tests.support import (
     DAYS,
     INDEXLAB,
@@ -107,7 +108,7 @@ def test_the_inbox_leaves_unfinished_files_and_sets_bad_ones_aside(empty):
 
 
 def test_the_webhook_hears_of_failures_and_breaches(space, monkeypatch):
-    monkeypatch.setattr("indexlab_jobs.nightly.FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr("indexlab.ingest.feeds.transport.FIRST_PAUSE_SECONDS", 0)
     space.add_models([model("close"), model("far", "equal_weight")])
     drop(space, "prices/bad.csv", pd.DataFrame({"no": [1], "dates": [2]}))
     with serving({"/hook": [503, b""]}) as web:
@@ -120,6 +121,13 @@ def test_the_webhook_hears_of_failures_and_breaches(space, monkeypatch):
     failure, retried, breach = (json.loads(body) for _, body in web.requests)
     assert failure == retried and failure["event"] == "failure" and "bad.csv" in failure["text"]
     assert breach["event"] == "tracking_error" and [text[:4] for text in breach["messages"]] == ["far:"]
+
+
+def test_a_webhook_that_redirects_is_followed_only_with_its_body():
+    with serving({"/moved": [(302, "/hook")], "/kept": [(307, "/hook")], "/hook": [b""]}) as web:
+        assert "302, a redirection" in send_alert(f"{web.url}/moved", "w", "failure", ["lost"])
+        assert send_alert(f"{web.url}/kept", "w", "failure", ["heard"]) is None
+    assert [json.loads(body)["messages"] for path, body in web.requests if path == "/hook"] == [["heard"]]
 
 
 def test_status_exits_with_zero_only_when_all_is_well(space):

@@ -17,7 +17,7 @@ from indexlab.catalog.resolve import resolve
 from indexlab.catalog.spec import Spec
 from indexlab.cli.app import app
 from indexlab.fund.orders import Orders
-from indexlab.ingest.importer import ImportResult
+from indexlab.ingest.result import ImportResult
 from indexlab.reports.comparison import Comparison
 from indexlab.reports.explanation import Attribution
 from indexlab.settings import Settings

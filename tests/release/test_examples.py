@@ -25,7 +25,8 @@ def stand_in(tmp_path_factory, blank):
     lasting = space.sql("FROM assets WHERE delisting_date IS NULL ORDER BY ticker LIMIT 16")["ticker"]
     space.import_assets(pd.DataFrame({"ticker": names, "former_ticker": lasting}))
     market = synthetic_market(34, 9500)
-    space.import_constituents(market.prices.query("date == '2020-01-02'").drop(columns="adj_close"), "synthetic")
+    opening = market.prices[market.prices["date"] == "2020-01-02"]
+    space.import_constituents(opening.drop(columns="adj_close"), "synthetic")
     space.import_signals(synthetic_signals(market).query("date > '2020-01-01'"))
     space.import_volumes(synthetic_volumes(market).query("date > '2021-10-01'"))
     return space.path

@@ -72,6 +72,21 @@ def test_deleting_in_mlflow_breaks_no_job_and_a_rebuild_brings_it_back(mirrored,
     assert_mirrored(mirrored)
 
 
+def test_restoring_an_experiment_on_a_server_does_not_revive_what_a_rebuild_replaced(mirrored, monkeypatch):
+    monkeypatch.chdir(mirrored.path)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", server := f"sqlite:///{mirrored.path}/mlflow/mlflow.db")
+    mirrored.add_models(model("m", "equal_weight"))
+    mirrored.run(DAYS[100])
+    mirrored.sync(rebuild=True)
+    client, runs = mlflow_runs(mirrored, server)
+    for row, is_by_hand in ((101, False), (102, True)):
+        client.delete_experiment(runs["m"].info.experiment_id)
+        if is_by_hand:
+            client.restore_experiment(runs["m"].info.experiment_id)
+        mirrored.run(DAYS[row])
+        assert_mirrored(mirrored, server)
+
+
 @pytest.mark.parametrize("mishap", ["lost", "moved"])
 def test_a_lost_store_or_a_moved_workspace(mirrored, mishap):
     mirrored.add_models(model("m"))

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from indexlab.analytics.quality import Finding, stretches
+from indexlab.analytics.quality import Finding, is_leap, stretches
 from indexlab.arrays import Dates, Vector
 from indexlab.errors import listing
 from indexlab.market.assets import LONGEST_SILENCE_DAYS
 from indexlab.market.factors import align_factors
+from indexlab.market.history import NO_CHANGE
 from indexlab.market.market import RISK_FREE, Market
 from indexlab.market.panel import Panel
 from indexlab.market.spacing import DAILY, periods_per_year
@@ -28,6 +29,7 @@ def disagreements(market: Market, priced: Dates, from_levels: bool, factors: Pan
         yield from _calendars(market.index, dates[dates >= since], priced, from_levels)
     yield from _factors(market, factors)
     yield from _stopped(market)
+    yield from _twins(market)
     yield from _returns(market)
 
 
@@ -71,6 +73,19 @@ def _stopped(market: Market) -> Iterator[Finding]:
         yield Finding("stopped_prices", market.index, None, market.dates[last], market.dates[last], message)
 
 
+def _twins(market: Market) -> Iterator[Finding]:
+    """Assets that go by another name than the index, and have its very returns."""
+    rows = np.flatnonzero(np.isfinite(market.benchmark))[-_LATELY:]
+    if len(rows) >= _LEAST_DATES and len(market.tickers) > 1 and market.benchmark[rows].std() > 100 * NO_CHANGE:
+        same = np.median(np.abs(market.returns[rows] - market.benchmark[rows, None]), axis=0) < NO_CHANGE
+        for ticker in market.labels[same & market.universe(None)[rows[-1]]]:
+            message = (
+                f"{ticker} has the very returns of {market.index}, so a tracker buys only that. If it is the index "
+                "itself, name the other assets in `universe`, or put it under `exclude`."
+            )
+            yield Finding("index_as_asset", market.index, ticker, market.dates[0], market.dates[-1], message)
+
+
 def _correlation(left: Vector, right: Vector) -> float:
     known = np.isfinite(left) & np.isfinite(right)
     if known.sum() < _LEAST_DATES or not left[known].std() or not right[known].std():
@@ -110,9 +125,11 @@ def _returns(market: Market) -> Iterator[Finding]:
     index, dates = market.benchmark, market.dates
     if message := _shifted(market, assets, "its assets' returns", "tracking errors"):
         yield Finding("misaligned", market.index, None, dates[0], dates[-1], message)
-    elif np.isfinite(_correlation(index, assets)) and market.periods_per_year >= 52:
-        apart = np.abs(index - assets)
-        for row in np.flatnonzero(apart > max(_LEAP, _LEAP_IN_DEVIATIONS * float(np.nanmedian(apart)) / 0.6745))[:20]:
+    else:
+        apart, leaps = np.abs(index - assets), is_leap(index, market.periods_per_year)
+        if np.isfinite(_correlation(index, assets)) and market.periods_per_year >= 52:
+            leaps = apart > max(_LEAP, _LEAP_IN_DEVIATIONS * float(np.nanmedian(apart)) / 0.6745)
+        for row in np.flatnonzero(leaps & ~(apart < _LEAP))[:20]:
             message = (
                 f"{market.index} moves {index[row]:+.1%} on {dates[row]}, and its assets {assets[row]:+.1%}. "
                 "If it is wrong, import the right level."

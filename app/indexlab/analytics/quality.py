@@ -16,6 +16,7 @@ from indexlab.market.spacing import periods_per_year
 _STALE_RUN = 5  # unchanged prices in a row
 _JUMP_UP, _JUMP_DOWN = 1.45, 0.55
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50])
+_COARSE_JUMP = {26: 3, 12: 4, 4: 6, 1: 15}  # by dates a year: a price seldom moves by such a factor
 
 
 class Finding(NamedTuple):
@@ -48,12 +49,20 @@ def stretches(flags: Mask) -> tuple[np.ndarray, np.ndarray]:
 
 def _jump_cause(growth: float) -> str | None:
     ratio = max(growth, 1 / max(growth, 1e-12))
+    if ratio > 60:
+        return "like a change of unit, such as pence for pounds"
     near = _SPLITS[np.abs(ratio / _SPLITS - 1) < np.where(_SPLITS > 1.5, 0.04, 0.03)]
     if len(near):
         return f"like an unadjusted {f'{near[0]:g}-for-1' if growth < 1 else f'1-for-{near[0]:g}'} split"
     return (
         None if _JUMP_DOWN < growth < _JUMP_UP else "like a bad adjustment for a split or spin-off, unless it was news"
     )
+
+
+def is_leap(returns: Vector, frequency: int) -> Mask:
+    if frequency not in _COARSE_JUMP:
+        return np.abs(returns) > 0.3
+    return (1 + returns > _COARSE_JUMP[frequency]) | (1 + returns < 1 / _COARSE_JUMP[frequency])
 
 
 def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
@@ -85,8 +94,9 @@ def asset_findings(prices: Panel, trading_dates: Dates) -> Iterator[Finding]:
                 f"{dates[begins[np.argmax(ends - begins)]]}. That makes it look riskless; check the source."
             )
             yield Finding("stale_price", None, ticker, dates[begins[long][0]], dates[ends[long][-1] - 1], message)
-        for row in np.flatnonzero(np.abs(returns) > 0.3) if frequency >= 52 else ():
-            new_history = (dates[row] - dates[max(int(row) - 1, 0)]).astype(int) > LONGEST_SILENCE_DAYS
+        for row in np.flatnonzero(is_leap(returns, frequency)):
+            silence = (dates[row] - dates[max(int(row) - 1, 0)]).astype(int)
+            new_history = silence > max(LONGEST_SILENCE_DAYS, 400 / frequency)
             if not new_history and (cause := _jump_cause(1 + returns[row])):
                 message = (
                     f"{ticker} moves {returns[row]:+.0%} on {dates[row]}, {cause}. "

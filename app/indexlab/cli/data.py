@@ -53,6 +53,11 @@ def _import_files(
     section: Annotated[Text, _option("WORDS", "Of several tables in a file: a number, or words of its title.")] = None,
     missing: Annotated[list[str] | None, _option("TEXT", "Another text that means no value; may be repeated.")] = None,
     duplicates: Annotated[Text, _option("WHICH", "Of rows that conflict, keep the first or the last.")] = None,
+    where: Annotated[list[str] | None, _option("COLUMN=VALUE", "Take only these rows; may be repeated.")] = None,
+    dates: Annotated[Text, _option("SPACING:FIRST", "For a file with no dates, such as weekly:2000-01-07.")] = None,
+    prefix: Annotated[Text, _option("TEXT", "Store the column USA as TEXT.USA.")] = None,
+    replace: Annotated[bool, _switch("--replace", "Put these series in the place of the stored ones, whole.")] = False,
+    wide: Annotated[bool, _switch("--wide", "Every column is an asset, whatever it looks like.")] = False,
     dry_run: Annotated[bool, _switch("--dry-run", "Show how the file is understood, and store nothing.")] = False,
 ) -> None:
     """Every kind's command. `_KindCommand` keeps only the kind's own flags, and the context has their values."""
@@ -64,6 +69,7 @@ def _import_files(
         more = f", the first {_MOST_SHOWN} of {len(result.contents):,}" if len(result.contents) > _MOST_SHOWN else ""
         emit(result.contents.head(_MOST_SHOWN), Format.table, title=f"What it holds{more}", raw=True)
     say(f"Dry run, nothing stored. {result}" if dry_run else str(result))
+    say(result.columns)
 
 
 class _KindCommand(TyperCommand):

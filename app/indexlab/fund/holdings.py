@@ -5,7 +5,7 @@ import pandas as pd
 
 from indexlab.errors import InputError
 from indexlab.ingest.options import ImportOptions
-from indexlab.ingest.readers.constituents import ticker_texts
+from indexlab.ingest.readers.series_layout import ticker_texts
 from indexlab.ingest.tables.numbers import read_numbers
 from indexlab.ingest.tables.reading import Readable, read_tables
 from indexlab.market.tickers import identity, traded_as

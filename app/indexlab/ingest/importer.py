@@ -2,7 +2,6 @@
 
 import json
 import pkgutil
-from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,14 @@ from indexlab.ingest.kinds import KINDS
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers.batch import Batch
 from indexlab.ingest.readers.constituents import merge_spells
+from indexlab.ingest.result import ImportResult
+from indexlab.ingest.series_store import fitted_to, joined_to, no_overlap, store_series
 from indexlab.ingest.tables.reading import Readables, read_tables
-from indexlab.market.history import NO_CHANGE, NO_CHANGE_OF_RATE, Joined, Series, join
+from indexlab.market.history import Series
 from indexlab.market.market import RISK_FREE
-from indexlab.market.panel import month_ends
-from indexlab.market.spacing import FREQUENCY_NAMES, frequencies, periods_per_year
 from indexlab.market.tickers import identity
-from indexlab.warehouse import imports, markets, observations, reference
+from indexlab.warehouse import imports, markets, reference
+from indexlab.warehouse.changes import rests_on_changes, store_changes
 from indexlab.warehouse.session import Session
 from indexlab.warehouse.signals import store_signals
 from indexlab.warehouse.volumes import store_volumes
@@ -28,42 +28,13 @@ from indexlab.warehouse.volumes import store_volumes
 _STORES = {
     "spells": reference.store_spells,
     "snapshots": reference.store_snapshots,
+    "changes": store_changes,
     "assets": reference.store_assets,
     "renames": reference.store_renames,
     "signals": store_signals,
     "volumes": store_volumes,
 }
-_TOO_SHORT_TO_JUDGE = np.timedelta64(7, "D")  # whether a yield has five dates a week, seven, or one a month
 _ONE_ROW_FOR = {"snapshots": ["date", "ticker"], "signals": ["date", "ticker", "name"], "volumes": ["date", "ticker"]}
-
-
-class NoOverlap(InputError):
-    """The file shares no date with the stored prices. A file that is still to come may mend that."""
-
-
-@dataclass
-class ImportResult:
-    """What an import did or, in a dry run, would do."""
-
-    kind: str
-    sources: list[str] = field(default_factory=list)
-    import_id: int | None = None  # None if nothing changed
-    added: int = 0
-    restated: int = 0  # stored returns or entries that changed
-    updated: int = 0  # stored rows whose price, market cap or volume alone changed
-    understood: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    contents: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # a line for each series or entry
-
-    @property
-    def place(self) -> str:
-        return listing(self.sources, 3)
-
-    def __str__(self) -> str:
-        if not (self.added or self.restated or self.updated):
-            return f"{self.place}: nothing new."
-        counts = {"rows added": self.added, "restated": self.restated, "updated with no change of return": self.updated}
-        return f"{self.place}: " + ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) + "."
 
 
 def read_import(
@@ -79,6 +50,9 @@ def read_import(
         result.sources.append(table.place)
         result.understood.append(f"{table.place}: {'; '.join(dict.fromkeys(table.understood))}.")
         result.warnings += table.warnings
+        taken, left_out = table.tally()
+        result.taken = list(dict.fromkeys([*result.taken, *taken]))
+        result.left_out = list(dict.fromkeys([*result.left_out, *left_out]))
         table.columns.clear()
         pa.default_memory_pool().release_unused()
     if not batches:
@@ -95,6 +69,7 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
         raise InputError("some hold levels and some returns.", "Import them separately.", place=result.place)
     whole = Batch(from_levels=batches[0].from_levels, unadjusted=any(batch.unadjusted for batch in batches))
     whole.is_yield = all(batch.is_yield for batch in batches)
+    whole.is_rate_rounded = all(batch.is_rate_rounded for batch in batches if RISK_FREE in batch.series)
     whole.labels = sorted({label for batch in batches for label in batch.labels})
     pieces: dict[str, list[tuple[str, Series]]] = {}
     for batch in batches:
@@ -105,17 +80,18 @@ def _combine(batches: list[Batch], options: ImportOptions, result: ImportResult)
             (_, series), *more = sorted([(name, series), *more], key=lambda piece: piece[1].dates[0])
         for _, later in more:
             sides = (later, series) if options.duplicates == "first" else (series, later)
-            joined = _join(name, *sides, whole, options, result)
+            joined = joined_to(name, sides[0], fitted_to(name, *sides, whole, result), whole, options)
             if joined.restated.any() and not options.duplicates:
                 raise InputError(
                     f"conflicting duplicates: the files disagree on {name} on "
                     f"{joined.series.dates[joined.restated][0]}.",
-                    "Give --duplicates first or last, or import them in turn.",
+                    "If they are different series, import them under different names. If one corrects the other, "
+                    "import them in turn, or give --duplicates first or last.",
                     place=result.place,
                 )
             series = joined.series
         if whole.from_levels and np.isnan(series.returns[1:]).any():
-            raise _no_overlap(result, name, series.dates[1:][np.isnan(series.returns[1:])][0], "the other files'")
+            raise no_overlap(result, name, series.dates[1:][np.isnan(series.returns[1:])][0], "the other files'")
         whole.series[name] = series
     for part in _STORES:
         if frames := [frame for batch in batches if (frame := getattr(batch, part)) is not None and len(frame)]:
@@ -137,41 +113,6 @@ def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True).drop_duplicates()
 
 
-def _no_overlap(result: ImportResult, name: str, day: np.datetime64, whose: str) -> NoOverlap:
-    return NoOverlap(
-        f"nothing ties its price of {name} on {day} to {whose} prices, and a ratio across two downloads is false "
-        "after a dividend or split.",
-        "Download it again from an earlier, stored date on; or give --link if both are on one scale.",
-        place=result.place,
-    )
-
-
-def _join(name: str, old: Series, new: Series, batch: Batch, options: ImportOptions, result: ImportResult) -> Joined:
-    if min(len(old.dates), len(new.dates)) > 3:
-        before, now = (FREQUENCY_NAMES[periods_per_year(dates)] for dates in (old.dates, new.dates))
-        if before != now:
-            raise InputError(
-                f"{name} is {now} here and {before} so far, and one series cannot be both.",
-                "Use another name or workspace, or undo the earlier import.",
-                place=result.place,
-            )
-    if any(len(side.dates) > 1 and periods_per_year(side.dates) == 12 for side in (old, new)):
-        if len(new.dates) == 1 and new.dates[0] == new.dates[0].astype("datetime64[M]"):
-            new = replace(new, dates=month_ends(new.dates))  # a lone bar, labelled by its month's first day
-        again = np.isin(month_ends(new.dates), month_ends(old.dates)) & ~np.isin(new.dates, old.dates)
-        if again.any() and not batch.from_levels:
-            raise InputError(
-                f"{name} is monthly, and has a return in the month of {new.dates[again][0]} under another date, so "
-                "it would count twice.",
-                "Date it as before, or undo the earlier import.",
-                place=result.place,
-            )
-    if batch.is_yield and new.dates[-1] - new.dates[0] < _TOO_SHORT_TO_JUDGE:
-        periods = periods_per_year(np.union1d(old.dates[old.dates < new.dates[-1]], new.dates))
-        new = replace(new, returns=new.returns * (frequencies(new.dates) / periods))
-    return join(old, new, batch.from_levels, options.link, NO_CHANGE_OF_RATE if name == RISK_FREE else NO_CHANGE)
-
-
 def _contents(batch: Batch) -> pd.DataFrame:
     if not batch.series:
         return next((frame for part in _STORES if (frame := getattr(batch, part)) is not None), pd.DataFrame())
@@ -183,8 +124,13 @@ def _contents(batch: Batch) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["name", "first_date", "last_date", "rows", last])
 
 
-def store_import(session: Session, batch: Batch, result: ImportResult, options: ImportOptions) -> None:
-    """Call inside a transaction. Fills in the result's counts."""
+def store_import(
+    session: Session, batch: Batch, result: ImportResult, options: ImportOptions, feed: str | None = None
+) -> None:
+    """Call inside a transaction. Fills in the result's counts. `feed` names the source, if it is one."""
+    matched, is_listed = reference.unmarked_classes(session), batch.snapshots is not None
+    if is_listed and batch.changes is None and rests_on_changes(session, options.index):
+        batch.changes = pd.DataFrame(columns=["date", "ticker", "added"])  # the list may complete them
     import_id = session.next_id("imports", "import_id")
     for known in markets.indices(session) if options.index else ():
         if known != options.index and known.casefold() == str(options.index).casefold():
@@ -194,7 +140,7 @@ def store_import(session: Session, batch: Batch, result: ImportResult, options: 
                 place=result.place,
             )
     if batch.series:
-        _store_series(session, import_id, batch, result, options)
+        store_series(session, import_id, batch, result, options, feed)
     for part, store in _STORES.items():
         if (frame := getattr(batch, part)) is not None:
             added, restated = store(session, import_id, frame, options.index)
@@ -206,6 +152,13 @@ def store_import(session: Session, batch: Batch, result: ImportResult, options: 
         result.warnings.append(
             f"{result.place}: {ticker} stays a member by its open spell from {start}. To close that, give its start."
         )
+    if batch.changes is not None and len(batch.changes):
+        result.warnings.append(
+            f"{result.place}: before its first change, on {batch.changes['date'].min():%Y-%m-%d}, the members count as "
+            "constant. Those that never changed are known only from a list of all members."
+        )
+    for unpriced, priced in (pair for pair in reference.unmarked_classes(session) if pair not in matched):
+        result.warnings.append(f"{result.place}: {unpriced} has no prices of its own, and is taken to be {priced}.")
     if result.added or result.restated or result.updated:
         result.import_id = import_id
         imports.record(
@@ -220,28 +173,3 @@ def store_import(session: Session, batch: Batch, result: ImportResult, options: 
             series_names=json.dumps(batch.labels) if batch.labels else None,
             notes=" ".join(result.warnings[:5]) or None,
         )
-
-
-def _store_series(session: Session, import_id: int, batch: Batch, result: ImportResult, options: ImportOptions) -> None:
-    kind = str(KINDS[result.kind].series)
-    spelling = observations.stored_spellings(session, kind, list(batch.series))
-    incoming = {spelling[name]: series for name, series in batch.series.items()}
-    stored = observations.read_around(session, kind, incoming)
-    replaced, unlinked = {}, {}
-    for name, old in stored.items():
-        joined = _join(name, old, incoming[name], batch, options, result)
-        incoming[name] = joined.series[joined.added | joined.changed]
-        replaced[name] = joined.series.dates[joined.changed]
-        result.restated += int(joined.restated.sum())
-        result.updated += int((joined.changed & ~joined.restated).sum())
-        if joined.unlinked.any():
-            unlinked[name] = joined.series.dates[joined.unlinked][0]
-    if 2 * len(unlinked) > len(stored):
-        raise _no_overlap(result, *next(iter(unlinked.items())), "the stored")
-    if unlinked:
-        result.warnings.append(
-            f"{result.place}: no stored date ties in {listing(unlinked)}, so the return over the gap is unknown and "
-            "counts as zero. Import a longer history of them."
-        )
-    result.added += sum(len(series.dates) for series in incoming.values()) - sum(map(len, replaced.values()))
-    observations.write(session, import_id, kind, incoming, replaced)

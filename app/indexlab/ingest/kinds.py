@@ -4,7 +4,7 @@ Nothing heavy is imported here, since `--help` reads it.
 """
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -20,22 +20,32 @@ class FileKeywords(TypedDict, total=False):
     section: str | None
     missing: Sequence[str] | None
     duplicates: str | None
+    where: Sequence[str] | Mapping[str, str] | str | None
     dry_run: bool
 
 
-class PriceKeywords(FileKeywords, total=False):
+class SeriesKeywords(FileKeywords, total=False):
     column: str | None
+    dates: str | None
+    replace: bool
+
+
+class LevelKeywords(SeriesKeywords, total=False):
     ticker: str | None
     link: bool
 
 
-class ReturnKeywords(FileKeywords, total=False):
-    column: str | None
+class PriceKeywords(LevelKeywords, total=False):
+    wide: bool
+
+
+class ReturnKeywords(SeriesKeywords, total=False):
+    wide: bool
     ticker: str | None
     trust_unit: bool
 
 
-class BenchmarkKeywords(PriceKeywords, total=False):
+class BenchmarkKeywords(LevelKeywords, total=False):
     unit: str | None
     excess: bool
     trust_unit: bool
@@ -47,8 +57,8 @@ class ConstituentKeywords(FileKeywords, total=False):
     unit: str | None
 
 
-class FactorKeywords(FileKeywords, total=False):
-    column: str | None
+class FactorKeywords(SeriesKeywords, total=False):
+    prefix: str | None
     annual_yield: bool
     trust_unit: bool
 

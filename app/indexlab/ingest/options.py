@@ -1,7 +1,8 @@
 """What a user can say about a file where guessing cannot work."""
 
 import codecs
-from collections.abc import Mapping
+import datetime
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from pydantic import Field, ValidationError, field_validator
@@ -30,6 +31,11 @@ class ImportOptions(Parameters):
     duplicates: Literal["first", "last"] | None = None
     name: str | None = None
     delay: int | None = Field(None, ge=0, le=3650)
+    where: tuple[tuple[str, str], ...] = ()
+    dates: str | None = None
+    prefix: str | None = Field(None, pattern=r"^[\w -]{1,40}$")
+    replace: bool = False
+    wide: bool = False
     excess: bool = False
     annual_yield: bool = False
     link: bool = False
@@ -41,6 +47,29 @@ class ImportOptions(Parameters):
         if name is not None and (not name or not name.isprintable() or name != name.strip() or name == "all"):
             raise key_error(None, "must be one line of text with no space at either end, and not `all`.", "Rename it.")
         return name
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _conditions(cls, given: Any) -> Any:
+        listed = given.items() if isinstance(given, Mapping) else [given] if isinstance(given, str) else given
+        if not isinstance(listed, Iterable):
+            return given
+        pairs = [each.split("=", 1) if isinstance(each, str) else each for each in listed]
+        if any(isinstance(pair, list) and len(pair) != 2 for pair in pairs):
+            raise key_error(None, "must be COLUMN=VALUE.", "Write it as SERIES=EQ.")
+        return pairs
+
+    @field_validator("dates")
+    @classmethod
+    def _spacing(cls, given: str | None) -> str | None:
+        spacing, _, first = (given or "").partition(":")
+        try:
+            if given is None or (spacing in ("daily", "weekly", "monthly") and datetime.date.fromisoformat(first)):
+                return given
+        except ValueError:
+            pass
+        cause = "must be daily, weekly or monthly, a colon, and the first row's date."
+        raise key_error(None, cause, "Write it as weekly:2000-01-07.")
 
     @field_validator("separator")
     @classmethod

@@ -111,9 +111,9 @@ def _on_calendar(built: Vector, grid: Dates, calendar: Dates) -> Vector:
 
 
 def _itself(assets: Assets, benchmark: Vector, names: Sequence[str]) -> Mask:
-    """The assets that go by one of the index's names, and on most dates have its very return."""
+    """The assets with one of the index's names or an index's symbol, and on most dates its very return."""
     wanted = set(map(identity, names))
-    found = np.array([identity(ticker) in wanted for ticker in assets.tickers], dtype=bool)
+    found = np.array([identity(ticker) in wanted or ticker.startswith("^") for ticker in assets.tickers], dtype=bool)
     for column in np.flatnonzero(found):
         shared = assets.listed[:, column] & assets.priced[:, column] & np.isfinite(benchmark)
         found[column] = shared.any() and np.median(np.abs(assets.returns[:, column] - benchmark)[shared]) < NO_CHANGE

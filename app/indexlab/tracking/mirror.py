@@ -2,9 +2,10 @@
 
 import logging
 
+from indexlab.addresses import scrubbed
 from indexlab.errors import IndexlabError
 from indexlab.settings import MlflowSettings
-from indexlab.tracking.store import Store, without_password
+from indexlab.tracking.store import Store
 from indexlab.warehouse import mirror_state
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.session import Session
@@ -30,14 +31,12 @@ def sync(warehouse: Warehouse, settings: MlflowSettings, rebuild: bool = False, 
         except Exception as error:
             if type(error).__module__.endswith("duckdb"):
                 raise
-            cause = without_password(str(error).splitlines()[0] if str(error) else type(error).__name__)[:200].rstrip(
-                "."
-            )
+            cause = scrubbed(str(error) or type(error).__name__, [store.server or ""]).splitlines()[0][:200].rstrip(".")
             raise MlflowDown(
                 f"MLflow ({store.label}) is not up to date: {cause}.",
                 "The results are in the warehouse, and the next job or `indexlab sync` catches up; `indexlab sync "
                 "--rebuild` replaces a damaged store.",
-            ) from error
+            ) from None
 
 
 def _write(session: Session, store: Store, rebuild: bool, elsewhere: bool, verify: bool) -> int:

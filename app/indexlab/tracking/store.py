@@ -2,13 +2,13 @@
 
 import logging
 import os
-import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from indexlab.addresses import public_part, with_quoted_password
 from indexlab.settings import MlflowSettings
 
 ENVIRONMENT = {
@@ -23,10 +23,6 @@ ENVIRONMENT = {
     # A pooled connection would keep writing to a SQLite file that a rebuild has replaced.
     "MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool",
 }
-
-
-def without_password(text: str) -> str:
-    return re.sub(r"://[^/@\s]*@", "://", text)
 
 
 @dataclass(frozen=True)
@@ -48,12 +44,12 @@ class Store:
 
     @property
     def uri(self) -> str:
-        return self.server or _sqlite(self.database)
+        return with_quoted_password(self.server) if self.server else _sqlite(self.database)
 
     @property
     def label(self) -> str:
         """Names the store in the warehouse and in messages."""
-        return without_password(self.server) if self.server else "the workspace's store"
+        return public_part(self.server) if self.server else "the workspace's store"
 
     @property
     def is_missing(self) -> bool:

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,6 +23,7 @@ from indexlab.warehouse.session import Session
 
 log = logging.getLogger("indexlab.mlflow")
 _KEY, _WORKSPACE = "indexlab.key", "indexlab.workspace"
+_REPLACED = "replaced"  # the key of a run that a rebuild has put another in the place of
 _STUDY_PREFIX = "study "
 
 
@@ -48,6 +49,9 @@ class Writer:
             if found.lifecycle_stage == "deleted":
                 log.warning("The MLflow experiment '%s' had been deleted, and was restored to take new results.", name)
                 self.client.restore_experiment(found.experiment_id)
+                self._bin([found.experiment_id], keeping=mirror_state.mlflow_ids(self.session))
+            elif self.store.server:  # someone may have restored it, and with it all that was in its bin
+                self._bin([found.experiment_id], f" and tags.`{_KEY}` = '{_REPLACED}'")
             if content.VIEW_TAG[0] not in found.tags and not name.startswith(_STUDY_PREFIX):
                 self.client.set_experiment_tag(found.experiment_id, *content.VIEW_TAG)
             self._experiments[name] = found.experiment_id
@@ -55,12 +59,16 @@ class Writer:
 
     def delete_all(self) -> None:
         """Move this workspace's runs on a server to its bin."""
-        experiments = [each.experiment_id for each in self.client.search_experiments(max_results=50_000)]
-        while experiments and (
-            runs := self.client.search_runs(experiments, f"tags.`{_WORKSPACE}` = '{self.workspace_id}'")
-        ):
-            for run in runs:
-                self.client.delete_run(run.info.run_id)
+        self._bin([each.experiment_id for each in self.client.search_experiments(max_results=50_000)])
+
+    def _bin(self, experiments: list[str], condition: str = "", keeping: Collection[str] = ()) -> None:
+        query, found, page = f"tags.`{_WORKSPACE}` = '{self.workspace_id}'{condition}", [], None
+        while experiments and (page is None or page.token):
+            page = self.client.search_runs(experiments, query, page_token=page and page.token)
+            found += [run.info.run_id for run in page if run.info.run_id not in keeping]
+        for mlflow_id in found:
+            self.client.set_tag(mlflow_id, _KEY, _REPLACED)
+            self.client.delete_run(mlflow_id)
 
     def forget_lost_runs(self) -> None:
         """Mark for writing again the runs that MLflow no longer has at all."""

@@ -198,14 +198,15 @@ def last_dates(session: Session, index: str | None = None) -> dict[str, date]:
     return {identity(name): last for name, last in session.rows("SELECT ticker, max(date) FROM prices GROUP BY ALL")}
 
 
-def recent_members(session: Session, index: str, since: date) -> list[str]:
-    """Who has been in the index since a date. A leaver is still held until its models' next rebalance."""
+def members_since(session: Session, index: str, since: date, listed_only: bool) -> list[str]:
+    """Who has been in the index since a date; with `listed_only`, less the delisted."""
     require_index(session, index, "members_of")
     return session.column(
         """SELECT ticker FROM membership_spells WHERE index_name = $1 AND coalesce(end_date > $2, true)
         UNION SELECT ticker FROM index_snapshots WHERE index_name = $1
             AND date >= (SELECT coalesce(max(date), $2) FROM index_snapshots WHERE index_name = $1 AND date <= $2)
-        EXCEPT SELECT ticker FROM assets WHERE delisting_date NOTNULL ORDER BY ALL""",
+        EXCEPT SELECT ticker FROM assets WHERE $3 AND delisting_date NOTNULL ORDER BY ALL""",
         index,
         since,
+        listed_only,
     )

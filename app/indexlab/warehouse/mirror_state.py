@@ -48,6 +48,11 @@ def mirrored_runs(session: Session) -> list[dict[str, Any]]:
     )
 
 
+def mlflow_ids(session: Session) -> set[str]:
+    tables = ("runs", "nights", "studies")
+    return {each for table in tables for each in session.column(f"SELECT mlflow_run_id FROM store.{table}") if each}
+
+
 def forget(session: Session, run_id: str | None = None) -> None:
     """Treat one run, or everything, as never mirrored."""
     where: dict[str, object] = {"run_id": run_id} if run_id else {}

@@ -55,6 +55,30 @@ def read_around(session: Session, kind: str, incoming: Mapping[str, Series]) -> 
     return {each["values"]: whole[end - each["counts"] : end] for each, end in zip(counts, ends, strict=True)}
 
 
+def retire_all_but(session: Session, import_id: int, kind: str, incoming: Mapping[str, Series]) -> int:
+    """Retire each stored row of these series that the incoming ones do not repeat. Returns their number."""
+    columns = _keys({name: each.dates for name, each in incoming.items()})
+    returns = pa.array(np.concatenate([each.returns for each in incoming.values()]), from_pandas=True)
+    with session.given(pa.table(columns | {"total_return": returns})):
+        return session.value(
+            """UPDATE store.observations o SET replaced_by = ? WHERE kind = ? AND replaced_by IS NULL
+            AND name IN (SELECT name FROM given) AND NOT EXISTS (FROM given g WHERE g.name = o.name AND g.date = o.date
+                AND g.total_return IS NOT DISTINCT FROM o.total_return)""",
+            import_id,
+            kind,
+        )
+
+
+def factor_origins(session: Session, name: str) -> pd.DataFrame:
+    """date, value, source, and whether its import had values finer than 0.01%."""
+    return session.frame(
+        """SELECT date, value, source,
+            bool_or(abs(value * 1e4 - round(value * 1e4)) > 1e-6) OVER (PARTITION BY import_id) AS is_fine
+        FROM factors JOIN store.imports USING (import_id) WHERE factor = ? ORDER BY date""",
+        name,
+    )
+
+
 def _keys(dates: Mapping[str, Dates]) -> dict[str, pa.Array]:
     codes = np.repeat(np.arange(len(dates), dtype=np.int32), [len(each) for each in dates.values()])
     return {

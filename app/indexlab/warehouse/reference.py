@@ -90,6 +90,19 @@ def store_renames(session: Session, import_id: int, renames: pd.DataFrame, index
     )
 
 
+def unmarked_classes(session: Session) -> list[tuple[str, str]]:
+    """Pairs such as BRKB and BRK.B of which only one has prices: the unpriced, then the priced."""
+    pairs = session.rows(
+        """SELECT bare.ticker, marked.ticker FROM store.spellings marked JOIN store.spellings bare
+        ON bare.identity = replace(marked.identity, '.', '')
+        WHERE marked.identity SIMILAR TO '[A-Z]{2,5}\\.[ABC]' ORDER BY ALL"""
+    )
+    names = [name for pair in pairs for name in pair]
+    query = "SELECT DISTINCT name FROM store.observations WHERE kind = 'asset' AND replaced_by IS NULL AND name IN ?"
+    priced = set(session.column(query, names)) if names else set()
+    return [pair if pair[1] in priced else pair[::-1] for pair in pairs if len(priced & {*pair}) == 1]
+
+
 def rebuild_identities(session: Session) -> None:
     """Work out which asset each renamed or delisted ticker names on each date.
 
@@ -106,6 +119,10 @@ def rebuild_identities(session: Session) -> None:
         "SELECT ticker, delisting_date FROM store.assets WHERE replaced_by IS NULL AND delisting_date NOTNULL"
     ):
         ends.setdefault(ticker, []).append((day, None))
+    for unpriced, priced in unmarked_classes(session):
+        if unpriced not in ends:
+            ends[unpriced] = [(_END, priced)]
+            ends.setdefault(priced, [])
     for ticker, stretches in ends.items():
         stretches.sort(key=lambda stretch: stretch[0])
         if len({last for last, _ in stretches}) < len(stretches):

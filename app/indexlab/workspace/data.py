@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Unpack
 import pandas as pd
 
 from indexlab.ingest import kinds
+from indexlab.ingest.vocabulary import adding
 from indexlab.workspace.folder import Folder
 
 if TYPE_CHECKING:
-    from indexlab.ingest.importer import ImportResult
+    from indexlab.ingest.result import ImportResult
     from indexlab.ingest.tables.reading import Readables
 
 
@@ -20,7 +21,9 @@ class DataVerbs(Folder):
 
         given = {**options, **more}
         dry_run = bool(given.pop("dry_run", False))
-        return import_data(self._open()[0], kind, data, import_options(given), dry_run)
+        warehouse, settings = self._open()
+        with adding(settings.vocabulary):
+            return import_data(warehouse, kind, data, import_options(given), dry_run)
 
     def import_prices(self, data: "Readables", **options: Unpack[kinds.PriceKeywords]) -> "ImportResult":
         """Adjusted prices from files, folders or a DataFrame. Options are the flags of `import`, as keywords."""

@@ -58,12 +58,28 @@ _NEW_TABLES: dict[str, Columns] = {
 }
 
 
+# Texts in which the first format could keep a password, or a piece of one, as part of an address.
+_MAY_HOLD_ADDRESSES = {
+    "workspace": ["mlflow_uri"],
+    "jobs": ["summary"],
+    "job_models": ["message"],
+    "imports": ["source", "notes"],
+    "findings": ["message"],
+    "warnings": ["message"],
+}
+
+
 def upgrade() -> None:
     for table, columns in _NEW_TABLES.items():
         op.create_table(table, *(sa.Column(name, kind) for name, kind in columns.items()), schema="store")
     for table, columns in _NEW_COLUMNS.items():
         for name, kind in columns.items():
             op.add_column(table, sa.Column(name, kind), schema="store")
+    for table, names in _MAY_HOLD_ADDRESSES.items():
+        for name in names:
+            no_query = rf"regexp_replace({name}, '(://[^\s?]*)\?[\w.-]+=[^\s)]*', '\1', 'g')"
+            public = rf"regexp_replace({no_query}, '://\S*@', '://', 'g')"
+            op.get_bind().exec_driver_sql(f"UPDATE store.{table} SET {name} = {public} WHERE contains({name}, '://')")
     op.execute("UPDATE store.runs SET rules_version = 1")
     op.execute("UPDATE store.imports SET format = 1")
     op.execute("UPDATE store.workspace SET checked_revision = -1")  # there are new checks

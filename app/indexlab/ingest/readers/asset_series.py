@@ -6,18 +6,19 @@ import numpy as np
 import pandas as pd
 
 from indexlab.arrays import Positions, Vector
-from indexlab.errors import InputError
+from indexlab.errors import InputError, listing
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
 from indexlab.ingest.readers.batch import Batch
 from indexlab.ingest.readers.units import as_decimals, check_prices, check_returns
 from indexlab.ingest.readers.volumes import volumes_beside_prices
-from indexlab.ingest.tables.headers import ROLES, plain
+from indexlab.ingest.readers.wide import cut_padding, refuse_fields, without_date_parts
 from indexlab.ingest.tables.numbers import read_numbers
 from indexlab.ingest.tables.table import FIELD_SEPARATOR, Table
 from indexlab.ingest.tables.text_table import is_french
+from indexlab.ingest.vocabulary import plain, words
 from indexlab.market.history import Series
-from indexlab.market.tickers import canonical
+from indexlab.market.tickers import canonical, identity
 
 _CRSP_CODES = (*"ABCDEPST", "-44", "-55", "-66", "-77", "-88", "-99")
 _AS_RETURNS = "Use `import returns` with --unit."
@@ -27,10 +28,14 @@ def unknown(count: int) -> Vector:
     return np.broadcast_to(np.nan, count)
 
 
+def _positive(values: Vector) -> Vector:
+    return np.where(values > 0, values, np.nan)
+
+
 def may_lack_dividends(table: Table, column: int) -> bool:
     """A plain close, unless it stands beside yfinance's dividends, where it is adjusted."""
     fields = [plain(name.split(FIELD_SEPARATOR)[0]) for name in table.header]
-    return fields[column] in ROLES["close"] and "dividends" not in fields
+    return fields[column] in words("close") and "dividends" not in fields
 
 
 def read_prices(table: Table, options: ImportOptions) -> Batch:
@@ -45,15 +50,17 @@ def read_returns(table: Table, options: ImportOptions) -> Batch:
 
 
 def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
-    calendar = layout.at_period_ends(table, layout.read_calendar(table, options))
+    layout.by_security(table, options, "adjusted" if levels else "return")
+    calendar = layout.series_calendar(table, options)
     tickers = layout.ticker_column(table, options)
     rest = layout.other_columns(table, calendar.column, tickers)
+    rest = rest if options.wide or tickers is not None else without_date_parts(table, rest, calendar.dates)
     roles = ("adjusted", "close", "level") if levels else ("return", "level")
     if not rest:
         raise table.lacks("column of values", "Add one, or give --separator if the columns were not told apart.")
-    wide = layout.price_field(table, options)
+    wide = layout.value_field(table, options, *roles)
     one_series = options.column or options.ticker or layout.is_one_series(table, rest, "adjusted", "close", *roles)
-    if wide is None and tickers is None and not one_series:
+    if is_plain := wide is None and tickers is None and (options.wide or not one_series):
         wide = {at: table.header[at] for at in rest}
     if wide is not None:
         columns = list(wide)
@@ -68,6 +75,8 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
             f"{'one ticker' if tickers is None else 'long'}: values in '{table.header[columns[0]]}'"
         )
 
+    if levels and is_plain and not options.wide:
+        refuse_fields(table, columns, calendar.dates, options)
     values = _values(table, columns, calendar, options, levels)
     batch = Batch(from_levels=levels, unadjusted=levels and may_lack_dividends(table, columns[0]))
     if batch.unadjusted:
@@ -78,8 +87,16 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
     in_order = np.argsort(calendar.dates, kind="stable") if tickers is None else np.empty(0, dtype=int)
     nothing = unknown(len(table))
     if wide is not None:
+        ends = {wide[at]: cut_padding(table, at, values, calendar.dates, in_order) for at in (wide if levels else ())}
+        if dead := [(canonical(name), day) for name, day in ends.items() if day is not None]:
+            batch.assets = pd.DataFrame(dead, columns=["ticker", "delisting_date"])
+        sized = {name: at for at, name in layout.field_columns(table, words("market_cap")).items()}
         for at, name in layout.distinct_names(table, wide, values).items():
-            _add(batch, table, calendar, options, [(canonical(name), in_order)], values.pop(at), nothing, nothing)
+            caps = _positive(read_numbers(table, [sized[name]], options).values[0]) if name in sized else nothing
+            _add(batch, table, calendar, options, [(canonical(name), in_order)], values.pop(at), nothing, caps)
+        kept = set(map(identity, batch.series))
+        if kept and (empty := [name for name in wide.values() if identity(name) not in kept]):
+            table.warnings.append(f"{table.place}: left out for having no values: {listing(empty)}.")
         batch.volumes = volumes_beside_prices(table, calendar, options, None)
     else:
         if tickers is None:
@@ -131,6 +148,8 @@ def _prices_and_caps(table: Table, options: ImportOptions, levels: Vector | None
     close = column("close") if levels is None or shares is not None else None
     if close is not None:
         close = np.where(close == 0, np.nan, np.abs(close))
+    if caps is None and (thousands := column("market_cap_in_thousands")) is not None:
+        caps = 1000 * thousands
     if caps is None and shares is not None and close is not None:
         caps = close * shares * (1000 if layout.is_crsp(table) else 1)
     elif caps is None and shares is not None:
@@ -138,7 +157,7 @@ def _prices_and_caps(table: Table, options: ImportOptions, levels: Vector | None
             f"{table.place}: shares give market caps only beside a column `close`, as traded. Add it, or `market_cap`."
         )
     if caps is not None:
-        caps = np.where(caps > 0, caps, np.nan)
+        caps = _positive(caps)
         table.understood.append("with market caps")
     nothing = unknown(len(table))
     return (levels if levels is not None else nothing if close is None else close), nothing if caps is None else caps

@@ -8,7 +8,7 @@ import pandas as pd
 from indexlab.errors import InputError
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers.batch import Batch
-from indexlab.ingest.readers.constituents import ticker_texts
+from indexlab.ingest.readers.series_layout import ticker_texts
 from indexlab.ingest.tables.dates import read_dates
 from indexlab.ingest.tables.numbers import read_numbers
 from indexlab.ingest.tables.table import Table

@@ -13,8 +13,10 @@ class Batch:
     from_levels: bool = False
     unadjusted: bool = False  # the levels are closes that may lack dividends
     is_yield: bool = False  # the series is a yearly yield, divided by the periods that its own dates show
+    is_rate_rounded: bool = False  # its daily RF has only whole hundredths of a percent
     labels: list[str] = field(default_factory=list)  # what an index's series was called in its file
     spells: pd.DataFrame | None = None  # ticker, start_date, end_date
+    changes: pd.DataFrame | None = None  # date, ticker, added (or else removed)
     snapshots: pd.DataFrame | None = None  # date, ticker, weight
     assets: pd.DataFrame | None = None  # ticker, name, sector, issuer, delisting_date, delisting_return
     renames: pd.DataFrame | None = None  # former_ticker, ticker, renamed_on

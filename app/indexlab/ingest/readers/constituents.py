@@ -4,34 +4,30 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from indexlab.arrays import Dates, Vector
+from indexlab.arrays import Dates
 from indexlab.errors import InputError, listing
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
 from indexlab.ingest.readers.batch import Batch
+from indexlab.ingest.readers.changes import read_changes
+from indexlab.ingest.readers.weights import as_shares, read_weights, without_specks
 from indexlab.ingest.tables.dates import date_in, read_dates
-from indexlab.ingest.tables.headers import plain
 from indexlab.ingest.tables.numbers import read_numbers
 from indexlab.ingest.tables.table import Table
-from indexlab.market.tickers import canonical, identity
+from indexlab.ingest.vocabulary import plain, words
+from indexlab.market.tickers import canonical
 
 _CASH_TICKER = re.compile(r"-+|CASH_\w+|\w+_CASH|\$CASH|USD", re.IGNORECASE)
 _CASH_NAME = re.compile(
     r"U\.?S\.? DOLLARS?$|(USD |NET )?CASH( COLLATERAL.*| AND .*|$)|.*\b(E-?MINI|MONEY MARKET)\b", re.I
 )
-_STOCK = re.compile(r"equit(y|ies)$|.*(stock|share|reit|receipt|adr)", re.IGNORECASE)
-
-
-def ticker_texts(table: Table, column: int) -> np.ndarray:
-    """One spelling for each ticker of the column."""
-    spellings = {
-        identity(text): canonical(text) for text in sorted(layout.distinct_tickers(table, column)[0], reverse=True)
-    }
-    return table.texts(column, lambda text: spellings[identity(text)])
 
 
 def read_constituents(table: Table, options: ImportOptions) -> Batch:
+    if not options.date and (changes := read_changes(table, options)) is not None:
+        return Batch(changes=changes)
     column = layout.ticker_column(table, options)
     if column is None:
         return Batch(snapshots=_wide_weights(table, options))
@@ -57,15 +53,36 @@ def read_constituents(table: Table, options: ImportOptions) -> Batch:
         lists = [{canonical(each) for each in re.split(r"[,;\s]+", text) if each} for text in table.texts(column)]
         frame = pd.DataFrame({"date": calendar.dates, "ticker": map(sorted, lists), "weight": np.nan})
         return Batch(snapshots=frame.explode("ticker").dropna(subset="ticker").drop_duplicates())
-    ticker_texts(table, column)
-    weights = _weights(table, options, calendar.dates)
+    _tell_listings_apart(table, column, calendar.dates)
+    weights = read_weights(table, options, calendar.dates)
     marked = np.nan_to_num(weights, nan=-1.0)
     frames = [
         pd.DataFrame({"date": calendar.dates[kept], "ticker": ticker, "weight": weights[kept]})
         for ticker, rows in layout.rows_by_ticker(table, column, calendar.dates)
         if len(kept := layout.one_row_a_date(table, calendar, options, ticker, rows, marked))
     ]
-    return Batch(snapshots=pd.concat(frames, ignore_index=True))
+    return Batch(snapshots=without_specks(table, pd.concat(frames, ignore_index=True)))
+
+
+def _tell_listings_apart(table: Table, column: int, dates: Dates) -> None:
+    """Companies that share a ticker become TICKER:EXCHANGE. The bare one's prices might be either's."""
+    tickers = layout.ticker_texts(table, column)
+    if (listed := table.find("listing")) is None:
+        return
+    texts, codes = table.distinct(listed)
+    places = pd.Series(np.array([re.sub(r"\W", "", text) for text in texts], dtype=object)[codes])
+    if not (
+        shared := np.isin(tickers, tickers[places.groupby([dates, tickers]).transform("nunique") > 1].tolist())
+    ).any():
+        return
+    names = np.where(shared, tickers + ":" + places.to_numpy(dtype=object), tickers)
+    table.columns[column] = pa.chunked_array([pa.array(names, pa.string())])
+    table.take(listed)
+    table.warnings.append(
+        f"{table.place}: some companies share a ticker, and are stored as "
+        f"{listing(dict.fromkeys(names[shared]))}. Give "
+        "their prices those names, or list the names as former_tickers in `import assets`."
+    )
 
 
 def _spells(table: Table, options: ImportOptions, column: int, start: int) -> pd.DataFrame:
@@ -84,8 +101,12 @@ def _spells(table: Table, options: ImportOptions, column: int, start: int) -> pd
         raise table.error(
             row, start, f"the spell starts on {starts[row]}, after its end on {ends[row]}.", "Mend the dates."
         )
-    table.understood.append("spells; an end date is the first date out")
-    return merge_spells(pd.DataFrame({"ticker": ticker_texts(table, column), "start_date": starts, "end_date": ends}))
+    is_last_day = end is not None and plain(table.header[end]) in words("last_day")
+    ends = ends + int(is_last_day)
+    table.understood.append(f"spells; an end date is the {'last date in' if is_last_day else 'first date out'}")
+    return merge_spells(
+        pd.DataFrame({"ticker": layout.ticker_texts(table, column), "start_date": starts, "end_date": ends})
+    )
 
 
 def merge_spells(spells: pd.DataFrame) -> pd.DataFrame:
@@ -96,6 +117,12 @@ def merge_spells(spells: pd.DataFrame) -> pd.DataFrame:
     group = (~(spells["start_date"] <= reached)).cumsum()
     merged = spells.groupby(group).agg({"ticker": "first", "start_date": "min", "end_date": "max"})
     return merged.assign(end_date=merged["end_date"].where(merged["end_date"] < never)).reset_index(drop=True)
+
+
+def _as_stock(asset_class: str) -> str:
+    """Empty unless it names stocks, and not futures or swaps on them."""
+    is_named = any(word in plain(asset_class) for word in words("stock"))
+    return asset_class if is_named and not re.search("future|swap|option|deriv", plain(asset_class)) else ""
 
 
 def _drop_cash_and_futures(table: Table, column: int) -> None:
@@ -109,7 +136,12 @@ def _drop_cash_and_futures(table: Table, column: int) -> None:
         table.find("name"), _CASH_NAME
     )
     if kinds is not None:
-        other |= ~marked(kinds, _STOCK)
+        is_stock = table.texts(kinds, _as_stock) != ""
+        if not is_stock.any() and not plain(table.header[kinds]).startswith(("asset", "security")):
+            usual = pd.Series(table.texts(kinds)).mode()[0]  # in a language whose word for stocks is not known
+            table.warnings.append(f"{table.place}: its most common asset class, '{usual}', is taken to mean stocks.")
+            is_stock = table.texts(kinds) == usual
+        other |= ~is_stock
     if other.all():
         raise InputError("holds no stocks, only cash or other instruments.", "Check the file.", place=table.place)
     if other.any():
@@ -117,45 +149,6 @@ def _drop_cash_and_futures(table: Table, column: int) -> None:
             f"{table.place}: left out as cash or derivatives: {listing(dict.fromkeys(tickers[other]))}."
         )
         table.keep(~other)
-
-
-def _weights(table: Table, options: ImportOptions, dates: Dates) -> Vector:
-    column = table.find("weight", "market_cap", given=options.column)
-    if column is None:
-        table.understood.append("no weights")
-        if odd := [name for name in table.header if re.search("weight|wt|pct|percent", plain(name))]:
-            raise InputError(f"'{odd[0]}' may hold weights.", "Say so with --column, or remove it.", place=table.place)
-        return np.full(len(table), np.nan)
-    numbers = read_numbers(table, [column], options)
-    weights = numbers.values[0]
-    some = pd.Series(~np.isnan(weights)).groupby(dates).transform("any").to_numpy()
-    if (wrong := (weights < 0) | (np.isnan(weights) & some)).any():
-        row = int(np.argmax(wrong))
-        raise table.error(
-            row, column, f'"{table.cell(row, column)}" is not a weight.', "Give every member one of 0 or more."
-        )
-    weights = _as_shares(table, weights, dates, numbers.percent[0], options)
-    worth = table.find("market_value")
-    if worth not in (None, column) and not options.column:
-        # Funds round weights to 0.01%, which is all that a small holding has; its market value keeps the digits.
-        values = pd.Series(read_numbers(table, [int(worth or 0)], options).values[0])
-        exact = (
-            values / values.groupby(dates).transform("sum") * pd.Series(weights).groupby(dates).transform("sum")
-        ).to_numpy()
-        if (exact >= 0).all() and np.abs(exact - weights).max() < 2e-4:
-            table.understood.append("weights refined from the market values")
-            return exact
-    return weights
-
-
-def _as_shares(table: Table, weights: Vector, dates: Dates, signed: bool, options: ImportOptions) -> Vector:
-    """Each snapshot's sum tells its unit: near 1, near 100, or far more for market values."""
-    totals = pd.Series(weights).groupby(dates).transform("sum").to_numpy()
-    divisor = np.where(totals > 150, totals, np.where(totals > 1.5, 100.0, 1.0))
-    if signed or options.unit in ("percent", "decimal"):
-        divisor[:] = 100.0 if options.unit == "percent" and not signed else 1.0
-    table.understood.append(f"weights that sum to {totals[0] / divisor[0]:.4f}")
-    return weights / divisor
 
 
 def _wide_weights(table: Table, options: ImportOptions) -> pd.DataFrame:
@@ -167,16 +160,14 @@ def _wide_weights(table: Table, options: ImportOptions) -> pd.DataFrame:
     values, in_order = dict(zip(columns, numbers.values, strict=True)), np.argsort(calendar.dates, kind="stable")
     frames = []
     for at, name in layout.distinct_names(table, {at: table.header[at] for at in columns}, values).items():
-        if (values[at] < 0).any():
-            raise table.error(int(np.argmax(values[at] < 0)), at, "a weight cannot be negative.", "Mend it.")
         rows = layout.one_row_a_date(table, calendar, options, name, in_order, values[at])
         frames.append(
             pd.DataFrame({"date": calendar.dates[rows], "ticker": canonical(name), "weight": values[at][rows]})
         )
-    if not frames or (frame := pd.concat(frames).query("weight > 0")).empty:
+    if not frames or (frame := pd.concat(frames).query("weight != 0")).empty:
         raise table.lacks("column of tickers or weights", "Name the tickers' column with --ticker-column.")
     table.understood.append("wide: dated snapshots, a column for each ticker")
     if (frame["weight"] == 1).all():  # flags of membership
         return frame.assign(weight=np.nan)
-    shares = _as_shares(table, frame["weight"].to_numpy(), frame["date"].to_numpy(), any(numbers.percent), options)
-    return frame.assign(weight=shares)
+    shares = as_shares(table, frame["weight"].to_numpy(), frame["date"].to_numpy(), any(numbers.percent), options)
+    return without_specks(table, frame.assign(weight=shares))

@@ -11,14 +11,16 @@ from indexlab.ingest.readers import series_layout as layout
 from indexlab.ingest.readers.asset_series import may_lack_dividends, unknown
 from indexlab.ingest.readers.batch import Batch
 from indexlab.ingest.readers.units import as_decimals, check_prices, check_returns, unlikely_rate
-from indexlab.ingest.tables.headers import ROLES, plain
+from indexlab.ingest.readers.wide import without_date_parts
 from indexlab.ingest.tables.numbers import Numbers, read_numbers
-from indexlab.ingest.tables.table import Table
+from indexlab.ingest.tables.or_library import INDEX_NAME
+from indexlab.ingest.tables.table import FIELD_SEPARATOR, Table
 from indexlab.ingest.tables.text_table import is_french
+from indexlab.ingest.vocabulary import plain, words
 from indexlab.market.factors import FIVE_FACTOR_SIZE
 from indexlab.market.history import Series
 from indexlab.market.market import RISK_FREE
-from indexlab.market.spacing import frequencies
+from indexlab.market.spacing import DAILY, frequencies, periods_per_year
 from indexlab.market.tickers import identity
 
 _FRENCH_NAMES = {plain(name): name for name in ("Mkt-RF", "SMB", "HML", "RMW", "CMA", "Mom", "ST_Rev", "LT_Rev", "RF")}
@@ -42,13 +44,16 @@ def _returns_series(dates: np.ndarray, returns: Vector) -> Series:
 
 def read_benchmark(table: Table, options: ImportOptions) -> Batch:
     assert options.index
-    calendar = layout.at_period_ends(table, layout.read_calendar(table, options))
+    layout.by_security(table, options, "level" if options.unit in (None, "level") else "return")
+    calendar = layout.series_calendar(table, options)
     tickers = layout.ticker_column(table, options)
     rows, label = np.argsort(calendar.dates, kind="stable"), options.ticker or ""
     if tickers is not None:
         label, rows = _choose(table, dict(layout.rows_by_ticker(table, tickers, calendar.dates)), options.ticker)
-    column = _benchmark_column(table, options, layout.other_columns(table, calendar.column, tickers))
-    name = plain(table.header[column])
+    rest = without_date_parts(table, layout.other_columns(table, calendar.column, tickers), calendar.dates)
+    column = _benchmark_column(table, options, rest)
+    field, _, own = table.header[column].partition(FIELD_SEPARATOR)
+    name, label = plain(field), label or own
     if name == "mktrf" and not options.excess:
         raise InputError(
             "Mkt-RF is the market less the risk-free rate.", "Give --excess to add RF back.", place=table.place
@@ -60,7 +65,7 @@ def read_benchmark(table: Table, options: ImportOptions) -> Batch:
         columns.append(list(map(plain, table.header)).index("rf"))
     numbers = read_numbers(table, columns, options)
     known = _french_unit(table, columns, numbers)
-    implied_returns = known or options.excess or numbers.percent[0] or name in ROLES["return"]
+    implied_returns = known or options.excess or numbers.percent[0] or name in words("return")
     levels = options.unit == "level" or not (options.unit or implied_returns)
     table.understood.append(f"{'levels' if levels else 'values'} in '{table.header[column]}'")
     if levels and options.excess:
@@ -86,9 +91,11 @@ def read_benchmark(table: Table, options: ImportOptions) -> Batch:
         close = table.find("close")
         year = calendar.dates[rows[-1]] - calendar.dates[rows[0]] > 370
         never_adjusted = (
-            name in ROLES["adjusted"] and close is not None and table.columns[close].equals(table.columns[column])
+            name in words("adjusted") and close is not None and table.columns[close].equals(table.columns[column])
         )
-        batch.unadjusted = may_lack_dividends(table, column) or bool(year and never_adjusted)
+        # Yahoo's symbols for indices begin with ^, and their "adjusted" closes have no dividends.
+        is_index = any(each.startswith("^") for each in labels)
+        batch.unadjusted = may_lack_dividends(table, column) or is_index or bool(year and never_adjusted)
     if batch.unadjusted:
         table.warnings.append(
             f"{table.place}: its closes may lack dividends, as a price index's do. Against adjusted stocks that shows "
@@ -105,12 +112,14 @@ def _choose(table: Table, found: dict[str, np.ndarray], ticker: str | None) -> t
 
 
 def _benchmark_column(table: Table, options: ImportOptions, rest: list[int]) -> int:
-    if fields := layout.price_field(table, options):
+    roles = ("adjusted", "close", "level") if options.unit in (None, "level") else ("return",)
+    if fields := layout.value_field(table, options, *roles):
         return int(_choose(table, {name: np.array(at) for at, name in fields.items()}, options.ticker)[1])
+    if not options.column and (own := [at for at in rest if table.header[at] == INDEX_NAME]):
+        return own[0]
     if options.excess and not options.column:
         rest = [at for at in rest if plain(table.header[at]) != "rf"]
         rest = [at for at in rest if plain(table.header[at]) == "mktrf"] or rest
-    roles = ("adjusted", "close", "level") if options.unit in (None, "level") else ("return",)
     column = table.find(*roles, given=options.column)
     if column is None and len(rest) != 1:
         raise table.lacks("single column of values", "Choose one with --column.")
@@ -118,13 +127,18 @@ def _benchmark_column(table: Table, options: ImportOptions, rest: list[int]) -> 
 
 
 def read_factors(table: Table, options: ImportOptions) -> Batch:
-    calendar = layout.at_period_ends(table, layout.read_calendar(table, options))
+    calendar = layout.series_calendar(table, options)
     chosen = table.find(given=options.column)
-    columns = layout.other_columns(table, calendar.column) if chosen is None else [chosen]
+    columns = (
+        [chosen]
+        if chosen is not None
+        else without_date_parts(table, layout.other_columns(table, calendar.column), calendar.dates)
+    )
     if not columns:
         raise table.lacks("column of values", "Add one, or give --separator if the columns were not told apart.")
     numbers = read_numbers(table, columns, options)
-    names = {at: _FRENCH_NAMES.get(plain(table.header[at]), table.header[at]) for at in columns}
+    usual = _FRENCH_NAMES | dict.fromkeys(words("risk_free"), RISK_FREE)
+    names = {at: usual.get(plain(table.header[at]), table.header[at]) for at in columns}
     from_fred = len(columns) == 1 and _FRED_YIELD.fullmatch(table.header[columns[0]])
     if options.annual_yield or from_fred:
         if len(columns) > 1:
@@ -158,4 +172,18 @@ def read_factors(table: Table, options: ImportOptions) -> Batch:
             "--trust-unit.",
             place=table.place,
         )
+    if rate and not batch.is_yield and options.unit != "decimal" and len(batch.series) > 1 and len(rate.dates) > 1:
+        _note_rounding(table, batch, rate)
+    if options.prefix:
+        batch.series = {f"{options.prefix}.{name}": series for name, series in batch.series.items()}
     return batch
+
+
+def _note_rounding(table: Table, batch: Batch, rate: Series) -> None:
+    steps = rate.returns * 1e4
+    if periods_per_year(rate.dates) >= DAILY and steps.any() and np.abs(steps - steps.round()).max() < 1e-6:
+        batch.is_rate_rounded = True
+        table.warnings.append(
+            f"{table.place}: its daily {RISK_FREE} moves in steps of 0.01%, which is 2.5% a year, so Sharpe ratios and "
+            "interest are rough. Import a finer source, such as FRED's DTB3; it then prevails."
+        )

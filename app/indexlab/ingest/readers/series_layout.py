@@ -1,17 +1,21 @@
 """Dated values by name, whether the table is wide, long, or one ticker's."""
 
 import re
+import shlex
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from indexlab.arrays import Dates, Positions, Vector
-from indexlab.errors import InputError
+from indexlab.errors import InputError, listing
 from indexlab.ingest.options import ImportOptions
-from indexlab.ingest.tables.dates import is_date, read_dates
-from indexlab.ingest.tables.headers import ROLES, plain
+from indexlab.ingest.tables.dates import is_date, read_dates, starts_with_date
+from indexlab.ingest.tables.fields import split_names, stack_blocks
+from indexlab.ingest.tables.numbers import numbers_in
 from indexlab.ingest.tables.table import FIELD_SEPARATOR, Table
+from indexlab.ingest.vocabulary import FIELD_ROLES, as_written, plain, words
 from indexlab.market.panel import month_ends
 from indexlab.market.tickers import canonical, identity
 
@@ -41,7 +45,27 @@ def read_calendar(table: Table, options: ImportOptions) -> Calendar:
     return Calendar(column, dates, several_times)
 
 
-def at_period_ends(table: Table, calendar: Calendar) -> Calendar:
+def series_calendar(table: Table, options: ImportOptions) -> Calendar:
+    """For prices and returns: each row is dated by its close, and none lies ahead."""
+    calendar, today = _at_period_ends(table, read_calendar(table, options)), np.datetime64(date.today()) + 1
+    if not (ahead := calendar.dates > today).any():
+        return calendar
+    days, row = np.unique(calendar.dates), int(np.argmax(ahead))
+    past = days[days <= today]
+    step = np.diff(past).max(initial=np.timedelta64(0, "D")) if len(past) > 1 else np.timedelta64(31, "D")
+    is_by_periods = len(past) == len(days) - 1 > 0 and (days[-2:] == month_ends(days[-2:])).all()
+    if is_by_periods and days[-1] - past[-1] <= step + 3:
+        table.warnings.append(f"{table.place}: the period up to {days[-1]} has not ended, so its rows are left out.")
+        table.keep(~ahead)
+        return replace(calendar, dates=calendar.dates[~ahead])
+    if len(past) < 2 or days[len(past)] - past[-1] > 2 * step + 4:
+        cause = f'"{table.cell(row, calendar.column)}" is read as {calendar.dates[row]}, which is in the future.'
+        raise table.error(row, calendar.column, cause, "Mend or remove the row, or give --date-format.")
+    table.warnings.append(f"{table.place}: its dates run on into the future, to {days[-1]}, so they cannot be real.")
+    return calendar
+
+
+def _at_period_ends(table: Table, calendar: Calendar) -> Calendar:
     """Monthly bars are often labelled by their first day. Left so, they would know the month in advance."""
     firsts = calendar.dates == calendar.dates.astype("datetime64[M]")
     # Yahoo adds a last row for the running month, under the day of the download.
@@ -53,28 +77,40 @@ def at_period_ends(table: Table, calendar: Calendar) -> Calendar:
     return Calendar(calendar.column, month_ends(calendar.dates), calendar.several_times)
 
 
+def by_security(table: Table, options: ImportOptions, field_name: str) -> None:
+    """Tell apart the securities that stand side by side. A value with no field of its own gets `field_name`."""
+    if ticker_column(table, options) is None and (options.date_column or not stack_blocks(table, field_name)):
+        split_names(table, options)
+
+
 def ticker_column(table: Table, options: ImportOptions) -> int | None:
     roles = ("ticker", "weak_ticker") if len(table.header) <= _NARROW else ("ticker",)
     column = table.find(*roles, given=options.ticker_column)
-    # In a wide table TIC or CODE may be a ticker, with prices under it.
+    # In a wide table TIC or CODE may be a ticker, with prices under it; and Name may stand over the dates.
     if (
         column is not None
         and not options.ticker_column
-        and re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", table.cell(0, column))
+        and re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*|\d+[-/.]\w+[-/.]\d+.*", table.cell(0, column))
     ):
         return None
     return column
 
 
 def other_columns(table: Table, *taken: int | None) -> list[int]:
-    """The named columns that are left. An unnamed one must be empty, or just number the rows."""
+    """The named columns that are left. An unnamed one must be empty, number the rows, or hold a vendor's error."""
     columns = []
     for at, name in enumerate(table.header):
         if at in taken:
             continue
         if name and not name.startswith("Unnamed: "):
             columns.append(at)
-        elif any(texts := table.distinct(at)[0]) and not (at == 0 and all(map(str.isdecimal, texts))):
+            continue
+        texts = [text for text in table.distinct(at)[0] if text]
+        if texts and all(text.startswith(as_written("error_cell")) for text in texts):
+            table.warnings.append(
+                f'{table.place}: column {at + 1} holds only the error "{texts[0][:60]}", and is left out.'
+            )
+        elif texts and not (at == 0 and all(map(str.isdecimal, texts))):
             raise table.error(0, at, "has values and no name.", "Name it in the header, or remove it.")
     return columns
 
@@ -83,9 +119,9 @@ def is_one_series(table: Table, columns: list[int], *roles: str) -> bool:
     """Whether the columns are one ticker's fields. LOW and OPEN are tickers too, so one name proves nothing."""
     names = [plain(table.header[at]) for at in columns]
     values = (
-        {name for role in roles for name in ROLES[role]} - {"nav", "tri", "last", "prc"} if len(names) > 1 else set()
+        {name for role in roles for name in words(role)} - {"nav", "tri", "last", "prc"} if len(names) > 1 else set()
     )
-    fields = {name for role in (*roles, "bar", "market_cap", "shares", "close", "return") for name in ROLES[role]}
+    fields = words(*roles, *FIELD_ROLES)
     return 2 * sum(name in fields for name in names) > len(names) and (len(names) == 1 or bool(values & set(names)))
 
 
@@ -107,17 +143,15 @@ def field_columns(table: Table, fields: Iterable[str]) -> dict[int, str]:
     return {}
 
 
-def price_field(table: Table, options: ImportOptions) -> dict[int, str] | None:
-    """Under a header of fields over tickers: the columns of the best price, with their tickers."""
+def value_field(table: Table, options: ImportOptions, *roles: str) -> dict[int, str] | None:
+    """Under a header of fields over tickers: the columns of the best field for these roles, with their tickers."""
     if not has_fields(table):
         return None
-    if chosen := field_columns(
-        table, [plain(options.column)] if options.column else [*ROLES["adjusted"], *ROLES["close"]]
-    ):
+    if chosen := field_columns(table, [plain(options.column)] if options.column else words(*roles)):
         return chosen
-    raise InputError(
-        f"has no field '{options.column or 'Close'}'.", "Name one of its fields with --column.", place=table.place
-    )
+    fields = dict.fromkeys(name.partition(FIELD_SEPARATOR)[0] for name in table.header if FIELD_SEPARATOR in name)
+    cause = f"has no field '{options.column or as_written(roles[0])[0]}' among {listing(fields)}."
+    raise InputError(cause, "Name one with --column.", place=table.place)
 
 
 def ticker_of_file(table: Table, options: ImportOptions) -> str:
@@ -138,6 +172,7 @@ def ticker_of_file(table: Table, options: ImportOptions) -> str:
 
 def distinct_tickers(table: Table, column: int) -> tuple[list[str], Positions]:
     texts, codes = table.distinct(column)
+    table.take(column)
     for at, text in enumerate(texts):
         if not text or re.search(r"[\x00-\x1f\ufffd]", text):
             row = int(np.argmax(codes == at))
@@ -145,6 +180,12 @@ def distinct_tickers(table: Table, column: int) -> tuple[list[str], Positions]:
                 raise table.error(row, column, f"the ticker {text[:40]!r} has a control character.", "Mend it.")
             raise table.error(row, column, "the ticker is missing.", "Fill it in.")
     return texts, codes
+
+
+def ticker_texts(table: Table, column: int) -> np.ndarray:
+    """One spelling for each ticker of the column."""
+    spellings = {identity(text): canonical(text) for text in sorted(distinct_tickers(table, column)[0], reverse=True)}
+    return table.texts(column, lambda text: spellings[identity(text)])
 
 
 def rows_by_ticker(table: Table, column: int, dates: Dates) -> Iterator[tuple[str, Positions]]:
@@ -174,14 +215,54 @@ def one_row_a_date(
         raise InputError(
             f"holds intraday bars (several times on {dates[conflicts[0]]}).", "Export daily ones.", place=table.place
         )
-    if len(conflicts) and not options.duplicates:
+    if len(conflicts):
         first, second = rows[conflicts[0] : conflicts[0] + 2]
-        raise InputError(
-            f"conflicting duplicates for {name} on {dates[conflicts[0]]}: {values[first]:g} and {values[second]:g}.",
-            "Remove one, or give --duplicates first or last.",
-            place=f"{table.place}, rows {table.lines[first]} and {table.lines[second]}",
+        what, place = (
+            f"{name} on {dates[conflicts[0]]}",
+            f"{table.place}, rows {table.lines[first]} and {table.lines[second]}",
         )
+        if told := _telling_apart(table, calendar, first, second, options):
+            column, one, other = told
+            cause = f"the rows for {what} are different series: their {column} is {one} and {other}."
+            remedy = f"Take one with --where {shlex.quote(f'{column}={one}')}"
+            remedy += (
+                "."
+                if ticker_column(table, options) is not None
+                else f", or all with --ticker-column {shlex.quote(column)}."
+            )
+            if not options.duplicates:
+                raise InputError(cause, remedy, place=place)
+            table.warnings.append(f"{place}: {cause} --duplicates may mix them. {remedy}")
+        elif not options.duplicates:
+            cause = f"conflicting duplicates for {what}: {values[first]:g} and {values[second]:g}."
+            raise InputError(cause, "Remove one, or give --duplicates first or last.", place=place)
     return rows[np.r_[~repeated, True] if options.duplicates == "last" else np.r_[True, ~repeated]]
+
+
+def _telling_apart(
+    table: Table, calendar: Calendar, first: int, second: int, options: ImportOptions
+) -> tuple[str, str, str] | None:
+    """A column of labels in which two rows differ, with its two values. A time of revision is no label."""
+    found = []
+    for at, name in enumerate(table.header[: 2 * _NARROW + 50]):
+        one, other = table.cell(first, at), table.cell(second, at)
+        if (
+            not name
+            or one == other
+            or name in table.taken
+            or plain(name) in words(*FIELD_ROLES, "level", "weight").keys() - {"currency"}
+        ):
+            continue
+        is_text = any(re.search(r"[^\W\d_]", cell) and not starts_with_date(cell) for cell in (one, other))
+        count = len(table.distinct(at)[0])
+        is_code = (
+            one.isdecimal()
+            and other.isdecimal()
+            and (count <= len(table) / 4 or plain(name) in words("month", "weak_ticker"))
+        )
+        if is_code or (is_text and numbers_in(table, at, options) is None):
+            found.append((count, name, one, other))
+    return min(found)[1:] if found else None
 
 
 def distinct_names(table: Table, names: dict[int, str], values: dict[int, Vector]) -> dict[int, str]:

@@ -11,10 +11,11 @@ from indexlab.errors import InputError, listing
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
 from indexlab.ingest.readers.batch import Batch
+from indexlab.ingest.readers.wide import without_date_parts
 from indexlab.ingest.tables.dates import is_date, read_dates
-from indexlab.ingest.tables.headers import plain
 from indexlab.ingest.tables.numbers import read_numbers
 from indexlab.ingest.tables.table import Table
+from indexlab.ingest.vocabulary import plain
 from indexlab.market.signals import BUILT_IN
 from indexlab.market.tickers import canonical
 
@@ -90,6 +91,7 @@ def _check_undated(table: Table, options: ImportOptions) -> None:
 def _wide(table: Table, options: ImportOptions, calendar: layout.Calendar, columns: list[int]) -> Iterator[_Values]:
     if not options.name:
         raise table.lacks("column of tickers", "If each column is a ticker, name the signal with --name.")
+    columns = without_date_parts(table, columns, calendar.dates)
     table.understood.append(f"wide: the signal {options.name} for {len(columns)} tickers")
     values = dict(zip(columns, read_numbers(table, columns, options).values, strict=True))
     in_order = np.argsort(calendar.dates, kind="stable")

@@ -8,9 +8,9 @@ from indexlab.errors import InputError
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
 from indexlab.ingest.readers.batch import Batch
-from indexlab.ingest.tables.headers import ROLES, plain
 from indexlab.ingest.tables.numbers import read_numbers
 from indexlab.ingest.tables.table import Table
+from indexlab.ingest.vocabulary import plain, words
 from indexlab.market.spacing import periods_per_year
 from indexlab.market.tickers import canonical
 
@@ -19,7 +19,8 @@ _Amounts = tuple[str, Positions, Vector]  # a ticker, its rows, and the values o
 
 
 def read_volumes(table: Table, options: ImportOptions) -> Batch:
-    calendar = layout.at_period_ends(table, layout.read_calendar(table, options))
+    layout.by_security(table, options, "traded value")
+    calendar = layout.series_calendar(table, options)
     tickers = layout.ticker_column(table, options)
     rest = layout.other_columns(table, calendar.column, tickers)
     if not rest:
@@ -88,10 +89,10 @@ def _amounts(table: Table, columns: list[int], options: ImportOptions) -> list[V
 def _money(table: Table, column: int, calendar: layout.Calendar, options: ImportOptions) -> Vector:
     """A column named volume counts shares if a price stands beside it."""
     (values,), name = _amounts(table, [column], options), table.header[column]
-    close = _close(table) if plain(name) in ROLES["volume"] else None
+    close = _close(table) if plain(name) in words("volume") else None
     if close is None:
         table.understood.append(f"money traded in '{name}'")
-        if plain(name) in ROLES["volume"]:
+        if plain(name) in words("volume"):
             table.warnings.append(
                 f"{table.place}: '{name}' is taken as money. If it counts shares, put a column `close` beside it."
             )
@@ -104,8 +105,13 @@ def _money(table: Table, column: int, calendar: layout.Calendar, options: Import
 
 def _of_fields(table: Table, options: ImportOptions, rows: Positions) -> list[_Amounts]:
     """From a header of fields over tickers."""
-    shares = layout.field_columns(table, ROLES["volume"])
-    closes = {ticker: at for at, ticker in layout.field_columns(table, [*ROLES["close"], *ROLES["adjusted"]]).items()}
+    if money := layout.field_columns(table, words("traded_value")):
+        return [
+            (canonical(ticker), rows, each)
+            for ticker, each in zip(money.values(), _amounts(table, list(money), options), strict=True)
+        ]
+    shares = layout.field_columns(table, words("volume"))
+    closes = {ticker: at for at, ticker in layout.field_columns(table, words("close", "adjusted")).items()}
     if not (shares := {at: ticker for at, ticker in shares.items() if ticker in closes}):
         return []
     table.understood.append("money traded as volume × close")

@@ -1,24 +1,26 @@
 """Dates in the usual spellings. The day is taken as written: a zone offset never moves it."""
 
 import re
-from calendar import month_name, monthrange
+from calendar import monthrange
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
 from typing import TYPE_CHECKING
+from unicodedata import normalize
 
 import numpy as np
 
-from indexlab.arrays import Dates
+from indexlab.arrays import Dates, as_days
+from indexlab.ingest.vocabulary import as_written, month_number
 
 if TYPE_CHECKING:
     from indexlab.ingest.tables.table import Table
 
-_MONTHS = {name[:length].lower(): number for number, name in enumerate(month_name) if name for length in (3, 4, 9)}
 _TIME = re.compile(r"(?:T|[ ,]+)(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)? ?([AP]M)? ?(Z|[A-Z]{3,4}|[+-]\d\d:?\d*)?$", re.I)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.I)
 _NUMBERS = re.compile(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _WORDS = re.compile(
-    r"(?:(\d{1,4})(?:st|nd|rd|th)?[-/. ]*)?([A-Za-z]{3,9})[-/., ]*(?:(\d{1,4})(?:st|nd|rd|th)?[-/., ]+)?(\d{1,4})"
+    r"(?:(\d{1,4})(?:st|nd|rd|th)?[-/. ]*)?([A-Za-z]{3,10})[-/., ]*(?:(\d{1,4})(?:st|nd|rd|th)?[-/., ]+)?(\d{1,4})"
 )
 _YEAR_MONTH = re.compile(r"(\d{4})[-/M]?(\d\d)")
 _LEADING_DATE = re.compile(r"\W*(\d{1,4}[-/.]\d{1,2}[-/.]|\d{6}|\d{1,2}[- ][A-Za-z]{3}[- ]\d|[A-Z][a-z]{2} \d{1,2},)")
@@ -38,15 +40,21 @@ class _Reading:
 
 
 def _day(year: int | str, month: int | str, day: int | str | None = None) -> date | None:
-    """With no day, the month's last. A two-digit year is the latest such year that is not far ahead."""
+    """With no day, the month's last. A two-digit year is the latest that puts the month not in the future."""
     full = int(year)
     if isinstance(year, str) and len(year) == 2:
-        full += 2000 if 2000 + full <= date.today().year + 1 else 1900
+        full += 2000 if (2000 + full, int(month)) <= date.today().timetuple()[:2] else 1900
     try:
         found = date(full, int(month), monthrange(full, int(month))[1] if day is None else int(day))
     except ValueError:
         return None
     return found if full in _YEARS or full == 9999 else None
+
+
+def _in_ascii(text: str) -> str:
+    """Without accents, and with dashes for the East Asian signs of year, month and day."""
+    text = re.sub(r" ?[年月년월] ?", "-", re.sub(r"[日일]|[月월]$", "", normalize("NFKC", text)))
+    return re.sub(r"[\u0300-\u036f]", "", normalize("NFKD", text))
 
 
 def _one_way(text: str) -> date | None:
@@ -58,7 +66,7 @@ def _one_way(text: str) -> date | None:
         return _day(text, 12)
     if re.fullmatch(r"[2-6]\d{4}(\.0*)?", text):
         return _EXCEL_EPOCH + timedelta(days=int(text[:5]))
-    if (found := _WORDS.fullmatch(text)) and (month := _MONTHS.get(found[2].lower())):
+    if (found := _WORDS.fullmatch(text)) and (month := month_number(found[2])):
         before, middle, last = found[1], found[3], found[4]
         if before and len(before) == 4:
             return None if middle else _day(before, month, last)
@@ -72,7 +80,7 @@ def _read(text: str) -> _Reading:
     if re.fullmatch(r"\d{9,10}|\d{12,13}", text, re.ASCII):  # seconds or milliseconds since 1970
         text = f"{datetime.fromtimestamp(int(text) // (1000 if len(text) > 10 else 1), UTC):%Y-%m-%dT%H:%M}Z"
     text, clock, in_utc = _WEEKDAY.sub("", text.lstrip("'").replace("\xa0", " ")), None, False
-    if not text.isascii():
+    if not (text := (text if text.isascii() else _in_ascii(text)).replace(" de ", " ")).isascii():
         return _Reading(None, None)
     if found := _TIME.search(text):
         hour = int(found[1]) % 12 + 12 * (found[3].upper() == "PM") if found[3] else int(found[1])
@@ -100,7 +108,8 @@ def starts_with_date(text: str) -> bool:
 
 def date_in(prose: str) -> date | None:
     """The date after "as of" in a file's title, if it can be read only one way."""
-    for found in re.finditer(r"as of\W+(.{6,22})", prose, re.IGNORECASE):
+    phrases = "|".join(map(re.escape, as_written("as_of")))
+    for found in re.finditer(rf"(?<![a-z])(?:{phrases})\W+(.{{6,26}})", prose, re.IGNORECASE):
         for length in range(len(found[1]), 5, -1):
             reading = _read(found[1][:length].strip())
             if days := {reading.day_first, reading.month_first} - {None}:
@@ -158,6 +167,22 @@ def _day_comes_first(table: "Table", cells: dict[str, tuple[int, int]], readings
     )
 
 
+def _in_their_centuries(dates: Dates) -> Dates:
+    """Two-digit years that run in order, but for a fall of a century, began a century earlier."""
+    steps = np.diff(dates).astype(int)
+    if np.isnat(dates).any() or not steps.any():
+        return dates
+    if (steps < 0).sum() > (steps > 0).sum():
+        return _in_their_centuries(dates[::-1])[::-1]
+    dates, usual = dates.copy(), np.median(steps[steps > 0])
+    falls = np.flatnonzero(steps < 0)
+    for before, fall in pairwise([-1, *falls]):
+        if 0 < steps[fall] + 36525 <= max(1.5 * usual, 10):
+            months = (run := dates[before + 1 : fall + 1]).astype("datetime64[M]")
+            dates[before + 1 : fall + 1] = as_days(months - 1200) + (run - months)
+    return dates
+
+
 class _Cells(dict[str, tuple[int, int]]):
     """Finds a text's first row and column only when a message needs it."""
 
@@ -175,6 +200,7 @@ def read_dates(
     """Each column's dates, and whether some day appears with several times. Only an `optional` one may be empty."""
     distinct = {column: table.distinct(column) for column in columns}
     cells, readings = _Cells(distinct), {}
+    table.take(*columns)
     for text in dict.fromkeys(text for texts, _ in distinct.values() for text in texts):
         if text.lower() in _NO_DATE and optional:
             continue
@@ -204,11 +230,17 @@ def read_dates(
             f'"{late[0]}" looks like a local midnight written in UTC, a day early: there are Sundays and no Fridays.',
             "Export the dates in the exchange's zone.",
         )
-    if readings:
-        example = next(iter(readings))
-        table.understood.append(f'dates such as "{example}", read as {days[example]}')
+
     several_times = len({(days[text], each.time) for text, each in readings.items()}) > len(set(days.values()))
     found = [
         np.array([days.get(text) for text in texts], dtype="datetime64[D]")[codes] for texts, codes in distinct.values()
     ]
+    if readings and ("%y" in pattern if pattern else not any(re.search(r"\d{4}", text) for text in readings)):
+        found = found if optional else [_in_their_centuries(each) for each in found]
+        if not optional and (latest := found[0].max()) < np.datetime64("1970-01-01"):
+            table.warnings.append(f"{table.place}: its years have two digits, and were taken to end on {latest}.")
+    if readings:
+        example = next(iter(readings))
+        row, column = cells[example]
+        table.understood.append(f'dates such as "{example}", read as {found[columns.index(column)][row]}')
     return found, several_times

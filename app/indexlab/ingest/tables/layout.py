@@ -2,19 +2,22 @@
 
 import csv
 import io
+import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from itertools import islice
 
 from indexlab.errors import InputError
 from indexlab.ingest.tables.dates import is_date
-from indexlab.ingest.tables.headers import KNOWN, plain
-from indexlab.ingest.tables.table import FIELD_SEPARATOR, MOST_COLUMNS, too_wide
+from indexlab.ingest.tables.stacked import Row, join_changes_header, join_header
+from indexlab.ingest.tables.table import MOST_COLUMNS, too_wide
+from indexlab.ingest.vocabulary import known_columns
 
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _SAMPLE_ROWS = 200
-
-Row = list[str]
+_MOST_HEADER_ROWS = 8
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?%?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class Layout:
     header: Row
     first_row: int  # the rows before this one are titles and header
     titles: list[str]
+    notes: dict[str, str] = field(default_factory=dict)
+    currencies: Collection[str] = ()
 
 
 def filled(row: Row) -> Row:
@@ -43,12 +48,14 @@ def _width(rows: list[Row]) -> tuple[int, int]:
     return usual, max(widths[usual], dated[usual])
 
 
-def _known_names(row: Row) -> int:
-    return len(KNOWN & set(map(plain, row)))
-
-
 def _is_data(row: Row) -> bool:
     return bool(row) and (is_date(row[0]) or any(not cell.isdigit() and is_date(cell) for cell in row[1:12]))
+
+
+def _is_numbers(row: Row) -> bool:
+    """Whether it has numbers, and no words but those for a missing value."""
+    is_number = [bool(_NUMBER.fullmatch(cell)) for cell in filled(row) if cell.lower() not in ("na", "nan", "#n/a")]
+    return bool(is_number) and all(is_number)
 
 
 def _separator(sample: str) -> str:
@@ -57,15 +64,17 @@ def _separator(sample: str) -> str:
         rows = [row for row in split_rows(sample, separator, _SAMPLE_ROWS) if filled(row)]
         width, count = _width(rows)
         alike = [row for row in rows if len(row) == width]
-        dated, named = any(map(_is_data, alike)), any(map(_known_names, alike))
-        if width == 1 or (separator == " " and not dated):  # spaces split any prose
+        dated, named = any(map(_is_data, alike)), any(map(known_columns, alike))
+        if width == 1 or (
+            separator == " " and not dated and not any(_is_numbers(row) and "," not in "".join(row) for row in alike)
+        ):  # spaces split any prose
             continue
         if count > len(rows) / 2 or (count > 1 and (dated or named)):
             return separator
     return ","
 
 
-def find_layout(sample: str, place: str, separator: str | None) -> Layout:
+def find_layout(sample: str, place: str, separator: str | None, undated: bool = False) -> Layout:
     separator = separator or _separator(sample)
     rows = split_rows(sample, separator, _SAMPLE_ROWS)
     width = _width(rows)[0]
@@ -78,30 +87,38 @@ def find_layout(sample: str, place: str, separator: str | None) -> Layout:
     def titles(count: int) -> list[str]:
         return [", ".join(filled(row)) for row in rows[:count] if filled(row)]
 
-    if stacked := _stacked_header(rows, used, width):
-        header, first, last = stacked
-        return Layout(separator, header, last + 1, titles(first))
+    if undated and (layout := _of_matrix(rows, used, width, separator)):
+        return layout
+    above = _rows_above_data(rows, used, width)
+    if len(above) < len(used):
+        tops = [(rows[at] + [""] * width)[:width] for at in above[-_MOST_HEADER_ROWS:]]
+        if len(tops) > 1 and (header := join_changes_header(*tops[-2:])):
+            return Layout(separator, header, above[-1] + 1, titles(above[-2]))
+        if is_date(rows[used[len(above)]][0]) and (stacked := join_header(tops)):
+            header, count, notes, currencies = stacked
+            return Layout(separator, header, above[-1] + 1, titles(above[-count]), notes, currencies)
     if (at := _header_row(rows, used, width, place)) is None:
         marks = SEPARATOR_NAMES.get(separator, separator)
         raise InputError(
             f"no header row was found above the data (read as separated by {marks}).",
-            "Add one, such as `date,AAPL,MSFT`, or give --separator.",
+            "Add one, such as `date,AAPL,MSFT`, or give --separator. For bare numbers, give --dates weekly:2000-01-07.",
             place=place,
         )
     return Layout(separator, (rows[at] + [""] * width)[:width], at + 1, titles(at))
 
 
-def _stacked_header(rows: list[Row], used: list[int], width: int) -> tuple[Row, int, int] | None:
-    """yfinance's row of fields over a row of tickers, joined into one header; with its first and last row."""
-    for upper, lower, third in zip(used, used[1:], [*used[2:], None], strict=False):
-        labels = plain(rows[upper][0]), plain(rows[lower][0])
-        if sorted(labels) == ["price", "ticker"] and len(rows[upper]) == len(rows[lower]) == width:
-            fields, tickers = (rows[upper], rows[lower]) if labels[0] == "price" else (rows[lower], rows[upper])
-            header = ["Date", *(FIELD_SEPARATOR.join(pair) for pair in zip(fields[1:], tickers[1:], strict=True))]
-            # A third row may hold only the name of the dates' column.
-            last = third if third and len(filled(rows[third])) == 1 and not _is_data(rows[third]) else lower
-            return header, upper, last
-    return None
+def _of_matrix(rows: list[Row], used: list[int], width: int, separator: str) -> Layout | None:
+    """For a table with no dates: the row above the first of numbers is its header, or else it has none."""
+    numeric = [at for at in used if _is_numbers(rows[at]) and len(rows[at]) == width]
+    if len(numeric) > 1 and all(map(str.isdecimal, rows[numeric[0]])) and width > 1:
+        # Tickers such as 7203, over prices
+        numeric = numeric[not any(map(str.isdecimal, rows[numeric[1]])) :]
+    if not numeric:
+        return None
+    before = [at for at in used if at < numeric[0]]
+    if before and len(rows[before[-1]]) == width:
+        return Layout(separator, rows[before[-1]], before[-1] + 1, [])
+    return Layout(separator, [f"S{at + 1}" for at in range(width)], numeric[0], [])
 
 
 def _rows_above_data(rows: list[Row], used: list[int], width: int) -> list[int]:
@@ -112,7 +129,7 @@ def _rows_above_data(rows: list[Row], used: list[int], width: int) -> list[int]:
     """
     dated = [len(rows[at]) == width and _is_data(rows[at]) for at in used]
     for number, (is_dated, next_is_dated) in enumerate(zip(dated, [*dated[1:], True], strict=True)):
-        if is_dated and (next_is_dated or (number and _known_names(rows[used[number - 1]]) > 1)):
+        if is_dated and (next_is_dated or (number and known_columns(rows[used[number - 1]]) > 1)):
             return used[:number]
     return used
 
@@ -131,7 +148,7 @@ def _header_row(rows: list[Row], used: list[int], width: int, place: str) -> int
     for previous, at in zip([None, *above], above, strict=False):
         if not _could_be_header(rows[at], width):
             continue
-        known, tops_data = _known_names(rows[at]), has_data and at == above[-1]
+        known, tops_data = known_columns(rows[at]), has_data and at == above[-1]
         under_full_header = best is not None and best == previous and len(filled(rows[best])) == width > 2
         if tops_data and under_full_header and most_known and not known:
             raise InputError(

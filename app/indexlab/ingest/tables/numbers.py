@@ -1,14 +1,16 @@
 """Numbers as people and spreadsheets write them. One decimal mark holds for the whole table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from indexlab.arrays import Vector
+from indexlab.errors import InputError
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.tables.table import Table
+from indexlab.ingest.vocabulary import as_written
 
 _MISSING = ("", "-", "--", "—", "–", ".", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#n/an/a", "#na", "nan", "null",
             "none", "nil", "nd", "missing", "<na>", "\\n")  # fmt: skip
@@ -55,6 +57,8 @@ def _cleaned(table: Table, at: int, missing: pa.Array) -> pa.ChunkedArray:
         raise table.error(0, at, f"holds {table.columns[at].type}, not numbers.", "Export it as numbers.") from None
     text = pc.if_else(pc.is_in(text, missing), None, text)
     if _plain(text) is None:
+        for mark in as_written("error_cell"):
+            text = pc.if_else(pc.starts_with(text, mark.lower()), None, text)
         negative = pc.match_substring_regex(text, r"^[^\d]*\(.*\)%?$")
         text = pc.replace_substring_regex(pc.replace_substring_regex(text, _DECORATION, ""), "[−–]", "-")
         text = pc.if_else(pc.is_in(text, missing), None, text)
@@ -90,6 +94,7 @@ def read_numbers(table: Table, columns: list[int], options: ImportOptions, codes
     """`codes` are further texts that mean "missing" in this kind of file."""
     extra = [code.strip().lower() for code in (*options.missing, *codes)]
     missing = pa.array([*_MISSING, *extra])
+    table.take(*columns)
     values = {at: _plain(table.columns[at]) for at in columns}
     texts = {at: _cleaned(table, at, missing) for at in columns if values[at] is None}
     scales: dict[int, Vector | float] = dict.fromkeys(columns, 1.0)
@@ -139,6 +144,15 @@ def read_numbers(table: Table, columns: list[int], options: ImportOptions, codes
         percent.append(bool(signed.any()))
         read.append(numbers / 100 if signed.any() else numbers if np.ndim(scales[at]) == 0 else numbers * scales[at])
     return Numbers(read, percent)
+
+
+def numbers_in(table: Table, column: int, options: ImportOptions) -> Vector | None:
+    """A look at a column that may hold anything: None if it has no numbers. It does not count as taken."""
+    try:
+        values = read_numbers(replace(table, understood=[], taken=set()), [column], options).values[0]
+    except InputError:
+        return None
+    return values if np.isfinite(values).any() else None
 
 
 def _not_a_number(table: Table, row: int, at: int) -> Exception:

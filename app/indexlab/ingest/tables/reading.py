@@ -16,9 +16,12 @@ import pyarrow as pa
 
 from indexlab.errors import InputError, listing, suggest
 from indexlab.ingest.options import ImportOptions
+from indexlab.ingest.tables.or_library import read_or_library
+from indexlab.ingest.tables.rows import prepared
 from indexlab.ingest.tables.sources import MOST_BYTES, Source, find_sources
 from indexlab.ingest.tables.table import FIELD_SEPARATOR, MOST_COLUMNS, Table, too_wide
 from indexlab.ingest.tables.text_table import read_text_table
+from indexlab.ingest.vocabulary import known_columns
 
 _MOST_SHEET_CELLS = 100_000_000
 
@@ -31,11 +34,14 @@ def read_tables(inputs: Readables, options: ImportOptions, place: str | None = N
     several: Iterable[Any] = [inputs] if isinstance(inputs, str | PathLike | pd.DataFrame | pd.Series) else inputs
     for given in several:
         if isinstance(given, pd.DataFrame | pd.Series):
-            yield _not_empty(_of_frame(pd.DataFrame(given), place or "the DataFrame", ""))
+            frame = pd.DataFrame(given)
+            if options.dates and isinstance(frame.columns, pd.RangeIndex):
+                frame = frame.rename(columns=lambda at: f"S{at + 1}")
+            yield prepared(_not_empty(_of_frame(frame, place or "the DataFrame", "")), options)
             continue
         with TemporaryDirectory(prefix="indexlab-") as folder:
             for source in find_sources(Path(given).expanduser(), Path(folder), place):
-                yield _not_empty(_read(source, options, Path(folder)))
+                yield prepared(_not_empty(_read(source, options, Path(folder))), options)
 
 
 def _not_empty(table: Table) -> Table:
@@ -53,14 +59,17 @@ def _read(source: Source, options: ImportOptions, scratch: Path) -> Table:
         raise InputError("is not a workbook, so it has no sheet.", "Leave --sheet out.", place=source.place)
     if source.format == "parquet":
         return _of_parquet(source)
-    return read_text_table(source.path, source.place, source.name, options)
+    where = source.path, source.place, source.name, options
+    return read_or_library(*where) or read_text_table(*where)
 
 
 def _of_frame(frame: pd.DataFrame, place: str, name: str) -> Table:
     if len(frame.columns) > MOST_COLUMNS:
         raise too_wide(place)
     if frame.columns.nlevels == 2:  # as yfinance returns it
-        labels = frame.columns.swaplevel() if frame.columns.names[0] == "Ticker" else frame.columns
+        upper, lower = (known_columns(map(str, frame.columns.unique(level))) for level in (0, 1))
+        is_by_ticker = frame.columns.names[0] == "Ticker" or (frame.columns.names[1] != "Ticker" and lower > upper)
+        labels = frame.columns.swaplevel() if is_by_ticker else frame.columns
         frame = frame.set_axis([FIELD_SEPARATOR.join(map(str, label)) for label in labels], axis=1)
     series = [frame.iloc[:, at] for at in range(frame.shape[1])]
     if not pd.api.types.is_integer_dtype(frame.index) or frame.index.name is not None:

@@ -1,7 +1,8 @@
 """A table as found in a file, before anything is known of what it means."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +10,7 @@ import pyarrow.compute as pc
 
 from indexlab.arrays import Positions
 from indexlab.errors import InputError, listing, suggest
-from indexlab.ingest.tables.headers import ROLES, plain
+from indexlab.ingest.vocabulary import plain, words
 
 MOST_COLUMNS = 50_000
 FIELD_SEPARATOR = "\x1f"  # between field and ticker in the joined header of yfinance's layout
@@ -32,6 +33,9 @@ class Table:
     separator: str | None = None
     understood: list[str] = field(default_factory=list)  # shown by --dry-run
     warnings: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)  # by header: what other header rows say of the column
+    taken: set[str] = field(default_factory=set)  # the headers of the columns that were read
+    dropped: list[str] = field(default_factory=list)  # those of the columns that were set aside unread
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -43,7 +47,7 @@ class Table:
             if given not in self.header and plain(given) not in names:
                 raise InputError(f"has no column '{given}'.", suggest(given, self.header), place=self.place)
             return self.header.index(given) if given in self.header else names.index(plain(given))
-        for alias in (alias for role in roles for alias in ROLES[role] if alias in names):
+        for alias in (alias for alias in words(*roles) if alias in names):
             twins = [self.columns[at] for at, name in enumerate(names) if name == alias]
             if any(not twin.equals(twins[0]) for twin in twins[1:]):
                 raise InputError(
@@ -76,7 +80,25 @@ class Table:
 
     def texts(self, column: int, convert: Callable[[str], str] = str) -> np.ndarray:
         found, codes = self.distinct(column)
+        self.take(column)
         return np.array([convert(text) for text in found], dtype=object)[codes]
+
+    def take(self, *columns: int) -> None:
+        self.taken.update(self.header[at] for at in columns)
+
+    def drop(self, columns: Collection[int]) -> None:
+        self.dropped += [self.header[at] for at in columns]
+        kept = [at for at in range(len(self.header)) if at not in columns]
+        self.header, self.columns = [self.header[at] for at in kept], [self.columns[at] for at in kept]
+
+    def prepend(self, name: str, values: Any) -> None:
+        self.header, self.columns = [name, *self.header], [pa.chunked_array([pa.array(values)]), *self.columns]
+
+    def tally(self) -> tuple[list[str], list[str]]:
+        """The named columns that were taken, and those left out. A field counts once for all its tickers."""
+        taken = dict.fromkeys(name.partition(FIELD_SEPARATOR)[0] for name in self.header if name in self.taken)
+        rest = dict.fromkeys(name.partition(FIELD_SEPARATOR)[0] for name in (*self.header, *self.dropped))
+        return [name for name in taken if name], [name for name in rest if name and name not in taken]
 
     def keep(self, rows: np.ndarray) -> None:
         """Drop the rows outside this mask."""

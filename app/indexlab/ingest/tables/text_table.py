@@ -11,7 +11,7 @@ from pyarrow import csv
 from indexlab.errors import InputError, listing
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.tables.dates import starts_with_date
-from indexlab.ingest.tables.encoding import WESTERN, detect_encoding
+from indexlab.ingest.tables.encoding import detect_encoding
 from indexlab.ingest.tables.layout import SEPARATOR_NAMES, Layout, filled, find_layout, split_rows
 from indexlab.ingest.tables.table import Table
 
@@ -35,17 +35,25 @@ def read_text_table(path: Path, place: str, name: str, options: ImportOptions) -
         whole = not stream.read(1)
     if sample.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml", '{"', "[{")):
         raise InputError("is a web page, XML or JSON, not a table.", "Download or save the data as CSV.", place=place)
+    if options.dates and whole and not re.search(r"[,;|]", sample):  # numbers lined up by spaces
+        sample = re.sub(r"(?m)^ +| +$", "", re.sub(r" {2,}", " ", sample.replace("\r\n", "\n")))
     cut = len(sample) if whole else max(sample.rfind("\n"), sample.rfind("\r"), 0) or len(sample)
-    layout = find_layout(sample[:cut], place, options.separator)
+    layout = find_layout(sample[:cut], place, options.separator, bool(options.dates))
     table, strays = _parse(path, encoding, layout, place, name, sample + "\n" if whole else None)
     table.understood.append(
         f"{encoding} text separated by {SEPARATOR_NAMES.get(layout.separator, layout.separator)}, "
         f"header on row {layout.first_row}"
     )
-    if encoding == WESTERN and not options.encoding:
+    if not (encoding.startswith("utf") or options.encoding):
         table.warnings.append(
-            f"{place}: is not UTF-8, and was read as {WESTERN}. If names look wrong, give --encoding."
+            f"{place}: is not UTF-8, and was read as {encoding}. If names look wrong, give --encoding."
         )
+    if len(layout.currencies) > 1:
+        table.warnings.append(
+            f"{place}: its series are in {listing(sorted(layout.currencies))}, and nothing is converted. Download "
+            f"them in one currency."
+        )
+    table.notes = layout.notes
     _keep_data(table, layout, strays, options.section)
     return table
 
@@ -159,7 +167,7 @@ def _keep_data(table: Table, layout: Layout, strays: dict[int, list[str]], secti
     examine(np.flatnonzero(pc.fill_null(pc.starts_with(table.columns[0], "#"), False).to_numpy()))
     examine(np.flatnonzero(is_data)[-5:], until_data=True)
 
-    probe = next(at for at, name in enumerate(table.header) if name)
+    probe = next((at for at, name in enumerate(table.header) if name), 0)
     alike = np.flatnonzero(
         pc.fill_null(pc.match_substring(table.columns[probe], table.header[probe]), False).to_numpy()
     )
