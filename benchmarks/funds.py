@@ -44,9 +44,12 @@ def sampling(bench: Bench) -> None:
         models[f"{names} sampled, no penalty"] = sampled(names, penalties={"trading": 0})
         models[f"{names} tracker"] = {"preset": "tracker", "constraints": {"holdings": {"at_most": names}}}
         models[f"{names} largest"] = {"preset": "index_weight", "preselect": {"by": "index_weight", "top": names}}
+        models[f"{names} largest"]["objective"] = {"distance": "relative"}
+        neutral = {"constraints": {"sectors": {"max_active_weight": 0.001}}}
+        models[f"{names} largest, sectors matched"] = models[f"{names} largest"] | neutral
     space.add_models([WHOLE | keys | {"name": name} for name, keys in models.items()])
     space.run()
-    print(figures(space).to_string(float_format="{:.4f}".format))
+    print(figures(space).to_string(float_format="{:.5f}".format))
 
 
 def tilting(bench: Bench) -> None:

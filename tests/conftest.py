@@ -23,10 +23,15 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 
 def pytest_collection_modifyitems(items):
-    """A test is slow if it says so, or needs a workspace, a process or the real data."""
+    """A test is slow if it says so, or needs a workspace, a process or the real data.
+
+    It is thorough if it says so, reads the real data, or kills or serves processes.
+    """
     for item in items:
         if {"blank", "release", "start", "real_data"} & set(item.fixturenames):
             item.add_marker("slow")
+        if "real_data" in item.fixturenames or item.path.name in ("test_crashes.py", "test_compose.py"):
+            item.add_marker("thorough")
 
 
 @pytest.fixture(scope="session")

@@ -23,6 +23,8 @@ _CHANGES: dict[str, dict[str, Any]] = {
         "costs": {"trade_bps": 5, "impact": 1},
         "fund_value": 50_000_000,
     },
+    "czesd": {"window": 250, "rebalance": "quarterly", "holding": "drift"},
+    "rmz_ssd": {"window": 250, "rebalance": "quarterly", "holding": "drift"},
     "nominal_factor": _FEW_NAMES,
     "robust_ff3": _FEW_NAMES,
     "robust_ff5": _FEW_NAMES,

@@ -80,8 +80,8 @@ def add_models(warehouse: Warehouse, sources: Iterable[SpecSource]) -> pd.DataFr
     specs = read_specs(sources)
     warehouse.require()
     with warehouse.lock(), warehouse.write() as session, session.transaction():
-        check_specs(session, specs)
-        done = registry.register(session, [spec for _, spec in specs])
+        last_dates = {index: market.dates[-1].item() for index, market in check_specs(session, specs).items()}
+        done = registry.register(session, [spec for _, spec in specs], last_dates)
         if done["action"].isin(["reactivated", "new version"]).any():
             results.refresh_standings(session)
         return done

@@ -13,6 +13,7 @@ from tests.support import DAYS, SMALL, model
 
 
 @pytest.mark.slow
+@pytest.mark.thorough
 def test_each_test_holds_its_level_and_finds_a_planted_difference():
     assert rejection_rates(1000, 750, 300, planted=False).between(0.03, 0.08).all()
     assert (rejection_rates(30, 1260, 300, planted=True) >= 0.8).all()

@@ -1,6 +1,8 @@
 import re
 import signal
 
+import pytest
+
 from tests.processes import is_alive
 from tests.support import INDEXLAB, free_port, model, wait_until
 
@@ -8,6 +10,7 @@ from tests.support import INDEXLAB, free_port, model, wait_until
 OPTIONAL = re.compile("users/current|assistant/|presigned-download-url")
 
 
+@pytest.mark.thorough
 def test_the_printed_links_open_on_the_runs_their_comparison_and_curves(mirrored, start, page):
     names = ["cleir", "min_te", "equal_weight"]
     mirrored.add_models([model(name, name) for name in names])

@@ -181,7 +181,7 @@ def test_a_yearly_yield_becomes_the_daily_rate_and_plain_closes_draw_a_warning(e
 @pytest.mark.parametrize(("name", "encoding"), [("Сбербанк", "cp1251"), ("トヨタ自動車", "cp932")])
 def test_another_code_page_is_not_taken_for_the_western_one(empty, tmp_path, name, encoding):
     (path := tmp_path / "assets.csv").write_text(f"ticker,name\nAAA,{name}\n", encoding)
-    with pytest.raises(InputError, match="--encoding"):
-        empty.import_assets(path)
+    (warning,) = empty.import_assets(path).warnings
+    assert "--encoding" in warning and "cp1252" not in warning
     empty.import_assets(path, encoding=encoding)
     assert empty.sql("FROM assets")["name"].item() == name

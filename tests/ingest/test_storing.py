@@ -182,7 +182,7 @@ def test_check_finds_each_planted_fault_and_repeats_it_beside_the_model(empty):
     found = empty.check().fillna({"ticker": ""})
     assert set(zip(found["kind"], found["ticker"], strict=True)) == {
         ("gap", "GAP"), ("stale_price", "STALE"), ("jump", "SPLIT"), ("factor_lag", "RF"),
-        ("stray_date", ""), ("unpriced_members", ""), ("weight_sum", ""), ("price_index", ""),
+        ("stray_date", ""), ("unpriced_members", ""), ("weight_sum", ""), ("price_index", ""), ("index_as_asset", "E"),
     }  # fmt: skip
     assert "2-for-1 split" in found.query("kind == 'jump'")["message"].item()
     empty.add_models(
@@ -194,7 +194,14 @@ def test_check_finds_each_planted_fault_and_repeats_it_beside_the_model(empty):
     empty.run()
     warned = empty.sql("FROM model_warnings").groupby("model")["kind"].agg(set)
     assert warned["all"] == {*found["kind"], "uncovered_weight"}
-    assert warned["clean"] == {"uncovered_weight", "stray_date", "weight_sum", "price_index", "factor_lag"}
+    assert warned["clean"] == {
+        "uncovered_weight",
+        "index_as_asset",
+        "stray_date",
+        "weight_sum",
+        "price_index",
+        "factor_lag",
+    }
 
 
 @pytest.mark.parametrize("kind", ["prices", "returns"])

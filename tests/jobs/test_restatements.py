@@ -105,6 +105,7 @@ def test_a_new_risk_free_rate_changes_the_metrics_and_not_the_run(done):
     assert len(done.sql("FROM run_history")) == 2
 
 
+@pytest.mark.thorough
 def test_thirty_nights_of_mishaps_equal_one_run_over_the_final_data(empty, tmp_path, blank):
     """Each night's download holds the last five dates, adjusted as of that night, and goes through the inbox."""
     from indexlab.settings import read_settings

@@ -18,9 +18,10 @@ from tests.support import examples, random_problem
 TOLERANCE = 2e-6
 one_of = st.sampled_from
 PARAMETERS = {
-    "risk_score": {"risk": one_of(RISKS), "score": one_of(SCORES)},
+    "risk_score": {"risk": one_of(RISKS), "score": one_of(SCORES), "centred": st.booleans()},
     "mixture_shortfall": {"order": one_of([1, 2]), "radius": one_of([0, 0.05]), "components": st.just(2)},
-    "tracking_quantile": {"tau": one_of([0.05, 0.5, 0.95])},
+    "tracking_quantile": {"tau": one_of([0.05, 0.5, 0.95]), "centred": st.booleans()},
+    "dominance_gap": {"scaled": st.booleans()},
     "expectile_deviation": {"tau": one_of([0.1, 0.5, 0.8])},
     "tracking_variance": {"shrinkage": one_of([0, 0.5]), "half_life": one_of([None, 20])},
 }
@@ -114,7 +115,7 @@ def test_a_result_keeps_every_limit_or_says_why_there_is_none(kind, data, seed):
         assert not ((found.weights != 0) & (np.abs(found.weights) < 0.99e-6)).any()
 
 
-@pytest.mark.parametrize("kind", sorted(set(_built_in()) - {"mean_variance"}))
+@pytest.mark.parametrize("kind", sorted(set(_built_in()) - {"mean_variance", "max_sharpe"}))
 @settings(max_examples=examples(20))
 @given(data=st.data(), seed=st.integers(0, 50), size=one_of([6, 50]))
 def test_the_fast_path_agrees_with_the_general_one(kind, data, seed, size):

@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 import yaml
 
@@ -72,3 +74,23 @@ def test_the_tracker_beats_plain_least_squares_out_of_sample(tmp_path, sp500):
     assert board["tracking_error"]["tracker"] <= 0.75 * board["tracking_error"]["min_te_500"]
     assert board["tracking_error"]["tracker-at_most=50"] < 0.022
     assert board["holdings"]["tracker-at_most=50"] <= 50
+
+
+@pytest.mark.parametrize(("name", "models"), [("DowJones", 2), ("NASDAQ100", 1), ("FTSE100", 1)])
+def test_brunis_published_returns_week_by_week(empty, name, models):
+    """`czesd` has many optima on the two larger sets, so its record there is one of many."""
+    book, options = DATA / "bruni" / f"{name}.xlsx", {"unit": "decimal", "dates": "weekly:1990-02-16"}
+    empty.import_returns(book, sheet="Assets_Returns", **options)
+    empty.import_benchmark(book, "market", sheet="Index_Returns", **options)
+    empty.add_models(ROOT / "examples" / "bruni.yaml")
+    assert empty.run().ok
+    published = pd.read_csv(DATA / "bruni" / f"{name}_published.csv")
+    for column in ["RMZ_SSD", "CZeSD"][:models]:
+        ours = empty.sql("FROM portfolio_returns WHERE model = ? ORDER BY date", [column.lower()])["net_return"]
+        equal, errors = (
+            ((ours - published[column]).abs() < 1e-5).mean(),
+            [(each - published["index"]).std() for each in (ours, published[column])],
+        )
+        print(name, column, f"{equal:.1%} equal, tracking errors", np.array(errors) * 52**0.5)
+        assert len(ours) == len(published) and equal > 0.75 and errors[0] == pytest.approx(errors[1], rel=0.02)
+    assert models == 2 or "not_unique" in set(empty.sql("FROM model_warnings WHERE model = 'czesd'")["kind"])

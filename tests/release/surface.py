@@ -22,7 +22,8 @@ from indexlab.reports.comparison import Comparison
 from indexlab.reports.explanation import Attribution
 from indexlab.settings import Settings
 from indexlab_jobs.main_job import JobResult
-from indexlab_jobs.study import Design, StudyResult
+from indexlab_jobs.study import StudyResult
+from indexlab_jobs.study_design import Design
 
 
 def commands(command, path="indexlab"):

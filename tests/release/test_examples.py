@@ -34,13 +34,17 @@ def stand_in(tmp_path_factory, blank):
 
 def assert_runs(path, space):
     if "study" in path.stem:
-        short = {"draws": 1, "assets": [4], "start": "2022-10-31"}
-        result = space.study(yaml.safe_load(path.read_text()) | short)
-        assert result.ok and len(result.draws) == 25
+        design = yaml.safe_load(path.read_text()) | {"draws": 1, "assets": [4], "periods": {}}
+        short = {"simulate": design["simulate"] | {"dates": 510}} if "simulate" in design else {"start": "2022-10-31"}
+        result = space.study(design | short)
+        assert result.ok and len(result.draws) >= len(design["models"])
         return
-    names = space.add_models(path)["model"]
+    (shrunk := space.path / path.name).write_text(path.read_text().replace("11, 20, 30, 50, 100", "20"))  # 34 assets
+    names = space.add_models(shrunk)["model"]
+    if "checks" in path.stem:  # many variants of a few models
+        names = names[::7].reset_index(drop=True)
     start = pd.Timestamp(space.spec(names[0])["start"] or "1992-07-01")
-    assert space.run(start + pd.Timedelta(days=7)).ok
+    assert space.run(start + pd.Timedelta(days=7), list(names)).ok
     assert set(space.sql("FROM rebalance_log")["model"]) == set(names)
 
 

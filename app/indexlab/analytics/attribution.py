@@ -26,6 +26,7 @@ def regressions(track: Track, factors: Mapping[str, Vector]) -> pd.DataFrame:
     CAPM takes the index as the market.
     """
     columns = ["regression", "of", "term", "estimate", "t_statistic", "p_value", "r_squared", "dates", "lags"]
+    columns.append("adjusted_r_squared")
     return pd.DataFrame(_regression_rows(track, factors), columns=columns)
 
 
@@ -51,7 +52,7 @@ def _regression_rows(track: Track, factors: Mapping[str, Vector]) -> Iterator[tu
                 fit = OLS(returns[known], design[known]).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
                 estimates = fit.params * np.r_[track.periods_per_year, np.ones(len(terms))]
                 for row in zip(("alpha", *terms), estimates, fit.tvalues, fit.pvalues, strict=True):
-                    yield name, of, *row, fit.rsquared, count, lags
+                    yield name, of, *row, fit.rsquared, count, lags, fit.rsquared_adj
 
 
 def return_gap(market: Market, days: Iterable[HeldDay], returns: pd.DataFrame, chosen: np.ndarray) -> pd.DataFrame:

@@ -1,14 +1,16 @@
 """The metrics of a track record, on net returns. An undefined one is NaN."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from indexlab.arrays import Dates, Vector, as_days
-from indexlab.errors import listing
+from indexlab.errors import InputError, suggest
 from indexlab.market.market import Market
 from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.optimization.tails import cvar, quantile
@@ -38,6 +40,7 @@ class Track:
     periods_per_year: int
     rebalance_dates: Dates
     rebalances: dict[str, Vector]
+    live_after: date | None = None  # the dates after it had not come when the model was registered
 
     @classmethod
     def of(cls, returns: pd.DataFrame, rebalances: pd.DataFrame, risk_free: Vector, periods_per_year: int) -> Self:
@@ -68,8 +71,25 @@ class Track:
         return bool((self.net <= -1).any())
 
     @property
+    def live(self) -> Self:
+        return self.between(np.datetime64(self.live_after or date.max) + 1, np.datetime64(date.max))
+
+    @property
+    def of_index(self) -> Self:
+        """The index's own record over the same dates."""
+        nothing = {name: values[:0] for name, values in self.rebalances.items()}
+        return replace(
+            self, net=self.benchmark, rebalance_dates=self.rebalance_dates[:0], rebalances=nothing, live_after=None
+        )
+
+    @property
     def years(self) -> float:
         return float((self.dates[-1] - self.start).astype(int)) / _DAYS_A_YEAR
+
+    def years_apart(self, from_year: int = 0) -> list[Self]:
+        """A track for each calendar year."""
+        years = [year for year in np.unique(self.dates.astype("datetime64[Y]")) if int(str(year)) >= from_year]
+        return [self.between(np.datetime64(f"{year}-01-01"), np.datetime64(f"{year}-12-31")) for year in years]
 
     def between(self, first: np.datetime64, last: np.datetime64) -> Self:
         """The returns dated `first` to `last`, with the rebalances from the close before them on."""
@@ -82,7 +102,7 @@ class Track:
         series = self.dates[rows], self.net[rows], self.benchmark[rows], self.risk_free[rows]
         log = {name: values[logged] for name, values in self.rebalances.items()}
         start = self.dates[begin - 1] if begin else self.start
-        return type(self)(start, *series, self.periods_per_year, self.rebalance_dates[logged], log)
+        return type(self)(start, *series, self.periods_per_year, self.rebalance_dates[logged], log, self.live_after)
 
 
 def _ratio(numerator: float, denominator: float) -> float:
@@ -148,6 +168,7 @@ def return_metrics(
         "information_ratio": _ratio(active.mean(), deviation(active)) * root,
         "treynor": _ratio(premium.mean() * periods_per_year, beta),
         "mean_to_cvar": _ratio(net.mean(), tail),
+        "excess_mean_to_cvar": _ratio(premium.mean(), tail),
         "beta": beta,
         "jensen_alpha": (premium.mean() - beta * market.mean()) * periods_per_year,
     }
@@ -180,41 +201,23 @@ def metrics(track: Track) -> dict[str, float]:
     return {name: float(value) if np.isfinite(value) else np.nan for name, value in found.items()}
 
 
+@cache
+def metric_names() -> tuple[str, ...]:
+    log = dict.fromkeys((*_PORTFOLIO_COLUMNS, "turnover", "scheduled", "infeasible"), np.empty(0))
+    return (*return_metrics(np.zeros(1), np.zeros(1), np.zeros(1), 1), *portfolio_metrics(log))
+
+
+def require_metrics(names: Iterable[str], known: Collection[str], place: str) -> None:
+    for name in (name for name in names if name not in known):
+        raise InputError(f"'{name}' is not one of its metrics.", suggest(name, known), place=place)
+
+
 def period_metrics(track: Track, from_year: int = 0) -> pd.DataFrame:
-    """period, metric, value: for `all`, for `1y` and `3y` once the record is that long, and for each calendar year."""
-    periods = {"all": track}
+    """period, metric, value: for `all`, `live`, each calendar year, and `1y` and `3y` once it is that long."""
+    periods = {"all": track} | ({"live": live} if len((live := track.live).dates) else {})
     for years in (1, 3):
         if len(track.dates) >= (count := years * track.periods_per_year):
             periods[f"{years}y"] = track.between(track.dates[-count], track.dates[-1])
-    for year in np.unique(track.dates.astype("datetime64[Y]")):
-        if int(str(year)) >= from_year:
-            periods[str(year)] = track.between(np.datetime64(f"{year}-01-01"), np.datetime64(f"{year}-12-31"))
+    periods |= {str(part.dates[0])[:4]: part for part in track.years_apart(from_year)}
     rows = [(period, name, value) for period, part in periods.items() for name, value in metrics(part).items()]
     return pd.DataFrame(rows, columns=["period", "metric", "value"])
-
-
-def standings(tracks: dict[str, Track], first: np.datetime64 | None, last: np.datetime64 | None) -> pd.DataFrame:
-    """The headline metrics of one index's models over the dates that they share, within `first` and `last`.
-
-    A ruined model bounds no other's dates. If it ended before those begin, it is shown on its own.
-    """
-    asked = np.datetime64(date.min) if first is None else first, np.datetime64(date.max) if last is None else last
-    held = {model: track for model, track in tracks.items() if len(track.dates)}
-    sound = {model: track for model, track in held.items() if not track.is_ruined}
-    begins = {model: max(track.dates[0], asked[0]) for model, track in sound.items()}
-    ends = {model: min(track.dates[-1], asked[1]) for model, track in sound.items()}
-    span = max(begins.values(), default=asked[0]), min(ends.values(), default=asked[1])
-    bounding = [
-        model
-        for edges, edge in zip((begins, ends), span, strict=True)
-        for model in edges
-        if edges[model] == edge and len(set(edges.values())) > 1
-    ]
-    bounded_by, rows = listing(dict.fromkeys(bounding), 3) or None, []
-    for model, track in tracks.items():
-        shared = track.between(*(asked if track.is_ruined and track.dates[-1] < span[0] else span))
-        found = metrics(shared) if len(shared.dates) else {}
-        dates = (shared.dates[0], shared.dates[-1]) if len(shared.dates) else (None, None)
-        rows.append((model, *dates, *(found.get(name, np.nan) for name in HEADLINE), track.is_ruined, bounded_by))
-    table = pd.DataFrame(rows, columns=["model", "first_date", "last_date", *HEADLINE, "ruined", "bounded_by"])
-    return table.astype({"first_date": "datetime64[s]", "last_date": "datetime64[s]", "ruined": bool})

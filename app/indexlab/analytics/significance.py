@@ -45,17 +45,21 @@ def _spread(means: Any) -> Any:
 class _Statistic:
     series: Callable[[Track], list[Vector]]  # whose means it is a function of
     value: Callable[[Any], Any]
+    is_risk: bool = False  # whether less is better
 
 
 STATISTICS = {
     "sharpe": _Statistic(lambda t: _powers(t.net - t.risk_free), lambda m: m[0] / _spread(m)),
-    "variance": _Statistic(lambda t: _powers(t.net), lambda m: 2 * np.log(_spread(m))),
-    "cvar_95": _Statistic(lambda t: [_tail(t.net)], lambda m: m[0]),
+    "variance": _Statistic(lambda t: _powers(t.net), lambda m: 2 * np.log(_spread(m)), True),
+    "cvar_95": _Statistic(lambda t: [_tail(t.net)], lambda m: m[0], True),
     "mean_to_cvar": _Statistic(lambda t: [t.net, _tail(t.net)], lambda m: m[0] / m[1]),
     "sortino": _Statistic(lambda t: [t.net, np.minimum(t.net, 0) ** 2], lambda m: m[0] / np.sqrt(m[1])),
     "information_ratio": _Statistic(lambda t: _powers(t.net - t.benchmark), lambda m: m[0] / _spread(m)),
-    "tracking_error": _Statistic(lambda t: _powers(t.net - t.benchmark), _spread),
+    "tracking_error": _Statistic(lambda t: _powers(t.net - t.benchmark), _spread, True),
+    "excess_mean_to_cvar": _Statistic(lambda t: [t.net - t.risk_free, _tail(t.net)], lambda m: m[0] / m[1]),
 }
+USUAL = tuple(STATISTICS)[:-1]
+ALTERNATIVES = ("two-sided", "greater", "less", "better")
 
 
 def _gradient(statistic: _Statistic, means: Matrix) -> Matrix:
@@ -80,13 +84,15 @@ def _resample(statistic: _Statistic, track: Track, starts: np.ndarray, block: in
     with np.errstate(all="ignore"):
         influence = _gradient(statistic, means) @ (series - means[:, None])
         by_block = np.einsum("md,mdb->db", _gradient(statistic, drawn), blocks - drawn[:, :, None])
+        if not series.any():  # the index's own active return, whose ratio counts as zero
+            return _Resampled(0.0, series[0], drawn[0], np.zeros(starts.shape))
         return _Resampled(
             float(statistic.value(means)), np.nan_to_num(influence), statistic.value(drawn), np.nan_to_num(by_block)
         )
 
 
-def _test(one: _Resampled, other: _Resampled) -> tuple[float, float]:
-    """The p-value of no difference, and the half-width of the difference's interval."""
+def _test(one: _Resampled, other: _Resampled, side: int) -> tuple[float, float]:
+    """The p-value of no difference against one of this sign (0: either), and the half-width of its interval."""
     difference, influence = one.value - other.value, one.influence - other.influence
     by_block = one.block_influence - other.block_influence
     # From as many separate blocks as a draw has, so that the sample's ratio and the draws' are alike.
@@ -94,21 +100,35 @@ def _test(one: _Resampled, other: _Resampled) -> tuple[float, float]:
     error = float(np.linalg.norm(np.add.reduceat(influence, edges))) / len(influence)
     with np.errstate(all="ignore"):
         errors = np.sqrt(np.square(by_block).mean(axis=1) / by_block.shape[1])
-        distances = np.abs(one.draws - other.draws - difference) / errors
+        distances = (one.draws - other.draws - difference) / errors
     distances = distances[np.isfinite(distances)]
     if not len(distances) or not error > 0:
         return np.nan, np.nan
-    p_value = (np.count_nonzero(distances >= abs(difference) / error) + 1) / (len(distances) + 1)
-    return p_value, float(np.quantile(distances, 1 - LEVEL)) * error
+    beyond = side * distances >= side * difference / error if side else np.abs(distances) >= abs(difference) / error
+    return (np.count_nonzero(beyond) + 1) / (len(distances) + 1), float(
+        np.quantile(np.abs(distances), 1 - LEVEL)
+    ) * error
 
 
 def _rows(
-    tracks: Mapping[str, Track], pairs: Sequence[tuple[str, str]], starts: np.ndarray, block: int
+    tracks: Mapping[str, Track],
+    pairs: Sequence[tuple[str, str]],
+    starts: np.ndarray,
+    block: int,
+    tested: Sequence[str],
+    alternative: str,
 ) -> Iterator[tuple[Any, ...]]:
     reported = {name: return_metrics(t.net, t.benchmark, t.risk_free, t.periods_per_year) for name, t in tracks.items()}
-    for metric, statistic in STATISTICS.items():
+    indices = {name for name, track in tracks.items() if track.net is track.benchmark}
+    for name in indices:
+        reported[name]["information_ratio"] = 0.0
+    for metric in tested:
+        statistic = STATISTICS[metric]
+        side = {"greater": 1, "less": -1, "better": -1 if statistic.is_risk else 1}.get(alternative, 0)
         resampled: dict[str, _Resampled] = {}
         for model, baseline in pairs:
+            if metric == "tracking_error" and baseline in indices:
+                continue
             resampled = {
                 name: resampled.get(name) or _resample(statistic, tracks[name], starts, block)
                 for name in (model, baseline)
@@ -118,7 +138,7 @@ def _rows(
             if np.abs(tracks[model].net - tracks[baseline].net).max() < _SAME:
                 p_value, margin = 1.0, 0.0
             else:
-                p_value, margin = _test(resampled[model], resampled[baseline])
+                p_value, margin = _test(resampled[model], resampled[baseline], side)
             if metric == "variance":  # tested as a ratio, shown as a difference
                 lower, upper = value * np.exp([-margin, margin]) - other
             else:
@@ -142,13 +162,22 @@ def _rows(
 
 
 def compare_pairs(
-    tracks: Mapping[str, Track], pairs: Sequence[tuple[str, str]], draws: int, block: int, seed: int
+    tracks: Mapping[str, Track],
+    pairs: Sequence[tuple[str, str]],
+    draws: int,
+    block: int,
+    seed: int,
+    tested: Sequence[str] = USUAL,
+    alternative: str = "two-sided",
 ) -> pd.DataFrame:
-    """Seven tests for each (model, baseline) of tracks on the same dates, with Holm's adjustment over them all."""
+    """The tests for each (model, baseline) of tracks on the same dates, with Holm's adjustment over them all."""
     count = len(next(iter(tracks.values())).net)
     starts = np.random.default_rng(seed).integers(count, size=(draws, round(count / block)))
     columns = ["model", "baseline", "metric", "value", "baseline_value", "difference", "lower", "upper", "p_value"]
     order = {pair: at for at, pair in enumerate(pairs)}
-    table = pd.DataFrame(sorted(_rows(tracks, pairs, starts, block), key=lambda row: order[row[:2]]), columns=columns)
-    tested = table["p_value"].dropna().sort_values()
-    return table.assign(adjusted_p_value=(tested * np.arange(len(tested), 0, -1)).cummax().clip(upper=1))
+    table = pd.DataFrame(
+        sorted(_rows(tracks, pairs, starts, block, tested, alternative), key=lambda row: order[row[:2]]),
+        columns=columns,
+    )
+    known = table["p_value"].dropna().sort_values()
+    return table.assign(adjusted_p_value=(known * np.arange(len(known), 0, -1)).cummax().clip(upper=1))

@@ -3,7 +3,7 @@
 import json
 import re
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
@@ -23,7 +23,8 @@ from indexlab.parameters import NUMBER, NUMBER_OR_NAME, Day, Name, Parameters, k
 
 NAMED_SCHEDULES = {"monthly": tuple(range(1, 13)), "quarterly": (3, 6, 9, 12), "annual": (12,), "never": ()}
 SCENARIOS_PER_YEAR = {"weekly": 52, "monthly": 12}
-RANKINGS = ("sharpe", "information_ratio", "mean_to_cvar", "index_weight")
+Ranking = Literal["sharpe", "information_ratio", "mean_to_cvar", "index_weight"]
+RANKINGS = get_args(Ranking)
 MOST_TRADE_BPS = 2000
 _FIRM = ("budget", "exclude")
 
@@ -33,8 +34,22 @@ class MonthEnds(Parameters):
 
 
 class Preselect(Parameters):
-    by: str = Field("sharpe", description=f"{', '.join(RANKINGS)}, or a signal.")
+    by: Ranking | str = Field("sharpe", description="One of these, or a signal.")
     top: int = Field(ge=1)
+    at: Literal["window_start"] | None = Field(None, description="Rank by the index weights before the window.")
+
+    @field_validator("by", mode="plain")
+    @classmethod
+    def _named(cls, given: Any) -> str:
+        if not isinstance(given, str) or not given:
+            raise key_error(None, "must be a ranking or a signal's name.", suggest(given, RANKINGS))
+        return given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.at and self.by != "index_weight":
+            raise key_error("at", "serves only `by: index_weight`.", "Leave it out.")
+        return self
 
     def needs(self) -> Needs:
         if self.by == "sharpe":
@@ -50,6 +65,7 @@ class Costs(Parameters):
     financing_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on borrowed cash, above the interest rate.")
     fee_bps: float = Field(0.0, ge=0, le=10_000, description="A year, on the whole portfolio.")
     impact: float = Field(0.0, ge=0, le=100, description="The square-root law's coefficient; about 1.")
+    in_budget: bool = Field(False, description="The weights and the cost of trading to them sum to the budget.")
 
 
 class Triggers(Parameters):
@@ -192,6 +208,12 @@ class Spec(Parameters):
         ):
             if is_set and not self.fund_value:
                 raise key_error(key, "needs the fund's size.", "Add `fund_value`, such as 500000000.")
+        for key, is_set in (
+            ("costs.in_budget", self.costs.in_budget),
+            ("objective", self.objective.kind == "max_sharpe"),
+        ):
+            if is_set and not limits.budget:
+                raise key_error(key, "needs a budget.", "Leave constraints.budget at 1, or set it.")
         if self.preselect and limits.floor and limits.floor > 0:
             raise key_error(
                 "constraints.min_weight", "above 0 it requires every eligible asset.", "Drop it or preselect."

@@ -5,7 +5,20 @@ from typing import Annotated
 
 import typer
 
-from indexlab.cli.shared import AsFormat, Format, From, ModelGlobs, OfIndex, To, emit, say, warn_about, workspace
+from indexlab.cli.shared import (
+    AsFormat,
+    Format,
+    From,
+    Metrics,
+    ModelGlobs,
+    OfIndex,
+    To,
+    WithIndex,
+    emit,
+    say,
+    warn_about,
+    workspace,
+)
 
 _NARROW = {
     "baseline_value": "baseline",
@@ -16,6 +29,7 @@ _NARROW = {
     "information_ratio": "IR",
     "deflated_sharpe": "deflated Sharpe",
     "r_squared": "R²",
+    "adjusted_r_squared": "adjusted",
     "ic": "rank IC",
     "t_statistic": "t",
     "periods_ahead": "periods ahead",
@@ -57,15 +71,20 @@ def signals(
 
 def leaderboard(
     context: typer.Context, models: ModelGlobs = None, index: OfIndex = None, start: From = None, end: To = None,
+    metrics: Metrics = None, with_index: WithIndex = False,
+    live: Annotated[bool, typer.Option("--live", help="Each model over the dates since it was registered.")] = False,
+    yearly: Annotated[bool, typer.Option("--yearly", help="A row for each calendar year.")] = False,
     as_format: AsFormat = Format.table,
 ) -> None:  # fmt: skip
     """The headline metrics, over the dates that each index's models share."""
     from indexlab.reports.terminal import print_leaderboard, tell
 
     space = workspace(context)
-    board = space.leaderboard(models, index=index, start=start, end=end)
+    board = space.leaderboard(
+        models, index=index, start=start, end=end, metrics=metrics, with_index=with_index, live=live, yearly=yearly
+    )
     if as_format is Format.table:
-        print_leaderboard(board)
+        print_leaderboard(board, metrics, "live" if live else "yearly" if yearly else None)
     else:
         emit(board, as_format)
     if board.empty:
@@ -83,17 +102,33 @@ def compare(
         int | None, typer.Option(help="In dates; by default 1.5 times the root of their number.")
     ] = None,
     seed: int = 0,
+    metrics: Metrics = None,
+    alternative: Annotated[
+        str, typer.Option(metavar="WHICH", help="two-sided; or that the first model is greater, less or better.")
+    ] = "two-sided",
+    with_index: WithIndex = False,
     as_format: AsFormat = Format.table,
 ) -> None:
     """Test whether models really differ, allowing for all that were tried."""
     from indexlab.reports.comparison import readable_pairs
 
     space = workspace(context)
-    found = space.compare(models, start=start, end=end, draws=draws, block_length=block_length, seed=seed)
+    found = space.compare(
+        models,
+        start=start,
+        end=end,
+        draws=draws,
+        block_length=block_length,
+        seed=seed,
+        metrics=metrics,
+        alternative=alternative,
+        with_index=with_index,
+    )
     if as_format is Format.table:
         say(
             f"{found.first_date} to {found.last_date}, net of costs; "
-            f"{found.draws:,} draws in blocks of {found.block_length}; 95% intervals.\n"
+            f"{found.draws:,} draws in blocks of {found.block_length}; 95% "
+            f"intervals{'' if alternative == 'two-sided' else f'; p is one-sided, for {alternative}'}.\n"
         )
         for (model, baseline), rows in readable_pairs(found.pairs).groupby(["model", "baseline"], sort=False):
             emit(
@@ -153,9 +188,10 @@ def report(
     index: OfIndex = None,
     start: From = None,
     end: To = None,
+    with_index: WithIndex = False,
 ) -> None:
     """Write one offline HTML file on a model or a comparison."""
-    say(str(workspace(context).report(models, output, index=index, start=start, end=end)))
+    say(str(workspace(context).report(models, output, index=index, start=start, end=end, with_index=with_index)))
 
 
 def sql(

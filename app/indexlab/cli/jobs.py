@@ -77,6 +77,9 @@ def run(
 def study(
     context: typer.Context,
     file: Annotated[Path, typer.Argument(help="YAML with name, index, assets, draws and models.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also write an HTML report.")
+    ] = None,
     workers: Workers = None,
     cluster: Cluster = None,
     as_format: AsFormat = Format.table,
@@ -85,7 +88,7 @@ def study(
     from indexlab.reports.terminal import progress_bar, tell
 
     with progress_bar("Backtests") as progress:
-        result = workspace(context).study(file, workers=workers, cluster=cluster, progress=progress)
+        result = workspace(context).study(file, workers=workers, cluster=cluster, progress=progress, output=output)
     emit(result.summary, as_format, title=f"Study {result.study_id}: means over the draws")
     failed = result.draws[result.draws["status"] != "done"]
     for problem in [*result.errors, *(f"{row.model}, draw {row.draw}: {row.reason}" for row in failed.itertuples())][

@@ -25,6 +25,10 @@ OfIndex = Annotated[str | None, typer.Option("--index", metavar="NAME", help="On
 ModelGlobs = Annotated[
     list[str] | None, typer.Option("--model", metavar="GLOB", help="Only these models; may be repeated.")
 ]
+Metrics = Annotated[
+    list[str] | None, typer.Option("--metric", metavar="NAME", help="In the place of the usual ones; may be repeated.")
+]
+WithIndex = Annotated[bool, typer.Option("--with-index", help="Set the index itself beside the models.")]
 Workers = Annotated[int | None, typer.Option(min=0, help="Worker processes; by default, one for each core.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on instead.")]
 

@@ -54,6 +54,8 @@ def build_orders(
     start = state.position(_worth(session, state, held, value) / total) if len(held) else None
     target, notes = _reoptimized(run, state, start, total) if reoptimize else (_proposed(session, run, state), [])
 
+    if state.spec.costs.in_budget:  # the cash that it left for costs, which rounding sets aside anyway
+        target = Position(target.columns, target.weights * (state.spec.constraints.budget or 1) / target.weights.sum())
     columns = np.union1d(target.columns, state.columns(held.index))
     quotes = results.latest_prices(session, list(market.labels[columns]))
     prices, before = quotes["price"].to_numpy(), held.reindex(quotes.index).fillna(0.0).to_numpy()

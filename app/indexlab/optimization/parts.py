@@ -72,6 +72,9 @@ class Objective(Parameters, Part, ABC):
     def evaluate(self, weights: Vector, window: Window) -> float:
         """The value of these weights, in decimals."""
 
+    def with_penalty(self, weights: Vector, window: Window, penalty: float) -> float:
+        return self.evaluate(weights, window) + penalty
+
     def approximate(self, program: Program, weights: Vector) -> None:
         """For Newton's method: add a structured model that has this objective's value and slopes at `weights`."""
         raise Unstructured

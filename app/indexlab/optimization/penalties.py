@@ -1,21 +1,20 @@
 """Costs added to any objective."""
 
 from dataclasses import dataclass
-from typing import Annotated, cast
+from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from indexlab.arrays import Vector
 from indexlab.market.needs import Needs
-from indexlab.optimization.lazy import Expression, cp
+from indexlab.optimization.lazy import Expression
 from indexlab.optimization.parts import Penalty
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
-from indexlab.optimization.statuses import Unstructured
+from indexlab.optimization.trade_cost import cost_expression, cost_term, trade_cost
 from indexlab.optimization.window import Window
 from indexlab.parameters import Parameters
-from indexlab.units import PERCENT
 
 
 @dataclass(frozen=True)
@@ -71,25 +70,13 @@ class ExpectedCosts(Trading):
         return self._factor(window) * float(window.tariff().rates.mean())
 
     def formulate(self, portfolio: Portfolio) -> Expression:
-        window, free = portfolio.window, portfolio.free
-        tariff, held = window.tariff(), window.holdings
-        cost = portfolio.distance(held, tariff.rates)
-        if tariff.impacts.any():
-            # In percent, where the cones are well scaled.
-            impacts = tariff.impacts * np.sqrt(cast(float, window.fund_value)) / PERCENT**1.5
-            cost += impacts[free] @ cp.power(cp.abs(PERCENT * (portfolio.variable - held[free])), 1.5)
-            cost += (impacts * np.abs(PERCENT * (portfolio.fixed - held)) ** 1.5)[portfolio.pinned].sum()
-        return self._factor(window) * cost
+        return self._factor(portfolio.window) * cost_expression(portfolio)
 
     def evaluate(self, weights: Vector, window: Window) -> float:
-        return self._factor(window) * window.tariff().of_weights(weights - window.holdings, window.fund_value)
+        return self._factor(window) * trade_cost(weights, window)
 
     def structure(self, program: Program) -> None:
-        window = program.window
-        if window.tariff().impacts.any():
-            raise Unstructured
-        if window.tariff().rates.any():
-            program.minimise(self._factor(window) * program.distance(window.holdings, window.tariff().rates))
+        program.minimise(self._factor(program.window) * cost_term(program))
 
 
 class Relative(Parameters):

@@ -82,8 +82,11 @@ class Problem:
         """What is summed and minimised."""
         return [self.objective, *self.penalties]
 
+    def penalty(self, weights: Vector) -> float:
+        return sum(part.evaluate(weights, self.seen_by(part)) for part in self.penalties)
+
     def value(self, weights: Vector) -> float:
-        return sum(part.evaluate(weights, self.seen_by(part)) for part in self.terms)
+        return self.objective.with_penalty(weights, self.seen_by(self.objective), self.penalty(weights))
 
     def broken(self, weights: Vector) -> list[Constraint]:
         """The constraints that these weights break. NaN breaks them all."""

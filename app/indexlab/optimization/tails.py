@@ -30,5 +30,8 @@ def expectile(values: Vector, level: float) -> float:
 
 def quantile_deviation(values: Vector, tau: float) -> float:
     """min over ξ of E[τ(x − ξ)₊ + (1 − τ)(x − ξ)₋]."""
-    spread = values - quantile(values, tau)
-    return float(np.maximum(tau * spread, (tau - 1) * spread).mean())
+    return pinball(values - quantile(values, tau), tau)
+
+
+def pinball(values: Vector, tau: float) -> float:
+    return float(np.maximum(tau * values, (tau - 1) * values).mean())

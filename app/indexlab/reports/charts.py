@@ -1,8 +1,7 @@
 """Charts as plotly.js reads them. Plain dictionaries, since plotly's own classes take longer than a night's solve."""
 
-import json
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -11,7 +10,6 @@ import pandas as pd
 
 from indexlab.analytics.metrics import Track, drawdown
 from indexlab.arrays import as_days
-from indexlab.parameters import flatten
 
 _COLOURS = (
     "#1f6fb2", "#e07b00", "#2a9d55", "#c9303a", "#7d55b5", "#8a5a44", "#d560ab", "#6c7a1e", "#13a5b5", "#d4ac0d",
@@ -43,7 +41,7 @@ def line_style(number: int) -> dict[str, Any]:
     }
 
 
-def _text(value: object) -> str:
+def text(value: object) -> str:
     """Plotly reads a few HTML tags in labels."""
     return escape(str(value), quote=False)
 
@@ -57,8 +55,8 @@ def _days(dates: Any) -> list[str]:
     return np.datetime_as_string(as_days(dates)).tolist()
 
 
-def _line(name: str, x: list[Any], y: Any, line: dict[str, Any], **more: Any) -> Trace:
-    return {"type": "scatter", "mode": "lines", "name": _text(name), "x": x, "y": _numbers(y), "line": line, **more}
+def line(name: str, x: list[Any], y: Any, style: dict[str, Any], **more: Any) -> Trace:
+    return {"type": "scatter", "mode": "lines", "name": text(name), "x": x, "y": _numbers(y), "line": style, **more}
 
 
 def _rolling_error(track: Track) -> Any:
@@ -72,8 +70,8 @@ def performance(tracks: Mapping[str, Track]) -> Iterator[Chart]:
     index, alone = np.cumprod(1 + first.benchmark), len(tracks) == 1
 
     def chart(title: str, y_title: str, y_format: str, curve: Any, of_index: Any = None) -> Chart:
-        lines = [_line(name, [], curve(track), line_style(k), meta=k) for k, (name, track) in enumerate(tracks.items())]
-        lines += [] if of_index is None else [_line("index", [], of_index, _INDEX_LINE)]
+        lines = [line(name, [], curve(track), line_style(k), meta=k) for k, (name, track) in enumerate(tracks.items())]
+        lines += [] if of_index is None else [line("index", [], of_index, _INDEX_LINE)]
         lines[0]["x"] = _days(first.dates)  # the page gives the other lines the same dates
         return Chart(title, y_title, y_format, lines, legend=alone and of_index is not None)
 
@@ -100,7 +98,7 @@ def performance(tracks: Mapping[str, Track]) -> Iterator[Chart]:
     if alone:
         bars = [(next(iter(tracks)), first.net, _COLOURS[0]), ("index", first.benchmark, "#888")]
         traces = [
-            {"type": "bar", "name": _text(n), "x": labels, "y": _numbers(yearly(r)), "marker": {"color": c}}
+            {"type": "bar", "name": text(n), "x": labels, "y": _numbers(yearly(r)), "marker": {"color": c}}
             for n, r, c in bars
         ]
         yield Chart("Yearly returns", "Return, over the dates held", _AS_PERCENT, traces, "Year", layout=by_year)
@@ -117,7 +115,7 @@ def _heatmap(
     trace = {
         "type": "heatmap",
         "x": x,
-        "y": [_text(name) for name in y],
+        "y": [text(name) for name in y],
         "z": _numbers(z),
         "zmid": 0,
         "ygap": 1,
@@ -143,10 +141,8 @@ def portfolio(
     days, own, step = _days(log["date"]), line_style(0), {"shape": "hv"}
     realised, window = _rolling_error(track)
     dots = {"mode": "lines+markers", "marker": {"size": 4}}
-    expected = _line(
-        "in sample, at each rebalance", days, log["in_sample_tracking_error"], line_style(1) | step, **dots
-    )
-    lines = [_line(f"realised, over the last {window} dates", _days(track.dates), realised, own), expected]
+    expected = line("in sample, at each rebalance", days, log["in_sample_tracking_error"], line_style(1) | step, **dots)
+    lines = [line(f"realised, over the last {window} dates", _days(track.dates), realised, own), expected]
     from_zero = {"yaxis": {"rangemode": "tozero"}}
     yield Chart("Tracking error, realised and in sample", "Yearly", _AS_PERCENT, lines, layout=from_zero)
 
@@ -163,12 +159,12 @@ def portfolio(
         "Holdings",
         "Assets held",
         ",~f",
-        [_line("held", days, log["holdings"], own | step, **dots)],
+        [line("held", days, log["holdings"], own | step, **dots)],
         legend=False,
         layout=from_zero,
     )
     if len(largest):
-        tickers = [_text(ticker) for ticker in largest["ticker"]]
+        tickers = [text(ticker) for ticker in largest["ticker"]]
         bars = [
             {"type": "bar", "name": name, "x": tickers, "y": _numbers(largest[column]), "marker": {"color": colour}}
             for name, column, colour in (("portfolio", "weight", own["color"]), ("index", "benchmark_weight", "#888"))
@@ -193,21 +189,45 @@ def portfolio(
         )
         yield _heatmap(title, _days(grid.columns), list(grid.index), grid, "Date", "Sector", "date")
     if log["transfer_coefficient"].notna().any():
-        line = _line("transfer coefficient", days, log["transfer_coefficient"], own | step, **dots)
+        curve = line("transfer coefficient", days, log["transfer_coefficient"], own | step, **dots)
         yield Chart(
-            "Transfer coefficient", "Correlation of bets with forecasts", ".2f", [line], legend=False, layout=from_zero
+            "Transfer coefficient", "Correlation of bets with forecasts", ".2f", [curve], legend=False, layout=from_zero
         )
     if tuned:
         values = log["tuned_value"]
         scale = {"yaxis": {"type": "log"}} if 0 < 20 * values.min() < values.max() else {}
         yield Chart(
             "Tuned value",
-            _text(tuned),
+            text(tuned),
             ".3~g",
-            [_line("chosen", days, values, own | step, **dots)],
+            [line("chosen", days, values, own | step, **dots)],
             legend=False,
             layout=scale,
         )
+
+
+def mark_live(chart: Chart, tracks: Iterable[Track]) -> Chart:
+    """With a line where each model's live record begins, if the chart runs over dates."""
+    starts = sorted({str(track.live.start) for track in tracks if len(track.live.dates)})
+    if chart.x_title != "Date" or not starts:
+        return chart
+    style = {
+        "type": "line",
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "line": {"color": "#566170", "dash": "dot", "width": 1.5},
+    }
+    label = {
+        "text": "live",
+        "textposition": "end",
+        "textangle": 0,
+        "xanchor": "left",
+        "yanchor": "top",
+        "font": {"size": 11},
+    }
+    shapes = [style | {"x0": day, "x1": day, "label": label} for day in starts]
+    return replace(chart, layout=chart.layout | {"shapes": shapes})
 
 
 def exposures(table: pd.DataFrame) -> Iterator[Chart]:
@@ -215,55 +235,9 @@ def exposures(table: pd.DataFrame) -> Iterator[Chart]:
     for name, rows in table.groupby("signal"):
         days, step = _days(rows["date"]), {"shape": "hv"}
         lines = [
-            _line(label, days, rows[column], style | step, mode="lines+markers", marker={"size": 4})
+            line(label, days, rows[column], style | step, mode="lines+markers", marker={"size": 4})
             for label, column, style in (("portfolio", "portfolio", line_style(0)), ("index", "benchmark", _INDEX_LINE))
             if rows[column].notna().any()
         ]
         if lines:
             yield Chart(f"Exposure to {name}", "Weighted sum, after each rebalance", ".4~g", lines)
-
-
-def grids(specs: Mapping[str, str], figures: pd.DataFrame) -> Iterator[Chart]:
-    """Metrics against each parameter in which alone some models differ. `figures` has a row for each model."""
-    flat = {name: flatten(json.loads(text) | {"name": None}) for name, text in specs.items()}
-    shown = {name: {key: json.dumps(value) for key, value in keys.items()} for name, keys in flat.items()}
-    paths = sorted({key for keys in flat.values() for key in keys})
-    for path in (path for path in paths if len({keys.get(path) for keys in shown.values()}) > 1):
-        families: dict[str, list[str]] = {}
-        for name, keys in shown.items():
-            if path in keys:
-                families.setdefault(json.dumps(keys | {path: None}), []).append(name)
-        groups = [names for names in families.values() if len({shown[name][path] for name in names}) > 1]
-        if not groups:
-            continue
-        numeric = all(type(flat[name][path]) in (int, float) for names in groups for name in names)
-        apart = [key for key in paths if key != path and len({shown[names[0]].get(key) for names in groups}) > 1]
-        for metric, label in (
-            ("tracking_error", "Tracking error"),
-            ("yearly_cost", "Cost"),
-            ("excess_return", "Excess return"),
-        ):
-            lines = []
-            for number, names in enumerate(groups):
-                names = sorted(names, key=lambda name: flat[name][path]) if numeric else names
-                x = [flat[name][path] if numeric else _text(flat[name][path]) for name in names]
-                legend = (
-                    ", ".join(str(flat[names[0]].get(key)) for key in apart)
-                    if 0 < len(apart) < 3
-                    else f"like {names[0]}"
-                )
-                lines.append(_line(legend, x, figures.loc[names, metric], line_style(number), mode="lines+markers"))
-            if metric != "yearly_cost" or any(any(line["y"]) for line in lines):
-                is_size = numeric and path == "fund_value"
-                layout = {"xaxis": {"type": "log" if is_size else "linear" if numeric else "category"}}
-                yield Chart(
-                    f"Capacity: {label.lower()} against the fund's size"
-                    if is_size
-                    else f"{label} against {path.rpartition('.')[2]}",
-                    f"{label} a year",
-                    ".3~%",
-                    lines,
-                    _text(path),
-                    len(groups) > 1,
-                    layout,
-                )

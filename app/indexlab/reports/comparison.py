@@ -1,15 +1,17 @@
 """Comparing stored runs on the dates that they share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 
 from indexlab.analytics import selection, significance
-from indexlab.analytics.metrics import Track
-from indexlab.errors import InputError, listing
+from indexlab.analytics.metrics import Track, require_metrics
+from indexlab.analytics.standings import index_label
+from indexlab.errors import InputError, listing, suggest
 from indexlab.reports.formats import show
 from indexlab.warehouse import results
 from indexlab.warehouse.runs import Run
@@ -28,6 +30,19 @@ class Comparison:
     seed: int
     pairs: pd.DataFrame = field(repr=False)  # the tests between the models named
     ranking: pd.DataFrame = field(repr=False)  # the tests across the index's models
+    alternative: str = "two-sided"
+
+
+@dataclass(frozen=True)
+class Tests:
+    """What `compare` is asked for."""
+
+    draws: int = significance.DRAWS
+    block_length: int | None = None
+    seed: int = 0
+    metrics: Sequence[str] = significance.USUAL
+    alternative: str = "two-sided"
+    with_index: bool = False
 
 
 def shared_tracks(
@@ -60,10 +75,13 @@ def shared_tracks(
     return shared
 
 
-def compare(
-    session: Session, runs: list[Run], tracks: dict[str, Track], draws: int, block_length: int | None, seed: int
-) -> Comparison:
-    """Every pair of up to six models; with more, the first against each other one."""
+def compare(session: Session, runs: list[Run], tracks: dict[str, Track], tests: Tests) -> Comparison:
+    """Every pair of up to six models; with more, the first against each other one. Each meets the index, if asked."""
+    draws, block_length, seed = tests.draws, tests.block_length, tests.seed
+    require_metrics(tests.metrics, significance.STATISTICS, "--metric")
+    if tests.alternative not in significance.ALTERNATIVES:
+        remedy = suggest(tests.alternative, significance.ALTERNATIVES)
+        raise InputError(f"'{tests.alternative}' is not known.", remedy, place="--alternative")
     dates, names = next(iter(tracks.values())).dates, [run.model for run in runs]
     block = significance.default_block_length(len(dates)) if block_length is None else block_length
     longest = len(dates) // significance.LEAST_BLOCKS
@@ -76,7 +94,9 @@ def compare(
     pairs = (
         list(combinations(names, 2)) if len(names) <= _MOST_FOR_ALL_PAIRS else [(names[0], name) for name in names[1:]]
     )
-    table = significance.compare_pairs(tracks, pairs, draws, block, seed)
+    rivals = {index_label(runs[0].index_name, names): tracks[names[0]].of_index} if tests.with_index else {}
+    pairs += product(names, rivals)
+    table = significance.compare_pairs(tracks | rivals, pairs, draws, block, seed, tests.metrics, tests.alternative)
     ids = {run.model: run.run_id for run in runs}
     table = table.assign(run_id=table["model"].map(ids), baseline_run_id=table["baseline"].map(ids))
 
@@ -101,7 +121,7 @@ def compare(
         }
     )
     ranking = ranking.sort_values(["tracking_loss", "model"], ignore_index=True)
-    return Comparison(dates[0].item(), dates[-1].item(), draws, block, seed, table, ranking)
+    return Comparison(dates[0].item(), dates[-1].item(), draws, block, seed, table, ranking, tests.alternative)
 
 
 def readable_pairs(pairs: pd.DataFrame) -> pd.DataFrame:

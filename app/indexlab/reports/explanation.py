@@ -87,7 +87,13 @@ def readable_regressions(fits: pd.DataFrame) -> pd.DataFrame:
     for fit in fits.itertuples():
         row = rows.setdefault(
             (fit.of, fit.regression),
-            {"return": fit.of, "factors": fit.regression, "dates": fit.dates, "r_squared": fit.r_squared},
+            {
+                "return": fit.of,
+                "factors": fit.regression,
+                "dates": fit.dates,
+                "r_squared": fit.r_squared,
+                "adjusted_r_squared": fit.adjusted_r_squared,
+            },
         )
         row[fit.term.removesuffix("5")] = (
             f"{fit.estimate:{'z.2%' if fit.term == 'alpha' else 'z.2f'}} ({fit.t_statistic:z.1f})"

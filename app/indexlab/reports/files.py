@@ -2,6 +2,7 @@
 
 import json
 import os
+from os import PathLike
 from pathlib import Path
 
 import pandas as pd
@@ -73,3 +74,8 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
         write_file(path, table.to_parquet(index=False))
     else:
         write_file(path, (csv_text(table) if ending == ".csv" else json_text(table)).encode())
+
+
+def require_html(path: str | PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError("the report's name must end in .html.", "Choose another --output.", place=path)

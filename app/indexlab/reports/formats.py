@@ -10,13 +10,18 @@ _PERCENT = {
     "max_drawdown", "tracking_error", "tracking_error_mad", "mean_absolute_error", "active_cvar_95", "jensen_alpha",
     "turnover", "infeasible_share", "active_share", "density", "excess_density", "gross_exposure", "contribution",
     "weight", "target_weight", "benchmark_weight", "treynor", "deflated_sharpe", "yearly_cost",
-    "allocation", "selection", "active_weight", "share_of_risk",
+    "allocation", "selection", "active_weight", "share_of_risk", "distance",
+    "weight_mean", "weight_std", "weight_min", "weight_max",
 }  # fmt: skip
 _DECIMALS = {
     "holdings": 1, "sharpe": 2, "sortino": 2, "information_ratio": 2, "beta": 2, "t_statistic": 2, "price": 2,
     "amount": 2, "estimated_cost": 2, "p_value": 4, "adjusted_p_value": 4, "confidence_set_p_value": 3, "r_squared": 3,
-    "ic": 3, "active_score": 2,
+    "adjusted_r_squared": 3, "ic": 3, "active_score": 2,
 }  # fmt: skip
+
+
+def is_percent(metric: str) -> bool:
+    return metric.removeprefix("in_sample_") in _PERCENT
 
 
 def show(name: str, value: object) -> str:
@@ -30,7 +35,7 @@ def show(name: str, value: object) -> str:
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, float | np.floating):
-        if name in _PERCENT:
+        if is_percent(name):
             return f"{value:z.2%}"
         if name in _DECIMALS:
             return f"{value:z,.{_DECIMALS[name]}f}"

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache
 from importlib.resources import files
@@ -14,11 +14,12 @@ import pandas as pd
 from indexlab.analytics import significance
 from indexlab.analytics.attribution import REGRESSION_NEEDS
 from indexlab.analytics.metrics import Track, metrics
+from indexlab.analytics.standings import Board, index_label, standings
 from indexlab.catalog.yaml_text import yaml_of
 from indexlab.errors import listing
-from indexlab.reports import charts
+from indexlab.reports import charts, grids
 from indexlab.reports.charts import Chart
-from indexlab.reports.comparison import LEAST_DATES, compare, readable_pairs, shared_tracks
+from indexlab.reports.comparison import LEAST_DATES, Tests, compare, readable_pairs, shared_tracks
 from indexlab.reports.explanation import attribute, readable_regressions
 from indexlab.reports.formats import show
 from indexlab.warehouse import findings, results
@@ -68,15 +69,16 @@ def _template() -> tuple[Any, bytes]:
 
 
 def _render(
-    title: str, subtitle: str, summary: pd.DataFrame, warnings: Iterable[str], sections: list[Section]
+    title: str, subtitle: str, summary: pd.DataFrame, warnings: Iterable[str], sections: list[Section], lines: int
 ) -> bytes:
+    """The first `lines` rows of the summary are the legend of the charts."""
     template, plotly = _template()
     figures = json.dumps([vars(chart) for section in sections for chart in section.charts], separators=(",", ":"))
     page = template.render(
         title=title,
         subtitle=subtitle,
-        summary=Sheet.of("", summary.rename_axis("model").reset_index()[["model", *_SUMMARY]]),
-        styles=[charts.line_style(number) for number in range(len(summary))],
+        summary=Sheet.of("", summary.rename_axis("model").reset_index()),
+        styles=[charts.line_style(number) for number in range(lines)],
         warnings=list(warnings),
         sections=sections,
         figures=figures.replace("<", "\\u003c"),  # so that no name can close the script
@@ -97,10 +99,11 @@ def _decisions(session: Session, run_id: str, spec_text: str, track: Track, log:
     largest = results.largest_weights_of(session, run_id, log["date"].max().date(), _LARGEST)
     tuned = (json.loads(spec_text)["tune"] or {}).get("parameter")
     exposures = results.exposures_of(session, run_id)
-    return [
+    drawn = [
         *charts.portfolio(track, log, sectors[sectors["date"].isin(log["date"])], largest, tuned),
         *charts.exposures(exposures[exposures["date"].isin(log["date"])]),
     ]
+    return [charts.mark_live(chart, [track]) for chart in drawn]
 
 
 def _all_metrics(figures: dict[str, float]) -> Sheet:
@@ -119,13 +122,15 @@ def tear_sheet(
     session: Session, run: dict[str, Any], returns: pd.DataFrame, log: pd.DataFrame, figures: dict[str, float]
 ) -> bytes:
     """One run, current or superseded, from what is stored with it."""
-    track = Track.of(returns, log, np.zeros(len(returns)), run["periods_per_year"])
+    track = replace(
+        Track.of(returns, log, np.zeros(len(returns)), run["periods_per_year"]), live_after=run["live_after"]
+    )
     summary = pd.DataFrame([figures], [run["model"]]).reindex(columns=_SUMMARY)
     section, subtitle = Section("", spec=yaml_of(json.loads(run["spec"]))), "No date has been held yet."
     if len(returns):
         summary["yearly_cost"], subtitle = _yearly_cost(returns, track), _subtitle(run["index_name"], track)
         section.charts = [
-            *charts.performance({run["model"]: track}),
+            *(charts.mark_live(chart, [track]) for chart in charts.performance({run["model"]: track})),
             *_decisions(session, run["run_id"], run["spec"], track, log),
         ]
         section.sheets = [_all_metrics(figures)]
@@ -134,10 +139,10 @@ def tear_sheet(
         if run["status"] == "current"
         else [f"Superseded: {run['reason']}."]
     )
-    return _render(run["model"], subtitle, summary, warnings, [section])
+    return _render(run["model"], subtitle, summary, warnings, [section], 1)
 
 
-def report(session: Session, runs: list[Run], first: date | None, last: date | None) -> bytes:
+def report(session: Session, runs: list[Run], first: date | None, last: date | None, with_index: bool) -> bytes:
     """One model, or several of one index, over the dates that they share."""
     ruined = [name for name, track in results.tracks_of(session, runs).items() if track.is_ruined]
     if len(ruined) == len(runs):
@@ -151,11 +156,23 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
     summary = pd.DataFrame([figures[name] for name in tracks], list(tracks))
     summary["yearly_cost"] = [_yearly_cost(results.returns_of(session, run.run_id), tracks[run.model]) for run in runs]
 
-    sections = [Section("Performance", list(charts.performance(tracks)))]
-    if varied := list(charts.grids(specs, summary)):
-        sections.append(Section("Varied parameters", varied))
-    if len(tracks[runs[0].model].dates) >= LEAST_DATES:
-        sections.append(_significance(session, runs, tracks))
+    shared = tracks[runs[0].model]
+    sections = [
+        Section("Performance", [charts.mark_live(each, tracks.values()) for each in charts.performance(tracks)])
+    ]
+    sections += _live(runs[0].index_name, tracks, with_index)
+    fitted = results.in_sample_means(session, [run.run_id for run in runs], *shared.dates[[0, -1]].tolist())
+    along = summary.join(fitted.rename({run.run_id: run.model for run in runs}))
+    for heading, shown in (
+        ("Varied parameters", grids.OUT_OF_SAMPLE),
+        ("Varied parameters, in sample", grids.IN_SAMPLE),
+    ):
+        if varied := list(grids.grids(specs, along, shown)):
+            sections.append(Section(heading, varied))
+    if len(shared.dates) >= LEAST_DATES:
+        sections.append(_significance(session, runs, tracks, with_index))
+    if with_index:
+        summary.loc[index_label(runs[0].index_name, tracks)] = metrics(shared.of_index)
     market = market_for(session, [results.spec_of(session, run) for run in runs], more=REGRESSION_NEEDS)
     for run in runs:
         track = tracks[run.model]
@@ -190,11 +207,43 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
             0, f"{listing(ruined)} lost everything, and would shorten the others' dates; report on each alone."
         )
     title = f"{len(runs)} models on {runs[0].index_name}" if several else runs[0].model
-    return _render(title, _subtitle(runs[0].index_name, tracks[runs[0].model]), summary, warnings, sections)
+    return _render(title, _subtitle(runs[0].index_name, shared), summary[_SUMMARY], warnings, sections, len(runs))
 
 
-def _significance(session: Session, runs: list[Run], tracks: dict[str, Track]) -> Section:
-    found = compare(session, runs, tracks, significance.DRAWS, None, 0)
+def _live(index: str, tracks: dict[str, Track], with_index: bool) -> list[Section]:
+    table = standings(index, tracks, Board(live=True, with_index=with_index)).dropna(subset="first_date")
+    note = (
+        "On the dates that came after each model was registered, to which nobody could have fitted it. The "
+        "dotted lines mark their start."
+    )
+    shown = table[["model", "first_date", *(name for name in _SUMMARY if name in table)]]
+    return [Section("Live", sheets=[Sheet.of("The live record", shown, note)])] if len(table) else []
+
+
+def study_report(name: str, specs: dict[str, str], summary: pd.DataFrame) -> bytes:
+    """A study's means, and their path along each grid."""
+    shown, whole = [each for each in summary if each not in ("assets", "period", "model", "draws")], summary
+    if "period" in summary:
+        whole = summary[summary["period"] == "all"]
+    sections = [
+        Section(f"{size} assets", drawn)
+        for size, rows in whole.groupby("assets")
+        if (
+            drawn := list(
+                grids.grids(
+                    {model: specs[model] for model in rows["model"] if model in specs},
+                    rows.set_index("model"),
+                    shown,
+                    others=True,
+                )
+            )
+        )
+    ]
+    return _render(name, "Means over the draws. Simulated results.", summary.set_index("model"), [], sections, 0)
+
+
+def _significance(session: Session, runs: list[Run], tracks: dict[str, Track], with_index: bool) -> Section:
+    found = compare(session, runs, tracks, Tests(with_index=with_index))
     ranking = found.ranking[found.ranking["model"].isin(list(tracks))].drop(columns=["run_id", "tracking_loss"])
     note = (
         f"The confidence set holds those of {len(found.ranking)} models that cannot be told from the closest "
@@ -209,7 +258,7 @@ def _significance(session: Session, runs: list[Run], tracks: dict[str, Track]) -
             f"Studentised block bootstrap: {found.draws:,} draws, blocks of {found.block_length}; 95% intervals; "
             "Holm's adjustment."
         )
-        if len(table) > 3 * len(significance.STATISTICS):
+        if len(table) > 3 * len(significance.USUAL):
             cells = table["difference"] + np.where(table["differs"], " *", "\u2007\u2007")
             wide = (
                 table.assign(cell=cells)
@@ -220,6 +269,6 @@ def _significance(session: Session, runs: list[Run], tracks: dict[str, Track]) -
                 wide,
                 f"The model less the baseline; * differs at 5%. {note} `indexlab compare` gives the intervals.",
             )
-            table.attrs["numeric"] = list(significance.STATISTICS)
+            table.attrs["numeric"] = list(significance.USUAL)
         sheets.append(Sheet.of("Pair by pair", table, note))
     return Section("Significance", sheets=sheets)

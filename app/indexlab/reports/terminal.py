@@ -55,9 +55,18 @@ def print_table(
         tell(f"{len(table) - _MOST_ROWS:,} more rows are not shown; --format csv gives them all.")
 
 
-def print_leaderboard(board: pd.DataFrame) -> None:
-    shown = ["model", *(name for name in board if name in {*_SHORT, "sharpe", "turnover"})]
+def print_leaderboard(board: pd.DataFrame, metrics: list[str] | None = None, apart: str | None = None) -> None:
+    """`apart` says how the rows' dates differ, if they do: live or yearly."""
+    usual = [name for name in board if name in {*_SHORT, "sharpe", "turnover"}]
+    shown = ["model", *dict.fromkeys(metrics or usual)]
     for index, group in board.groupby("index_name", sort=False):
+        if apart:
+            title = "on dates that came after each model was registered" if apart == "live" else "year by year"
+            print_table(
+                group[[shown[0], "first_date", "last_date", *shown[1:]]], f"{index}, {title}, net of costs", _SHORT
+            )
+            print()
+            continue
         sound = group if group["ruined"].all() else group[~group["ruined"]]
         first, last = sound["first_date"].max(), sound["last_date"].min()
         if pd.isna(first):

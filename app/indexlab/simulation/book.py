@@ -114,12 +114,17 @@ class Book:
         traded = target.distance(self.position)
         self.fills |= {order.row: (self.row, 0.0) for order in due}
         self.fills[due[0 if self.decided_on is None else -1].row] = self.row, traded / 2
-        if is_flat(self.spec):
-            self._unpaid += float(self.spec.costs.trade_bps) * BASIS_POINT * traded
-        elif len((trades := target.less(self.position)).columns):
-            costs = tariff(self.market, self.spec, due[-1].row, trades.columns)
-            self._unpaid += costs.of_weights(trades.weights, self.fund_value)
+        cost = self._cost(target, traded, due[-1].row)
+        self._unpaid += cost
+        if self.spec.costs.in_budget and cost < 1:  # the weights left cash for it
+            target = Position(target.columns, target.weights / (1 - cost))
         self.position, self.decided_on = target, due[-1].row
+
+    def _cost(self, target: Position, traded: float, decided_on: int) -> float:
+        if is_flat(self.spec) or not traded:
+            return traded and float(self.spec.costs.trade_bps) * BASIS_POINT * traded
+        trades = target.less(self.position)
+        return tariff(self.market, self.spec, decided_on, trades.columns).of_weights(trades.weights, self.fund_value)
 
     def _reachable(self, target: Position) -> Position:
         """What has no price keeps its weight, and the other targets are scaled to leave the cash as decided."""

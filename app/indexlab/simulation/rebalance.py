@@ -12,6 +12,7 @@ from indexlab.catalog.spec import Spec
 from indexlab.errors import listing
 from indexlab.market.market import Market
 from indexlab.market.needs import Need
+from indexlab.optimization.funding import solve_funded
 from indexlab.optimization.parts import DUST
 from indexlab.optimization.problem import Solution
 from indexlab.optimization.solve import solve
@@ -21,6 +22,7 @@ from indexlab.simulation.costs import is_flat, tariff
 from indexlab.simulation.coverage import Choice, uncovered
 from indexlab.simulation.exposures import Exposed, exposures
 from indexlab.simulation.forecast import Forecast, forecast
+from indexlab.simulation.in_sample import in_sample_metrics
 from indexlab.simulation.posing import breaches, pose, selling
 from indexlab.simulation.position import CASH, Position
 from indexlab.simulation.windows import Cutter
@@ -118,7 +120,7 @@ class Rebalancer:
             return Decision(self.row, Solution("infeasible", "", reason=str(error)), kept, kept, self._index)
         before, after, facts = kept, kept, {}
         try:
-            solution = self._solved(spec, window, start or CASH)
+            solution = self._solved(spec, window, columns, start or CASH)
             if solution.weights is not None:
                 facts = _solution_facts(spec, window, solution)
                 before, after = start or CASH, Position.of(columns, solution.weights)
@@ -147,11 +149,14 @@ class Rebalancer:
             exposed,
         )
 
-    def _solved(self, spec: Spec, window: Window, held: Position) -> Solution:
+    def _solved(self, spec: Spec, window: Window, columns: Positions, held: Position) -> Solution:
         try:
-            if not is_flat(spec):  # a trade that cannot be priced is not made
-                window.tariff(), tariff(self.market, spec, self.row, held.columns)
-            return solve(pose(spec, window))
+            if is_flat(spec) and not spec.costs.in_budget:
+                return solve(pose(spec, window))
+            window.tariff()  # a trade that cannot be priced is not made
+            sold = Position.of(held.columns, held.weights * ~np.isin(held.columns, columns))
+            spent = tariff(self.market, spec, self.row, sold.columns).of_weights(sold.weights, window.fund_value)
+            return solve_funded(pose(spec, window), spent) if spec.costs.in_budget else solve(pose(spec, window))
         except NoPortfolio as error:
             return Solution("infeasible", "", reason=str(error))
 
@@ -194,10 +199,9 @@ def _joined(broken: list[str]) -> str | None:
 def _solution_facts(spec: Spec, window: Window, solution: Solution) -> dict[str, Any]:
     assert solution.weights is not None
     details = spec.objective.details(solution.weights, window)
-    spread = window.shortfall(solution.weights).std(ddof=1) * np.sqrt(window.periods_per_year)
     may_break = solution.status == "relaxed" or window.frozen.any()
     return {
-        "in_sample_tracking_error": float(spread),
+        **in_sample_metrics(solution.weights, window),
         "details": json.dumps(details) if details else None,
         "transfer_coefficient": details.get("transfer_coefficient"),
         "breaches": _joined(breaches(spec, window, solution.weights)) if may_break else None,

@@ -13,6 +13,7 @@ from indexlab.market.market import Market
 from indexlab.simulation.book import Book, Trade
 from indexlab.simulation.exposures import Exposed
 from indexlab.simulation.forecast import Forecast
+from indexlab.simulation.in_sample import IN_SAMPLE_COLUMNS
 from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Decision
 
@@ -21,7 +22,7 @@ REBALANCE_COLUMNS = [
     "book", "date", "status", "objective", "gap", "turnover", "holdings", "solver", "seconds", "reason", "eligible",
     "first_purchase", "tuned_value", "in_sample_tracking_error", "hhi", "gross_exposure", "active_share", "off_index",
     "details", "uncovered_weight", "uncovered", "breaches", "scheduled", "traded_on", "traded_turnover", "trigger",
-    "forecast_tracking_error", "risk_scale", "transfer_coefficient", "guessed_volumes",
+    "forecast_tracking_error", "risk_scale", "transfer_coefficient", "guessed_volumes", *IN_SAMPLE_COLUMNS[1:],
 ]  # fmt: skip
 LATE_COLUMNS = ["scheduled", "traded_on", "traded_turnover"]  # of a rebalance, but known only on a later night
 _WEIGHT_COLUMNS = ["book", "date", "ticker", "weight", "previous_weight", "benchmark_weight"]
@@ -94,9 +95,12 @@ def _log_table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
         **dict.fromkeys(("status", "solver", "reason", "details", "uncovered", "breaches", "trigger"), text),
         **dict.fromkeys(("guessed_volumes", "signal"), text),
     }
-    return pd.DataFrame(
-        {name: pd.Series([row.get(name) for row in rows], dtype=types.get(name, "float64")) for name in columns}
-    )
+
+    def column(name: str) -> Any:
+        values, kind = [row.get(name) for row in rows], types.get(name, "float64")
+        return pd.Series(values, dtype=kind) if kind == text else np.array(values, dtype=kind)
+
+    return pd.DataFrame({name: column(name) for name in columns})
 
 
 def rebalance_table(real: Book, log: list[Logged], schedule: Positions) -> pd.DataFrame:

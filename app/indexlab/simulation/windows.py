@@ -60,7 +60,8 @@ class Cutter:
         if preselect := self.spec.preselect:
             simple, benchmark = self._returns(self._rows, columns)[0], self.market.benchmark[self._rows]
             ranked = choice.buyable[columns] | (window.frozen & (window.holdings != 0))
-            selected = _preselect(preselect, window.limited_to(preselect.needs()), simple, benchmark, ranked)
+            ranking = self._before_window(columns) if preselect.at else window
+            selected = _preselect(preselect, ranking.limited_to(preselect.needs()), simple, benchmark, ranked)
             window = replace(window, selected=selected)
         return window
 
@@ -86,6 +87,13 @@ class Cutter:
             return None
         every = np.union1d(columns, np.flatnonzero(weights))
         return WholeIndex(self._plain(every), every, np.isin(every, columns), weights[every])
+
+    def _before_window(self, columns: Positions) -> Window:
+        """With the index's weights as they were at the close before the window's first return."""
+        row = max(int(self._rows[0]) - 1, 0)
+        if (weights := self.market.index_weights(row)) is None:
+            raise NoPortfolio(f"preselect.at: the index has no weights on {self.market.dates[row]}.")
+        return replace(self._plain(columns), supplied={Need("index_weights"): weights[columns]})
 
     def _at_first(self, signal: str) -> Window:
         market, universe = self.market, self.market.universe(self.spec.universe)

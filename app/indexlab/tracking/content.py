@@ -25,6 +25,9 @@ STUDY_METRICS = (
     "sharpe",
     "hhi",
     "turnover",
+    "weight_max",
+    "in_sample_tracking_error",
+    "in_sample_volatility",
 )
 
 
@@ -124,12 +127,13 @@ def exposure_histories(exposures: pd.DataFrame, last: date, after: date | None) 
 
 def distribution(draws: pd.DataFrame, stamp: int) -> Iterator[Point]:
     """For each size, every draw's value as a history over the draws, and a summary."""
-    for assets, group in draws.groupby("assets"):
+    for (size, period), group in draws.groupby(["assets", "period"]):
+        assets = f"{size}_assets" if period == "all" else f"{size}_assets/{_key(period).replace('.', '_')[:100]}"
         for name in (name for name in STUDY_METRICS if name in group):
             values = group.set_index("draw")[name].dropna()
-            yield from (Point(f"draws/{assets}_assets/{name}", value, stamp, draw) for draw, value in values.items())
+            yield from (Point(f"draws/{assets}/{name}", value, stamp, draw) for draw, value in values.items())
             summary = {"mean": values.mean(), "std": values.std(), "median": values.median()}
             summary |= {"p05": values.quantile(0.05), "p95": values.quantile(0.95)}
             for statistic, value in summary.items():
                 if np.isfinite(value):
-                    yield Point(f"{assets}_assets/{name}/{statistic}", value, stamp, len(draws))
+                    yield Point(f"{assets}/{name}/{statistic}", value, stamp, len(draws))

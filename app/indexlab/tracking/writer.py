@@ -161,7 +161,7 @@ class Writer:
         points = content.latest_metrics(by_period, last, run["updated_job"])
         # A metric that has become undefined must not go on showing its old value.
         logged = known.data.metrics if known else {}
-        gone = {key for key in logged if key.startswith(("1y/", "3y/"))} - {point.key for point in points}
+        gone = {key for key in logged if key.startswith(("1y/", "3y/", "live/"))} - {point.key for point in points}
         points += [Point(key, float("nan"), content.milliseconds(last), run["updated_job"]) for key in gone]
         points += content.histories(returns, rebalances, run["periods_per_year"], last, after)
         points += content.exposure_histories(exposures := results.exposures_of(session, run_id), last, after)
@@ -179,6 +179,7 @@ class Writer:
             "indexlab.status": run["status"],
             "indexlab.version": str(run["version"]),
             "indexlab.as_of": str(last),
+            "indexlab.live_after": str(run["live_after"]),
             "indexlab.data_fingerprint": run["data_fingerprint"],
         }
         if run["reason"]:

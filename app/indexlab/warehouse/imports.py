@@ -4,8 +4,8 @@ import pandas as pd
 
 from indexlab.errors import InputError, listing
 from indexlab.warehouse.reference import rebuild_identities
-from indexlab.warehouse.schema import FORMAT
 from indexlab.warehouse.session import Session, now
+from indexlab_migrations import REVISIONS
 
 # For each imported table, the columns within which a later import builds on an earlier one.
 _SCOPES = {
@@ -29,7 +29,7 @@ def _data_changed(session: Session) -> None:
 
 
 def record(session: Session, **facts: object) -> None:
-    session.insert("imports", imported_at=now(), format=FORMAT, **facts)
+    session.insert("imports", imported_at=now(), format=len(REVISIONS), **facts)
     _data_changed(session)
 
 

@@ -1,8 +1,9 @@
 """The versioned registry. A stored spec never changes; a changed one is the next version."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from fnmatch import fnmatchcase
 from functools import cached_property
 
@@ -46,9 +47,9 @@ def matching(names: Iterable[str], patterns: Iterable[str], what: str = "model")
     return list(dict.fromkeys(found))
 
 
-def register(session: Session, specs: list[Spec]) -> pd.DataFrame:
-    """model, version and what was done. Call inside a transaction."""
-    known, rows, new = latest(session), [], []
+def register(session: Session, specs: list[Spec], last_dates: Mapping[str, date]) -> pd.DataFrame:
+    """model, version and what was done. `last_dates` are the indices'. Call inside a transaction."""
+    known, rows, new, added_at = latest(session), [], [], now()
     for spec in specs:
         stored = known.get(spec.name)
         if stored and _same(stored, spec):
@@ -59,8 +60,9 @@ def register(session: Session, specs: list[Spec]) -> pd.DataFrame:
         if stored:
             retire(session, spec.name)
         new.append({"model": spec.name, "version": version, "spec": json.dumps(spec.plain(), ensure_ascii=False)})
+        new[-1]["live_after"] = max(added_at.date(), last_dates[spec.index])
         rows.append((spec.name, version, "new version" if stored else "added"))
-    session.append("models", pd.DataFrame(new), added_at=now(), active=True)
+    session.append("models", pd.DataFrame(new), added_at=added_at, active=True)
     return pd.DataFrame(rows, columns=["model", "version", "action"])
 
 

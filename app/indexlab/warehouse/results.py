@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from indexlab.analytics.metrics import LOG_COLUMNS, Track, standings
+from indexlab.analytics.metrics import LOG_COLUMNS, Track
+from indexlab.analytics.standings import Board, standings
 from indexlab.catalog.resolve import validate
 from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError, listing
@@ -43,9 +44,13 @@ def read_tracks(session: Session, frequencies: dict[str, int], risk_free: Panel 
 
     returns = by_run("SELECT run_id, date, net_return, benchmark_return, rebalance_date FROM store.returns WHERE")
     logs = by_run(f"SELECT run_id, {_LOG} FROM store.rebalances WHERE book = 0 AND")
+    live_after = dict(
+        session.rows("SELECT run_id, live_after FROM store.runs JOIN store.models USING (model, version)")
+    )
     tracks, rates = {}, {}
     for run_id, periods in frequencies.items():
-        track = tracks[run_id] = Track.of(returns[run_id], logs[run_id], np.zeros(len(returns[run_id])), periods)
+        track = Track.of(returns[run_id], logs[run_id], np.zeros(len(returns[run_id])), periods)
+        track = tracks[run_id] = replace(track, live_after=live_after[run_id])
         if risk_free and len(track.dates):
             closes = np.r_[track.start, track.dates]
             if (key := closes.tobytes()) not in rates:
@@ -83,23 +88,26 @@ def outdated(session: Session, runs: list[Run]) -> list[str]:
     ]
 
 
-def rank(session: Session, runs: list[Run], first: date | None = None, last: date | None = None) -> pd.DataFrame:
-    """The leaderboard of these runs, each index's over the dates that its models share."""
-    tracks, span = tracks_of(session, runs), [np.datetime64(day) if day else None for day in (first, last)]
+def rank(session: Session, runs: list[Run], board: Board) -> pd.DataFrame:
+    """The leaderboard of these runs, each index's apart."""
+    tracks = tracks_of(session, runs)
     tables = [
-        standings({run.model: tracks[run.model] for run in runs if run.index_name == index}, *span).assign(
-            index_name=index
-        )
+        standings(index, {run.model: tracks[run.model] for run in runs if run.index_name == index}, board)
         for index in sorted({run.index_name for run in runs}) or [""]
     ]
-    table = pd.concat(tables, ignore_index=True)
-    table.insert(1, "run_id", table["model"].map({run.model: run.run_id for run in runs}))
-    table.insert(2, "index_name", table.pop("index_name"))
-    return table.sort_values(["index_name", "ruined", "tracking_error", "model"], ignore_index=True)
+    table, ids = pd.concat(tables, ignore_index=True), {(run.index_name, run.model): run.run_id for run in runs}
+    table.insert(
+        1,
+        "run_id",
+        pd.Series(
+            [ids.get(key) for key in zip(table["index_name"], table["model"], strict=True)], dtype=table["model"].dtype
+        ),
+    )
+    return table
 
 
 def refresh_standings(session: Session) -> None:
-    table = rank(session, chosen_runs(session))
+    table = rank(session, chosen_runs(session), Board())
     session.execute("DELETE FROM store.standings")
     session.append("standings", table.drop(columns=["model", "index_name"]))
 
@@ -126,6 +134,20 @@ def exposures_of(session: Session, run_id: str) -> pd.DataFrame:
     return session.frame(
         "SELECT * EXCLUDE (run_id) FROM store.exposures WHERE run_id = ? ORDER BY date, signal", run_id
     )
+
+
+def in_sample_means(session: Session, run_ids: list[str], first: date, last: date) -> pd.DataFrame:
+    """By run, each in-sample metric's mean over the rebalances whose weights were held between these dates."""
+    means = session.frame(
+        """SELECT run_id, 'in_sample_' || metric AS metric, avg(value) AS value FROM in_sample_metrics m
+        SEMI JOIN (FROM store.returns WHERE date BETWEEN $2 AND $3) t
+            ON t.run_id = m.run_id AND t.rebalance_date = m.date
+        WHERE m.run_id IN (SELECT unnest($1::VARCHAR[])) GROUP BY ALL""",
+        run_ids,
+        first,
+        last,
+    )
+    return means.pivot(index="run_id", columns="metric", values="value")
 
 
 def sector_weights_of(session: Session, run_id: str) -> pd.DataFrame:
@@ -159,11 +181,11 @@ def night_of(session: Session, run_id: str, night: date) -> dict[str, Any]:
 
 
 def metrics_of(session: Session, run_id: str, night: date) -> dict[str, dict[str, float]]:
-    """The defined metrics of one night over `all`, `1y` and `3y`, by period."""
+    """The defined metrics of one night over `all`, `1y`, `3y` and `live`, by period."""
     found: dict[str, dict[str, float]] = {"all": {}}
     for period, metric, value in session.rows(
         "SELECT period, metric, value FROM store.metrics WHERE run_id = ? AND as_of = ? "
-        "AND period IN ('all', '1y', '3y') AND value NOTNULL",
+        "AND period IN ('all', '1y', '3y', 'live') AND value NOTNULL",
         run_id,
         night,
     ):
@@ -210,7 +232,7 @@ def trial_ratios(session: Session, index: str, first: date, last: date) -> list[
 
 
 def store_comparison(
-    session: Session, pairs: pd.DataFrame, ranking: pd.DataFrame, first_date: date, last_date: date, **settings: int
+    session: Session, pairs: pd.DataFrame, ranking: pd.DataFrame, first_date: date, last_date: date, **settings: object
 ) -> None:
     number = session.next_id("rankings", "comparison_id")
     shared = {"comparison_id": number, "created_at": now(), "first_date": first_date, "last_date": last_date}

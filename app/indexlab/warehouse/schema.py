@@ -8,7 +8,6 @@ from typing import Any
 
 from sqlalchemy import Boolean, Column, Date, DateTime, Double, Integer, LargeBinary, MetaData, String, Table
 
-FORMAT = 2
 metadata = MetaData(schema="store")
 
 
@@ -40,7 +39,8 @@ _table("spellings", ("identity",), identity=String, ticker=String)
 _table("identities", ticker=String, valid_from=Date, valid_to=Date, asset=String, priority=Integer)
 _table("findings", kind=String, index_name=String, ticker=String, first_date=Date, last_date=Date, message=String)
 
-_table("models", ("model", "version"), model=String, version=Integer, spec=String, added_at=DateTime, active=Boolean)
+_table("models", ("model", "version"), model=String, version=Integer, spec=String, added_at=DateTime, active=Boolean,
+       live_after=Date)  # fmt: skip
 _table("runs", ("run_id",), run_id=String, model=String, version=Integer, index_name=String, status=String,
        reason=String, created_job=Integer, updated_job=Integer, first_rebalance=Date, last_date=Date,
        periods_per_year=Integer, data_revision=Integer, horizon=Date, digests_from=Date, digests=LargeBinary,
@@ -55,7 +55,10 @@ _table("rebalances", run_id=String, book=Integer, date=Date, status=String, obje
        active_share=Double, off_index=Integer, details=String, uncovered_weight=Double, uncovered=String,
        breaches=String, scheduled=Boolean, traded_on=Date, traded_turnover=Double, trigger=String,
        forecast_tracking_error=Double, risk_scale=Double, transfer_coefficient=Double,
-       guessed_volumes=String)  # fmt: skip
+       guessed_volumes=String, in_sample_annual_return=Double, in_sample_excess_return=Double,
+       in_sample_volatility=Double, in_sample_return_to_risk=Double, in_sample_cvar_95=Double,
+       in_sample_active_covariance=Double, in_sample_quantile_deviation=Double,
+       in_sample_expectile_deviation=Double)  # fmt: skip
 _table("weights", run_id=String, book=Integer, date=Date, **_WEIGHTS)
 _table("events", run_id=String, date=Date, ticker=String, event=String, weight=Double)
 _table("contributions", run_id=String, date=Date, at_rebalance=Boolean, kind=String, name=String, active_weight=Double,
@@ -79,7 +82,7 @@ _table("job_models", job_id=Integer, model=String, outcome=String, rebalances=In
 _table("comparisons", comparison_id=Integer, created_at=DateTime, first_date=Date, last_date=Date, draws=Integer,
        block_length=Integer, seed=Integer, model=String, run_id=String, baseline=String, baseline_run_id=String,
        metric=String, value=Double, baseline_value=Double, difference=Double, lower=Double, upper=Double,
-       p_value=Double, adjusted_p_value=Double)  # fmt: skip
+       p_value=Double, adjusted_p_value=Double, alternative=String)  # fmt: skip
 _table("rankings", comparison_id=Integer, created_at=DateTime, first_date=Date, last_date=Date, model=String,
        run_id=String, tracking_loss=Double, confidence_set_p_value=Double, in_confidence_set=Boolean,
        information_ratio=Double, deflated_sharpe=Double, trials=Integer)  # fmt: skip
@@ -87,4 +90,5 @@ _table("studies", ("study_id", "model"), study_id=String, model=String, study=St
        created_at=DateTime, design=String, spec=String, mlflow_run_id=String, mlflow_draws=Integer)  # fmt: skip
 _table("study_draws", study_id=String, model=String, assets=Integer, draw=Integer, tickers=String, status=String,
        reason=String)  # fmt: skip
-_table("study_metrics", study_id=String, model=String, assets=Integer, draw=Integer, metric=String, value=Double)
+_table("study_metrics", study_id=String, model=String, assets=Integer, draw=Integer, metric=String, value=Double,
+       period=String)  # fmt: skip

@@ -63,7 +63,7 @@ REBALANCES = {
 }
 METRICS = {
     "as_of": "The last index date known on that night.",
-    "period": "all, 1y, 3y, or a calendar year.",
+    "period": "all, 1y, 3y, live, or a calendar year.",
     "metric": "Its name.",
     "value": "A decimal, not percent; NULL if undefined.",
 }
@@ -87,6 +87,12 @@ CONTRIBUTIONS = {
     "active_weight": "The weight less the index's; for a factor, the active exposure.",
     "contribution": "Its part in the yearly forecast of tracking error.",
 }
+IN_SAMPLE_METRICS = {
+    "date": "The rebalance.",
+    "metric": "Of its weights over its window's scenarios; or `distance`, their ℓ1 distance from the index's.",
+    "value": METRICS["value"],
+}
+
 EXPOSURES = {
     "date": "The rebalance.",
     "signal": "One that the model reads.",
@@ -147,7 +153,14 @@ JOB_MODELS = {
     "rebalances": "How many it solved.",
     "message": "The detail.",
 }
-MODELS = {**_MODEL, **_VERSION, **_SPEC, "added_at": "In UTC.", "active": "Whether run extends this version."}
+MODELS = {
+    **_MODEL,
+    **_VERSION,
+    **_SPEC,
+    "added_at": "In UTC.",
+    "active": "Whether run extends this version.",
+    "live_after": "Its period `live` has the dates after this one.",
+}
 COMPARISONS = {
     **_COMPARISON,
     **RUN,
@@ -159,11 +172,12 @@ COMPARISONS = {
     "difference": "value less baseline_value.",
     "lower": "The lower end of the difference's 95% interval.",
     "upper": "The upper end.",
-    "p_value": "Two-sided, for no difference.",
+    "p_value": "For no difference, against the alternative.",
     "adjusted_p_value": "Holm's adjustment over all the tests of this comparison.",
     "draws": "Bootstrap draws.",
     "block_length": "In index dates.",
     "seed": "Of the draws.",
+    "alternative": "two-sided; or that the model's value is greater, less, or better.",
 }
 RANKINGS = {
     **_COMPARISON,
@@ -187,6 +201,7 @@ STUDIES = {
     "reason": "Why it failed.",
     "metric": METRICS["metric"],
     "value": METRICS["value"],
+    "period": "all, or one of the study's `periods`.",
 }
 _RETURN = {"total_return": "Since the previous row, computed within one file; NULL on a first price."}
 PRICES = {

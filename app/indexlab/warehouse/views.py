@@ -65,6 +65,11 @@ _FORECASTS = f"""(
     FROM store.rebalances b JOIN store.runs r USING (run_id)
     LEFT JOIN store.returns t ON t.run_id = b.run_id AND t.rebalance_date = b.date
     WHERE b.book = 0 AND b.status IN {SUCCEEDED} GROUP BY ALL)"""
+_IN_SAMPLE = """(
+    SELECT run_id, date, replace(metric, 'in_sample_', '') AS metric, value
+    FROM (SELECT run_id, date, COLUMNS('^in_sample_'), 2 * active_share AS distance FROM store.rebalances
+        WHERE book = 0 AND in_sample_tracking_error NOTNULL)
+    UNPIVOT (value FOR metric IN (COLUMNS(* EXCLUDE (run_id, date)))))"""
 _DELISTED = "coalesce(delisting_date, DATE '9999-12-31')"
 # The present ticker's sector prevails over a former one's.
 _SECTORS = f"""SELECT asset, arg_max(sector, (coalesce(priority, 0) = 0, ticker)) AS sector
@@ -113,6 +118,9 @@ def views() -> Iterator[View]:
         "The exposure to each signal, after each rebalance.",
         columns.EXPOSURES,
         "store.exposures",
+    )
+    yield from _of_run(
+        "in_sample_metrics", "How each rebalance's weights fit their own window.", columns.IN_SAMPLE_METRICS, _IN_SAMPLE
     )
     yield View(
         "leaderboard",

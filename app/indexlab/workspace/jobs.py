@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -59,10 +60,15 @@ class JobVerbs(Folder):
         workers: int | None = None,
         cluster: str | None = None,
         progress: "Progress | None" = None,
+        output: str | PathLike[str] | None = None,
     ) -> "StudyResult":
+        """Run specs on random draws of assets. `output` names an HTML report to write."""
+        from indexlab.reports.files import require_html
         from indexlab_jobs.study import run_study
 
-        return run_study(*self._open(workers, cluster), design, progress or _unseen)
+        if output:
+            require_html(output)
+        return run_study(*self._open(workers, cluster), design, progress or _unseen, Path(output) if output else None)
 
     def sync(self, rebuild: bool = False) -> int:
         """Catch MLflow up, or rebuild it from the warehouse. Returns the number of runs written."""

@@ -35,13 +35,18 @@ class ResultVerbs(Folder):
             return queries.query(session, query, parameters)
 
     def leaderboard(
-        self, models: Names = None, *, index: str | None = None, start: When = None, end: When = None
-    ) -> pd.DataFrame:
-        """The headline metrics, over the dates that each index's chosen models share."""
+        self, models: Names = None, *, index: str | None = None, start: When = None, end: When = None,
+        metrics: Names = None, with_index: bool = False, live: bool = False, yearly: bool = False,
+    ) -> pd.DataFrame:  # fmt: skip
+        """The headline metrics or those named, over the dates that each index's chosen models share."""
+        from indexlab.analytics.metrics import HEADLINE, metric_names, require_metrics
+        from indexlab.analytics.standings import Board
         from indexlab.warehouse import results
 
+        require_metrics(shown := as_names(metrics) or HEADLINE, metric_names(), "--metric")
+        board = Board(*as_span(start, end), tuple(dict.fromkeys(shown)), live, yearly, with_index)
         with self._reader.read() as session:
-            return results.rank(session, self._runs(session, models, index, least=0), *as_span(start, end))
+            return results.rank(session, self._runs(session, models, index, least=0), board)
 
     def compare(
         self,
@@ -52,15 +57,20 @@ class ResultVerbs(Folder):
         draws: int = 5000,
         block_length: int | None = None,
         seed: int = 0,
+        metrics: Names = None,
+        alternative: str = "two-sided",
+        with_index: bool = False,
     ) -> "Comparison":
         """Test the differences between models. The results are also stored, as `comparisons` and `rankings`."""
         from indexlab.reports import comparison
         from indexlab.warehouse import results
 
+        tested = tuple(dict.fromkeys(as_names(metrics))) or comparison.Tests.metrics
+        tests = comparison.Tests(draws, block_length, seed, tested, alternative, with_index)
         with self._reader.read() as session:
-            runs = self._runs(session, models, least=2)
+            runs = self._runs(session, models, least=1 if with_index else 2)
             tracks = comparison.shared_tracks(session, runs, *as_span(start, end), comparison.LEAST_DATES)
-            found = comparison.compare(session, runs, tracks, draws, block_length, seed)
+            found = comparison.compare(session, runs, tracks, tests)
         warehouse = self._writer()
         with warehouse.lock(), warehouse.write() as session, session.transaction():
             results.store_comparison(session, **vars(found))
@@ -80,15 +90,14 @@ class ResultVerbs(Folder):
 
     def report(
         self, models: Names = None, output: str | PathLike[str] = "report.html", *, index: str | None = None,
-        start: When = None, end: When = None,
+        start: When = None, end: When = None, with_index: bool = False,
     ) -> Path:  # fmt: skip
         """Write one offline HTML file on a model or a comparison."""
         from indexlab.reports import files, page
 
-        if Path(output).suffix.lower() not in (".html", ".htm"):
-            raise InputError("the report's name must end in .html.", "Choose another --output.", place=output)
+        files.require_html(output)
         with self._reader.read() as session:
-            html = page.report(session, self._runs(session, models, index), *as_span(start, end))
+            html = page.report(session, self._runs(session, models, index), *as_span(start, end), with_index)
         files.write_file(Path(output), html)
         return Path(output)
 

@@ -22,7 +22,18 @@ _NEW_COLUMNS: dict[str, Columns] = {
         "risk_scale": sa.Double,
         "transfer_coefficient": sa.Double,
         "guessed_volumes": sa.String,
+        "in_sample_annual_return": sa.Double,
+        "in_sample_excess_return": sa.Double,
+        "in_sample_volatility": sa.Double,
+        "in_sample_return_to_risk": sa.Double,
+        "in_sample_cvar_95": sa.Double,
+        "in_sample_active_covariance": sa.Double,
+        "in_sample_quantile_deviation": sa.Double,
+        "in_sample_expectile_deviation": sa.Double,
     },
+    "models": {"live_after": sa.Date},
+    "comparisons": {"alternative": sa.String},
+    "study_metrics": {"period": sa.String},
     "assets": {"issuer": sa.String},
     "nights": {"trigger": sa.String},
     "standings": {"ruined": sa.Boolean, "bounded_by": sa.String},
@@ -82,4 +93,11 @@ def upgrade() -> None:
             op.get_bind().exec_driver_sql(f"UPDATE store.{table} SET {name} = {public} WHERE contains({name}, '://')")
     op.execute("UPDATE store.runs SET rules_version = 1")
     op.execute("UPDATE store.imports SET format = 1")
+    op.execute("UPDATE store.comparisons SET alternative = 'two-sided'")
+    op.execute("UPDATE store.study_metrics SET period = 'all'")
+    op.execute(
+        """UPDATE store.models m SET live_after = greatest(added_at::DATE, (
+            SELECT max(date) FROM store.observations o JOIN store.imports i USING (import_id)
+            WHERE o.kind <> 'factor' AND i.imported_at <= m.added_at))"""
+    )
     op.execute("UPDATE store.workspace SET checked_revision = -1")  # there are new checks

@@ -46,7 +46,7 @@ def read_calendar(table: Table, options: ImportOptions) -> Calendar:
 
 
 def series_calendar(table: Table, options: ImportOptions) -> Calendar:
-    """For prices and returns: each row is dated by its close, and none lies ahead."""
+    """For prices and returns: each row is dated by its close. A stray date in the future is refused."""
     calendar, today = _at_period_ends(table, read_calendar(table, options)), np.datetime64(date.today()) + 1
     if not (ahead := calendar.dates > today).any():
         return calendar
@@ -58,10 +58,10 @@ def series_calendar(table: Table, options: ImportOptions) -> Calendar:
         table.warnings.append(f"{table.place}: the period up to {days[-1]} has not ended, so its rows are left out.")
         table.keep(~ahead)
         return replace(calendar, dates=calendar.dates[~ahead])
-    if len(past) < 2 or days[len(past)] - past[-1] > 2 * step + 4:
+    if len(past) and days[len(past)] - past[-1] > 2 * step + 4:
         cause = f'"{table.cell(row, calendar.column)}" is read as {calendar.dates[row]}, which is in the future.'
         raise table.error(row, calendar.column, cause, "Mend or remove the row, or give --date-format.")
-    table.warnings.append(f"{table.place}: its dates run on into the future, to {days[-1]}, so they cannot be real.")
+    table.warnings.append(f"{table.place}: its dates run into the future, to {days[-1]}, so they cannot be real.")
     return calendar
 
 

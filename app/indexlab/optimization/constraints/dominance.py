@@ -1,7 +1,6 @@
 """Stochastic dominance of the portfolio's scenario returns over the index's."""
 
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -12,10 +11,10 @@ from indexlab.optimization.parts import RETURN_TOLERANCE, Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.window import Window
+from indexlab.optimization.worst_dates import cut_rows, new_cuts, tail_means
 from indexlab.units import PERCENT
 
 FIRST_ORDER_MOST_SCENARIOS = 30
-_CUTS_PER_ROUND = 24
 
 
 def first_order_refusal(scenarios: int) -> tuple[str, str]:
@@ -24,10 +23,6 @@ def first_order_refusal(scenarios: int) -> tuple[str, str]:
         f"first_order takes at most {FIRST_ORDER_MOST_SCENARIOS} scenarios, not {scenarios}.",
         "Shorten the window, set a frequency, or use second_order.",
     )
-
-
-def _tail_means(values: Vector) -> Vector:
-    return np.cumsum(np.sort(values)) / np.arange(1, len(values) + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,34 +60,20 @@ class _ByRows(_Dominance):
 
 
 class SecondOrder(_ByRows):
-    """For every k, the mean of the k smallest of Rw is at least that of y.
-
-    A cut is a set of k dates, over which the portfolio's mean must reach that of the index's k worst.
-    """
+    """For every k, the mean of the k smallest of Rw is at least that of y."""
 
     order_name = "second_order"
 
     def rows(self, window: Window, cuts: list[Vector]) -> tuple[Matrix, Vector]:
-        # A tracker's worst dates are nearly the index's, so these cuts save most rounds.
-        sizes = np.unique(np.geomspace(1, window.length, 8).round())
-        rank = np.argsort(np.argsort(window.benchmark, kind="stable"))
-        dates = np.array([*(rank < size for size in sizes), *cuts], dtype=float)
-        counts = dates.sum(axis=1)
-        return dates @ window.returns / counts[:, None], _tail_means(self._index(window))[counts.astype(int) - 1]
+        means, counts = cut_rows(window, cuts)
+        return means, tail_means(self._index(window))[counts - 1]
 
     def violation(self, weights: Vector, window: Window) -> float:
-        return float((_tail_means(self._index(window)) - _tail_means(window.returns @ weights)).max())
+        return float((tail_means(self._index(window)) - tail_means(window.returns @ weights)).max())
 
     def cuts(self, weights: Vector, window: Window, known: list[Vector]) -> list[Vector]:
         outcomes = window.returns @ weights
-        deficit = _tail_means(self._index(window)) - _tail_means(outcomes)
-        rank = np.argsort(np.argsort(outcomes, kind="stable"))
-        # The worst k of each stretch, since neighbouring ones give nearly the same row.
-        edges = np.unique(np.geomspace(1, window.length + 1, _CUTS_PER_ROUND).round().astype(int)) - 1
-        worst = [begin + int(np.argmax(deficit[begin:end])) for begin, end in pairwise(edges)]
-        found = [(rank <= k).astype(float) for k in worst if deficit[k] > self.tolerance / 10]
-        seen = {cut.tobytes() for cut in known}
-        return [cut for cut in found if cut.tobytes() not in seen]
+        return new_cuts(outcomes, tail_means(self._index(window)) - tail_means(outcomes), self.tolerance / 10, known)
 
 
 class FirstOrder(_Dominance):

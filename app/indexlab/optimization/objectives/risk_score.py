@@ -36,6 +36,7 @@ class RiskScore(Objective):
     alpha: float = Field(0.05, gt=0, lt=1, description="The tail's share, in both the score and the risk.")
     beta: float = Field(1.0, ge=0, le=1, description="The semideviation's weight; above 1 the risk is not monotone.")
     gamma: float = Field(100.0, gt=0, description="The LINEX score's asymmetry, per unit of return.")
+    centred: bool = Field(True, description="false fixes ξ = 0.")
 
     @model_validator(mode="after")
     def _convex(self) -> Self:
@@ -93,7 +94,7 @@ class RiskScore(Objective):
             ).x
 
         shortfall = window.shortfall(weights)
-        return shortfall - window.estimate((self, weights.tobytes()), search)
+        return shortfall - window.estimate((self, weights.tobytes()), search) if self.centred else shortfall
 
     def evaluate(self, weights: Vector, window: Window) -> float:
         return self.measure(self.scores(self._centred(weights, window)))
@@ -101,7 +102,7 @@ class RiskScore(Objective):
     def formulate(self, portfolio: Portfolio) -> Expression:
         length = portfolio.window.length
         spread, scores = cp.Variable(length), cp.Variable(length)
-        portfolio.require(spread == portfolio.percent_shortfall - cp.Variable())
+        portfolio.require(spread == portfolio.percent_shortfall - (cp.Variable() if self.centred else 0.0))
         above, below = self._sides
         # Every risk is monotone, so a bound on the scores may stand for them.
         if self.score == "linex":
@@ -132,10 +133,13 @@ class RiskScore(Objective):
     def structure(self, program: Program) -> None:
         above, below = self._sides
         if self.risk == "mean" and self.score in ("squared", "expectile"):
-            spread = program.percent_shortfall - program.scalar()
+            spread = program.spread(self.centred)
             program.minimise_asymmetric_squares(spread, above / (above + below), (above + below) / self.scale)
         elif self._is_linear and self.risk != "semideviation":
             self._minimise_linear(program)
+        elif self.risk == "maximum" and self.score != "linex" and not self.centred:
+            spread = program.percent_shortfall
+            program.minimise_square(program.greatest(above**0.5 * spread, -(below**0.5) * spread), 1 / self.scale)
         elif self.risk == "maximum" and self.score != "linex":
             self._minimise_range(program, (above**-0.5 + below**-0.5) ** -2)
         else:
@@ -155,10 +159,12 @@ class RiskScore(Objective):
             bends = 2 * np.where(centred > 0, *self._sides)
             slopes = bends * PERCENT * centred
         if self.risk == "maximum":
+            if not self.centred:
+                raise Unstructured
             width, slope = PERCENT * np.ptp(centred), 1 / (1 / slopes.max() - 1 / slopes.min())
             self._minimise_range(program, slope / (2 * width), scores.max() - slope * width / 2)
             return
-        step = program.percent_shortfall - program.scalar() + -PERCENT * centred
+        step = program.spread(self.centred) + -PERCENT * centred
         program.minimise_squares(np.sqrt(self._emphasis(scores) * bends) * step, 0.5 / self.scale)
         tangents = slopes * step + scores
         # Dates far below the tail cannot matter to a short step, and the next round looks at all again.
@@ -167,7 +173,7 @@ class RiskScore(Objective):
 
     def _minimise_range(self, program: Program, factor: float, constant: float = 0.0) -> None:
         """The greatest score depends only on the range r of 100e: here as factor·r² + constant."""
-        spread = program.percent_shortfall - program.scalar()
+        spread = program.spread(self.centred)
         program.minimise_square(program.greatest(2.0 * spread, -2.0 * spread), factor / self.scale)
         program.minimise(Term({}) + constant / self.scale)
 
@@ -194,7 +200,7 @@ class RiskScore(Objective):
 
     def _minimise_linear(self, program: Program, scores: Vector | None = None) -> None:
         above, below = self._sides
-        spread = program.percent_shortfall - program.scalar()
+        spread = program.spread(self.centred)
 
         def mean() -> Term:
             return (above + below) * program.mean_pinball(spread, above / (above + below))

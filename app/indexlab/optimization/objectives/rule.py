@@ -27,7 +27,7 @@ class Rule(Objective):
                 raise NoPortfolio(f"{self.kind} gives no weight to any asset that may be held.")
             return scores * ((window.budget or 1.0) / scores.sum())
 
-        return window.estimate((self, window.selected.tobytes()), scaled)
+        return window.estimate((self, window.budget, window.selected.tobytes()), scaled)
 
     def stiffness(self, window: Window) -> Vector:
         """How much each weight's squared distance from its target counts."""

@@ -18,13 +18,14 @@ class TrackingQuantile(Objective):
     kind: Literal["tracking_quantile"] = "tracking_quantile"
     floor = 0.0
     tau: float = Field(0.95, gt=0, lt=1, description="The quantile of the shortfall that is fitted.")
+    centred: bool = Field(True, description="false fixes ξ = 0; with tau 0.5, half the mean absolute error.")
 
     def formulate(self, portfolio: Portfolio) -> Expression:
-        spread = portfolio.percent_shortfall - cp.Variable()
+        spread = portfolio.percent_shortfall - (cp.Variable() if self.centred else 0.0)
         return cp.mean(cp.pos(spread) - (1 - self.tau) * spread) / PERCENT
 
     def evaluate(self, weights: Vector, window: Window) -> float:
-        return tails.quantile_deviation(window.shortfall(weights), self.tau)
+        return (tails.quantile_deviation if self.centred else tails.pinball)(window.shortfall(weights), self.tau)
 
     def structure(self, program: Program) -> None:
-        program.minimise(1 / PERCENT * program.mean_pinball(program.percent_shortfall - program.scalar(), self.tau))
+        program.minimise(1 / PERCENT * program.mean_pinball(program.spread(self.centred), self.tau))

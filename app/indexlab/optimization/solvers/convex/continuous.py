@@ -1,15 +1,18 @@
 """Solve a convex problem by the fastest method whose answer passes the check."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from indexlab.arrays import Vector
 from indexlab.optimization.constraints.weight_bounds import Restriction
+from indexlab.optimization.objectives.max_sharpe import MaxSharpe
 from indexlab.optimization.parts import DUST
 from indexlab.optimization.problem import Problem, Solution
 from indexlab.optimization.solvers.convex.general import solve_general
 from indexlab.optimization.solvers.convex.structured import solve_structured
+from indexlab.optimization.solvers.convex.tangency import solve_tangency
 
 
 def solve_continuous(problem: Problem, fast: bool = True) -> Solution:
@@ -19,6 +22,8 @@ def solve_continuous(problem: Problem, fast: bool = True) -> Solution:
         return Solution("infeasible", "")
     if not len(problem.free):
         return _checked(problem, problem.fixed, "rule") or Solution("infeasible", "")
+    if isinstance(problem.objective, MaxSharpe) and problem.objective.is_ratio:
+        return solve_tangency(problem, problem.objective, partial(solve_continuous, fast=fast))
     if fast:
         known = (
             None if problem.penalties else problem.objective.shortcut(problem.seen_by(problem.objective), lower, upper)

@@ -107,6 +107,10 @@ class Program:
     def percent_shortfall(self) -> Rows:
         return self.rows(-PERCENT * self.window.returns, PERCENT * self.window.benchmark)
 
+    def spread(self, centred: bool) -> Rows:
+        """100(e − ξ), with a free ξ if `centred`."""
+        return self.percent_shortfall - self.scalar() if centred else self.percent_shortfall
+
     def mean_positive_part(self, rows: Rows) -> Term:
         self._hinges[key := ("hinge", len(self._hinges))] = rows, 0.0
         return Term({key: 1 / len(rows.offset)})

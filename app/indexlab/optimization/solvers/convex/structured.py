@@ -24,7 +24,7 @@ def solve_structured(problem: Problem) -> tuple[Vector, str] | None:
             for _ in range(_MOST_ROUNDS):
                 if (weights := method(problem)) is None:
                     return None
-                if not problem.add_cuts(weights, problem.constraints):
+                if not problem.add_cuts(weights, problem.parts if method is _direct else problem.constraints):
                     return weights, name
             return None
         except Unstructured:

@@ -1,0 +1,78 @@
+"""What a study is asked to do."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from indexlab.analytics.metrics import metric_names, require_metrics
+from indexlab.catalog.resolve import resolve
+from indexlab.catalog.spec import Spec
+from indexlab.errors import InputError
+from indexlab.market.simulated import Simulation
+from indexlab.parameters import Day, Parameters, first_complaint, key_error
+from indexlab.simulation.in_sample import IN_SAMPLE_COLUMNS
+from indexlab_jobs.registration import SpecSource, read_yaml, require_distinct
+
+_SHARED_KEYS = ("index", "universe", "start", "end")
+WEIGHT_METRICS = ("weight_mean", "weight_std", "weight_min", "weight_max")
+USUAL_METRICS = ("tracking_error", "mean_absolute_error", "annual_return", "volatility", "sharpe", "hhi")
+
+
+class Design(Parameters):
+    name: str = Field(min_length=1, max_length=200)
+    index: str
+    universe: str | tuple[str, ...] | None = Field(None, description="The pool that assets are drawn from.")
+    start: Day = None
+    end: Day = None
+    assets: tuple[Annotated[int, Field(ge=1)], ...] = Field(min_length=1)
+    draws: int = Field(ge=1, le=100_000)
+    seed: int = Field(0, ge=0)
+    models: tuple[dict[str, Any], ...] = Field(min_length=1)
+    simulate: Simulation | None = Field(None, description="Run on synthetic returns with the drawn assets' moments.")
+    periods: dict[str, tuple[Day, Day]] = Field(default_factory=dict, description="By name: a first and a last date.")
+    with_index: bool = False
+    metrics: tuple[str, ...] = Field(USUAL_METRICS, min_length=1, description="Those that the summary shows.")
+
+    @field_validator("assets", mode="before")
+    @classmethod
+    def _sizes(cls, given: Any) -> Any:
+        return given if isinstance(given, list | tuple) else [given]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.simulate and self.periods:
+            raise key_error("periods", "a simulated market has no real dates.", "Leave them out.")
+        for name, (first, last) in self.periods.items():
+            if name == "all" or (first and last and last < first):
+                raise key_error(
+                    f"periods.{name}", "needs a name other than all, and its first date first.", "Change it."
+                )
+        return self
+
+
+def read_design(source: SpecSource) -> tuple[str, Design, list[Spec]]:
+    place = "study" if isinstance(source, Mapping) else str(source)
+    given = source if isinstance(source, Mapping) else read_yaml(Path(source))[0]
+    if not isinstance(given, Mapping):
+        raise InputError("a study is one block of keys.", "Give name, index, assets, draws and models.", place=place)
+    try:
+        design = Design.model_validate(dict(given))
+    except ValidationError as error:
+        raise first_complaint(error).within(place) from None
+    known = (*metric_names(), *WEIGHT_METRICS, *IN_SAMPLE_COLUMNS, "in_sample_distance")
+    require_metrics(design.metrics, known, f"{place}: metrics")
+    # Under `simulate`, the pool and the dates only give the moments.
+    shared = {key: getattr(design, key) for key in (_SHARED_KEYS[:1] if design.simulate else _SHARED_KEYS)}
+    specs = []
+    for number, keys in enumerate(design.models, 1):
+        here, grid = f"{place}: models, spec {number}", keys.get("grid")
+        for key in (key for key in _SHARED_KEYS if key in keys):
+            raise InputError(f"{key}: is common to the study.", "Set it at the top.", place=here)
+        for key in (key for key in _SHARED_KEYS if isinstance(grid, Mapping) and key in grid):
+            remedy = "Write a study for each value, or name sub-periods under `periods`."
+            raise InputError(f"a grid may not vary {key}, which is common to the study.", remedy, place=here)
+        specs += resolve(keys | shared, here)
+    require_distinct(specs)
+    return place, design, specs
