@@ -163,6 +163,9 @@ def portfolio(
         legend=False,
         layout=from_zero,
     )
+    concentration = (log["hhi"] - 1 / log["eligible"]) / (1 - 1 / log["eligible"])
+    curve = line("HHI", days, concentration, own | step, **dots)
+    yield Chart("Concentration", "Σw², from 0 for equal weights to 1", ".3~g", [curve], legend=False, layout=from_zero)
     if len(largest):
         tickers = [text(ticker) for ticker in largest["ticker"]]
         bars = [

@@ -11,7 +11,16 @@ from indexlab.reports.formats import is_percent
 
 OUT_OF_SAMPLE = ("tracking_error", "yearly_cost", "excess_return", "volatility", "sharpe")
 IN_SAMPLE = tuple(
-    f"in_sample_{name}" for name in ("tracking_error", "volatility", "active_covariance", "distance", "annual_return")
+    f"in_sample_{name}"
+    for name in (
+        "tracking_error",
+        "volatility",
+        "active_covariance",
+        "distance",
+        "annual_return",
+        "return_to_risk",
+        "objective",
+    )
 )
 _WIDE_RANGE = 20  # the greatest value over the least, from which the axis is logarithmic
 

@@ -89,7 +89,7 @@ CONTRIBUTIONS = {
 }
 IN_SAMPLE_METRICS = {
     "date": "The rebalance.",
-    "metric": "Of its weights over its window's scenarios; or `distance`, their ℓ1 distance from the index's.",
+    "metric": "Of its weights over its window's scenarios; or their `objective`, or ℓ1 `distance` from the index's.",
     "value": METRICS["value"],
 }
 

@@ -67,7 +67,7 @@ _FORECASTS = f"""(
     WHERE b.book = 0 AND b.status IN {SUCCEEDED} GROUP BY ALL)"""
 _IN_SAMPLE = """(
     SELECT run_id, date, replace(metric, 'in_sample_', '') AS metric, value
-    FROM (SELECT run_id, date, COLUMNS('^in_sample_'), 2 * active_share AS distance FROM store.rebalances
+    FROM (SELECT run_id, date, COLUMNS('^in_sample_'), 2 * active_share AS distance, objective FROM store.rebalances
         WHERE book = 0 AND in_sample_tracking_error NOTNULL)
     UNPIVOT (value FOR metric IN (COLUMNS(* EXCLUDE (run_id, date)))))"""
 _DELISTED = "coalesce(delisting_date, DATE '9999-12-31')"

@@ -52,7 +52,7 @@ def series_calendar(table: Table, options: ImportOptions) -> Calendar:
         return calendar
     days, row = np.unique(calendar.dates), int(np.argmax(ahead))
     past = days[days <= today]
-    step = np.diff(past).max(initial=np.timedelta64(0, "D")) if len(past) > 1 else np.timedelta64(31, "D")
+    step = np.diff(past).max() if len(past) > 1 else np.timedelta64(31, "D")
     is_by_periods = len(past) == len(days) - 1 > 0 and (days[-2:] == month_ends(days[-2:])).all()
     if is_by_periods and days[-1] - past[-1] <= step + 3:
         table.warnings.append(f"{table.place}: the period up to {days[-1]} has not ended, so its rows are left out.")

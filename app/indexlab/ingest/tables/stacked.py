@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from itertools import accumulate
 from typing import NamedTuple
 
 from indexlab.ingest.tables.table import FIELD_SEPARATOR
@@ -32,7 +31,8 @@ def _fields(row: Row) -> Counter[str]:
 
 
 def _carried_right(row: Row) -> Row:
-    return list(accumulate(row, lambda before, cell: cell or before))
+    latest = ""
+    return [latest := cell or latest for cell in row]
 
 
 def join_header(rows: list[Row]) -> Stacked | None:
