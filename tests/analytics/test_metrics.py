@@ -37,6 +37,7 @@ def test_return_metrics_against_pandas_and_scipy():
         "information_ratio": root * active.mean() / active.std(),
         "treynor": 252 * (net.mean() - free) / fit.slope,
         "mean_to_cvar": net.mean() / losses.head(10).mean(),
+        "excess_mean_to_cvar": (net.mean() - free) / losses.head(10).mean(),
         "beta": fit.slope,
         "jensen_alpha": 252 * fit.intercept,
     }
