@@ -185,23 +185,16 @@ def test_check_finds_each_planted_fault_and_repeats_it_beside_the_model(empty):
         ("stray_date", ""), ("unpriced_members", ""), ("weight_sum", ""), ("price_index", ""), ("index_as_asset", "E"),
     }  # fmt: skip
     assert "2-for-1 split" in found.query("kind == 'jump'")["message"].item()
+    empty.import_benchmark(index, "unweighted")
+    models = (("all", "idx", None), ("two", "idx", ["D", "E"]), ("clean", "unweighted", ["D", "E"]))
     empty.add_models(
-        [
-            {"name": name, "preset": "min_te", "index": "idx", "window": 60, "universe": u}
-            for name, u in (("all", None), ("clean", ["D", "E"]))
-        ]
+        [{"name": name, "preset": "min_te", "index": i, "window": 60, "universe": u} for name, i, u in models]
     )
     empty.run()
     warned = empty.sql("FROM model_warnings").groupby("model")["kind"].agg(set)
     assert warned["all"] == {*found["kind"], "uncovered_weight"}
-    assert warned["clean"] == {
-        "uncovered_weight",
-        "index_as_asset",
-        "stray_date",
-        "weight_sum",
-        "price_index",
-        "factor_lag",
-    }
+    assert warned["two"] == warned["all"] - {"unpriced_members"}  # the index's weights drift with every member's price
+    assert warned["clean"] == {"index_as_asset", "stray_date", "price_index", "factor_lag"}
 
 
 @pytest.mark.parametrize("kind", ["prices", "returns"])
