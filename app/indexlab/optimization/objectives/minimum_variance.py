@@ -1,13 +1,10 @@
 from typing import Literal
 
-import numpy as np
-
 from indexlab.arrays import Vector
 from indexlab.optimization.lazy import Expression, cp
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
-from indexlab.optimization.statuses import Unstructured
 from indexlab.optimization.window import Window
 from indexlab.units import PERCENT
 
@@ -29,7 +26,4 @@ class MinimumVariance(Objective):
         return window.volatility.of(weights) ** 2
 
     def structure(self, program: Program) -> None:
-        risk = program.window.risk
-        if risk.root_margin is not None:
-            raise Unstructured
-        program.minimise_quadratic(risk.covariance, np.zeros(program.window.size))
+        program.window.volatility.add_square(program)

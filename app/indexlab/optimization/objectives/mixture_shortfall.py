@@ -136,16 +136,25 @@ class MixtureShortfall(Objective):
         # The robust optimum tends to equalise the regimes' risks, where the worst λ jumps; so it gets many pieces.
         mixtures = np.vstack([worst, *window.estimate((self, "edge"), lambda: self._edge(regimes))])
         shares = (worst + regimes.weights) / 2
-        gradients, hessian = [], np.zeros((len(position), len(position)))
-        for k, covariance in enumerate(regimes.covariances):
-            slopes = np.array([-regimes.means[k], covariance @ position / deviations[k]])
+        bends = shares * first[1] / deviations
+
+        def on_weights(rows: Matrix) -> Matrix:
+            return rows[:, :-1] + rows[:, -1:]
+
+        def add_squares(rows: Matrix, factors: Vector | float) -> None:
+            program.minimise_squares(program.rows(moving := on_weights(rows), -moving @ weights), factors / 2)
+
+        gradients = []
+        for k, root in enumerate(regimes.roots):
+            covaries = root @ position @ root + regimes.ridge**2 * position
+            slopes = np.array([-regimes.means[k], covaries / deviations[k]])
             gradients.append(first[0][k] * slopes[0] + first[1][k] * slopes[1])
-            bend = first[1][k] / deviations[k]
-            hessian += shares[k] * bend * covariance
-            hessian += slopes.T @ (shares[k] * (second[:, :, k] - np.diag([0, bend]))) @ slopes
-        pieces, hessian = mixtures @ np.array(gradients), hessian[:-1] + hessian[-1]
-        pieces, hessian = pieces[:, :-1] + pieces[:, -1:], hessian[:, :-1] + hessian[:, -1:]
-        program.minimise_quadratic(hessian / 2, weights)
+            factors, directions = np.linalg.eigh(shares[k] * second[:, :, k] - np.diag([0, bends[k]]))
+            add_squares(directions.T @ slopes, factors)
+            add_squares(root, bends[k])
+        add_squares(np.r_[np.zeros(window.size), regimes.ridge[-1]][None], bends.sum())
+        program.minimise_squared_distance(weights, bends.sum() / 2 * regimes.ridge[:-1] ** 2)
+        pieces = on_weights(mixtures @ np.array(gradients))
         tangents = self.scale * program.rows(pieces, mixtures @ risks - pieces @ weights)
         program.minimise(1 / self.scale * (program.greatest(tangents) if self.radius else tangents.mean))
 

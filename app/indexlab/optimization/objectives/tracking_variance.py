@@ -65,6 +65,6 @@ class TrackingVariance(Objective):
         return window.estimate((self, "gram"), lambda: assets.T @ assets + np.diag(specific**2))
 
     def structure(self, program: Program) -> None:
-        assets, index, _ = self._roots(program.window)
-        program.minimise_quadratic(self.curvature(program.window), np.zeros(program.window.size))
-        program.minimise(program.linear(-2 * index @ assets) + float(index @ index))
+        assets, index, specific = self._roots(program.window)
+        program.minimise_squares(program.rows(assets, -index), 1.0)
+        program.minimise_squared_distance(np.zeros(len(specific)), specific**2)

@@ -2,7 +2,7 @@
 
 A general solver factorises a sparse system with a row for each of them, around a dense block of returns.
 Each positive part touches one row only, so here they are eliminated by hand. What is left is one dense
-system of the number of assets, which BLAS forms and solves several times faster.
+system (equations.py), which BLAS forms and solves several times faster.
 
 Write z = (x, s) for the weights with the free scalars, and the positive parts. The program is
 
@@ -29,12 +29,14 @@ Each iteration factorises that system once and solves it twice: a predictor aims
 a share of today's mean product that is the smaller the further the predictor got.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Vector
+from indexlab.optimization.solvers.convex.equations import cheapest
+from indexlab.optimization.solvers.convex.hinge import HingeProgram
 
 _MOST_STEPS = 60
 _GAP, _RESIDUAL = 1e-9, 1e-9
@@ -42,40 +44,8 @@ _GAP, _RESIDUAL = 1e-9, 1e-9
 _LOOSEST = 1e2
 _DRIFT = 100 * _GAP  # of the value, that the dual residual may account for
 _TO_BOUNDARY = 0.995  # the share of the longest possible step that is taken
+_FAR_TOO_SMALL = 10
 _DIVERGED = 1e6  # times the first gap: the mark of a program with no optimum
-
-
-class Bowl(NamedTuple):
-    """½w'Hw + linear'w + constant ≤ 0, over the weights."""
-
-    hessian: Matrix
-    linear: Vector
-    constant: float
-
-
-@dataclass(frozen=True)
-class HingeProgram:
-    """Minimise ½x'Hx + ½Σ curvature·s² + linear'(x, s) + constant.
-
-    The rows are `dense @ x`, then `signs * x[columns]`, each at most its limit. After the first `hard`
-    of them, one row for each s may exceed its limit by that s ≥ 0. The few `joint` rows run over (x, s);
-    the last `equalities` of them hold exactly.
-    """
-
-    hessian: Matrix
-    linear: Vector
-    constant: float
-    curvature: Vector
-    dense: Matrix
-    hard: int
-    columns: Positions
-    signs: Vector
-    limits: Vector
-    joint: Matrix
-    joint_limits: Vector
-    equalities: int
-    typical_weight: float
-    bowls: tuple[Bowl, ...] = ()
 
 
 class _Point(NamedTuple):
@@ -113,8 +83,8 @@ class _System:
         if count := len(program.bowls):  # their tangents come first among the joint rows
             joint = np.vstack([np.zeros((count, len(program.linear))), program.joint])
             program = replace(program, joint=joint, joint_limits=np.r_[np.zeros(count), program.joint_limits])
-        self.program, self.hessian = program, program.hessian
-        self.width, self.rows, self.scenarios = len(program.hessian), len(program.limits), len(program.dense)
+        self.program, self.equations = program, cheapest(program)(program)
+        (self.scenarios, self.width), self.rows = program.dense.shape, len(program.limits)
         self.soft = slice(program.hard, program.hard + len(program.curvature))
         self.floors = slice(self.rows, self.rows + len(program.curvature))
         self.couplings = len(program.joint) - program.equalities
@@ -124,21 +94,15 @@ class _System:
 
     def linearise(self, z: Vector) -> None:
         for row, (hessian, linear, constant) in enumerate(self.program.bowls):
-            curved = hessian @ (weights := z[: len(linear)])
-            self.program.joint[row, : len(linear)] = curved + linear
+            curved = hessian.times(weights := z[: self.width])
+            self.program.joint[row, : self.width] = curved + linear
             self.limits[self.floors.stop + row] = weights @ curved / 2 - constant
-
-    def bend(self, duals: Vector) -> None:
-        """Add the bowls' curvature to that of Newton's equations."""
-        self.hessian = self.program.hessian.copy() if self.program.bowls else self.hessian
-        for dual, bowl in zip(duals[self.floors.stop :], self.program.bowls, strict=False):
-            self.hessian[: len(bowl.linear), : len(bowl.linear)] += dual * bowl.hessian
 
     def rises(self, step: Vector) -> Vector:
         """For each row, by how much a step in z raises it above its tangent."""
         rises = np.zeros(len(self.limits))
-        for row, (hessian, linear, _) in enumerate(self.program.bowls):
-            rises[self.floors.stop + row] = step[: len(linear)] @ hessian @ step[: len(linear)] / 2
+        for row, bowl in enumerate(self.program.bowls):
+            rises[self.floors.stop + row] = step[: self.width] @ bowl.hessian.times(step[: self.width]) / 2
         return rises
 
     def apply(self, z: Vector) -> Vector:
@@ -149,15 +113,18 @@ class _System:
         image[self.soft] -= s
         return image
 
-    def _gather(self, values: Vector) -> Vector:
-        """The rows' sum in the space of x, each row times its value."""
+    def _on_assets(self, values: Vector) -> Vector:
+        """The sum of the rows that each touch one asset, each times its value."""
         program = self.program
-        single = np.bincount(program.columns, program.signs * values[self.scenarios : self.rows], self.width)
-        return values[: self.scenarios] @ program.dense + single
+        return np.bincount(program.columns, program.signs * values[self.scenarios : self.rows], self.width)
+
+    def _gather(self, values: Vector) -> Vector:
+        """The same for all the rows."""
+        return values[: self.scenarios] @ self.program.dense + self._on_assets(values)
 
     def curved(self, z: Vector) -> Vector:
         """Pz."""
-        return np.concatenate([self.program.hessian @ z[: self.width], self.program.curvature * z[self.width :]])
+        return np.concatenate([self.program.hessian.times(z[: self.width]), self.program.curvature * z[self.width :]])
 
     def residuals(self, point: _Point) -> _Residuals:
         program, (z, slacks, duals, equal_duals) = self.program, point
@@ -172,11 +139,9 @@ class _System:
             value=float(z @ (curved / 2 + program.linear)) + program.constant,
         )
 
-    def factorise(self, scaling: Vector) -> None:
+    def factorise(self, point: _Point) -> None:
         """Eliminate s and factorise what remains, bordered by the joint rows."""
-        from scipy.linalg.lapack import dgetrf
-
-        program, width = self.program, self.width
+        program, width, scaling = self.program, self.width, point.duals / point.slacks
         self.scaling, soft = scaling, scaling[self.soft]
         rest = program.curvature + scaling[self.floors]
         self.pivots = soft + rest
@@ -194,20 +159,12 @@ class _System:
         corner = (on_parts / self.pivots) @ on_parts.T
         corner += np.diag(np.r_[1 / scaling[self.floors.stop :], np.zeros(program.equalities)])
 
-        matrix = np.empty((width + len(border),) * 2)
-        matrix[:width, :width] = self.hessian
-        if self.scenarios:
-            weighted = program.dense * np.sqrt(effective[: self.scenarios])[:, None]
-            matrix[:width, :width] += weighted.T @ weighted
-        diagonal = np.arange(width)
-        matrix[diagonal, diagonal] += np.bincount(program.columns, effective[self.scenarios :], width) + 1e-10
-        matrix[width:, :width], matrix[:width, width:], matrix[width:, width:] = border, border.T, -corner
-        self.factors = dgetrf(matrix.T, overwrite_a=True)[:2]
+        bends = point.duals[self.floors.stop :][: len(program.bowls)]
+        diagonal = np.bincount(program.columns, effective[self.scenarios :], width)
+        self.equations.factorise(bends, diagonal, effective[: self.scenarios], border, corner)
 
     def direction(self, residuals: _Residuals, centring: Vector) -> _Point:
         """Newton's step: solve for Δx and the joint duals, then recover Δs, Δt and Δλ."""
-        from scipy.linalg.lapack import dgetrs
-
         program, width, first_joint = self.program, self.width, self.floors.stop
         dual, primal, equal, _ = residuals
         excess = primal - centring
@@ -215,10 +172,10 @@ class _System:
         on_parts = (push[self.soft] + push[self.floors] - dual[width:]) / self.pivots
         push[self.soft] -= self.scaling[self.soft] * on_parts
         joint = -np.concatenate([excess[first_joint:], equal]) - program.joint[:, width:] @ on_parts
-        solved = dgetrs(*self.factors, np.concatenate([-dual[:width] - self._gather(push), joint]))[0]
-        x, joint_duals = solved[:width], solved[width:]
+        top = -dual[:width] - self._on_assets(push)
+        x, on_dates, joint_duals = self.equations.solve(top, push[: self.scenarios], joint)
 
-        moved = np.concatenate([program.dense @ x, program.signs * x[program.columns]])
+        moved = np.concatenate([on_dates, program.signs * x[program.columns]])
         s = on_parts + self.shares * moved[self.soft] - joint_duals @ program.joint[:, width:] / self.pivots
         moved[self.soft] -= s
         z = np.concatenate([x, s])
@@ -249,6 +206,11 @@ def _starting_point(system: _System) -> _Point:
     sizes = np.where(z == 0, natural[0] if system.scenarios else 0.0, z)  # a free scalar is as large as a row
     gap = max(float(np.abs(program.linear + system.curved(z)) @ sizes), 1e-3)
     duals = gap / max(len(slacks), 1) / slacks
+    # A free scalar's cost falls on its own rows alone. If they are few among many, even shares are far too small.
+    scalars = slice(round(1 / program.typical_weight), system.width)
+    borne = duals[: system.scenarios] @ np.abs(program.dense[:, scalars])
+    lacking = (np.abs(program.linear[scalars])[borne > 0] / borne[borne > 0]).max(initial=0.0)
+    duals *= lacking if lacking > _FAR_TOO_SMALL else 1.0
     duals[bowls] = gap  # one such row may hold back the whole objective
     return _Point(z, slacks, duals, np.zeros(program.equalities))
 
@@ -262,8 +224,7 @@ def _error(point: _Point, residuals: _Residuals, typical_weight: float) -> float
 
 
 def _step(system: _System, point: _Point, residuals: _Residuals) -> _Point:
-    system.bend(point.duals)
-    system.factorise(point.duals / point.slacks)
+    system.factorise(point)
     predictor = system.direction(residuals, point.slacks)
     if not len(point.slacks):
         return predictor

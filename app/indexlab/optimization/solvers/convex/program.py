@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Positions, Vector
-from indexlab.optimization.solvers.convex.interior import Bowl, HingeProgram
+from indexlab.optimization.solvers.convex.hinge import Bowl, Hessian, HingeProgram
 from indexlab.optimization.window import Window
 from indexlab.units import PERCENT
 
@@ -77,9 +77,9 @@ class Program:
         self._fixed = np.where(bounds[0] == bounds[1], bounds[0], 0.0)
         self._lower, self._upper = bounds[0][free], bounds[1][free]
         self._objective = Term({})
-        self._hessian = np.zeros((len(free), len(free)))
+        self._diagonal = np.zeros(len(free))
         self._scalars: list[Hashable] = []
-        self._squares: list[tuple[Rows, float]] = []
+        self._squares: list[tuple[Rows, Vector | float]] = []
         self._hinges: dict[Hashable, tuple[Rows, float]] = {}  # rows, and the weight of their squares
         self._kinks: dict[Hashable, tuple[Positions, Vector]] = {}  # (w − target)₊ for some assets
         self._inequalities: list[Rows] = []
@@ -101,7 +101,11 @@ class Program:
     def rows(self, matrix: Matrix, offset: Vector | float = 0.0) -> Rows:
         if self._fixed.any():
             offset = offset + matrix @ self._fixed
-        return Rows(matrix[:, self.free], np.broadcast_to(offset, len(matrix)), {})
+        return Rows(
+            matrix if len(self.free) == matrix.shape[1] else matrix[:, self.free],
+            np.broadcast_to(offset, len(matrix)),
+            {},
+        )
 
     @property
     def percent_shortfall(self) -> Rows:
@@ -139,20 +143,14 @@ class Program:
     def add_constant(self, value: float) -> None:
         self._objective += value
 
-    def minimise_quadratic(self, matrix: Matrix, centre: Vector) -> None:
-        """Add (w − centre)' matrix (w − centre)."""
-        self._hessian += 2 * (matrix if len(self.free) == len(matrix) else matrix[np.ix_(self.free, self.free)])
-        pull = matrix @ (centre - self._fixed)
-        self.minimise(Term({_WEIGHTS: -2 * pull[self.free], _CONSTANT: float((centre - self._fixed) @ pull)}))
-
     def minimise_squared_distance(self, target: Vector, factor: Vector | float) -> None:
         """Add Σ factor·(w − target)²."""
-        self._hessian[np.diag_indices(len(self.free))] += 2 * np.broadcast_to(factor, len(target))[self.free]
+        self._diagonal += 2 * np.broadcast_to(factor, len(target))[self.free]
         pull = factor * (target - self._fixed)
         self.minimise(Term({_WEIGHTS: -2 * pull[self.free], _CONSTANT: float((target - self._fixed) @ pull)}))
 
-    def minimise_squares(self, rows: Rows, factor: float) -> None:
-        """Add factor·Σz²."""
+    def minimise_squares(self, rows: Rows, factor: Vector | float) -> None:
+        """Add Σ factor·z². A factor may be negative, as long as the whole objective is convex."""
         self._squares.append((rows, factor))
 
     def minimise_square(self, scalar: Term, factor: float) -> None:
@@ -188,7 +186,7 @@ class Program:
         if self._scalars or self._hinges or self._kinks:
             return None
         arrays = self.compile(0.5)
-        return arrays.hessian, -arrays.linear
+        return arrays.hessian.whole, -arrays.linear
 
     def compile(self, scale: float) -> HingeProgram:
         """The arrays, with the objective multiplied by `scale`. The unknowns are weights, scalars, positive parts."""
@@ -204,23 +202,23 @@ class Program:
             scalars = (np.broadcast_to(rows.scalars.get(key, 0.0), len(rows.offset)) for key in self._scalars)
             return np.column_stack([rows.matrix, *scalars])
 
-        hessian, linear = np.zeros((width, width)), flat(self._objective)
-        hessian[:count, :count] = self._hessian
-        constant = float(self._objective.blocks.get(_CONSTANT, 0.0))
-        for rows, factor in self._squares:
-            matrix = dense(rows)
-            hessian += 2 * factor * (matrix.T @ matrix)
-            linear[:width] += 2 * factor * rows.offset @ matrix
-            constant += factor * float(rows.offset @ rows.offset)
+        linear, constant = flat(self._objective), float(self._objective.blocks.get(_CONSTANT, 0.0))
+        root = np.vstack([np.empty((0, width)), *(dense(rows) for rows, _ in self._squares)])
+        offsets = np.concatenate([[], *(rows.offset for rows, _ in self._squares)])
+        factors = np.concatenate([[], *(np.broadcast_to(factor, len(rows.offset)) for rows, factor in self._squares)])
+        linear[:width] += 2 * (factors * offsets) @ root
+        constant += float(factors @ offsets**2)
+        if not factors.all():
+            root, factors = root[factors != 0], factors[factors != 0]
 
         blocks = [*self._inequalities, *(rows for rows, _ in self._hinges.values())]
         floors, caps = np.flatnonzero(np.isfinite(self._lower)), np.flatnonzero(np.isfinite(self._upper))
         edges = [*self._kinks.values(), (caps, self._upper[caps]), (floors, -self._lower[floors])]
         columns = np.concatenate([columns for columns, _ in edges])
         squared = [np.full(len(rows.offset), 2 * factor) for rows, factor in self._hinges.values()]
-        joint, bowls = [*self._couplings, *self._equalities], [each.compile(1.0) for each in self._bowls]
+        joint, bowls = [*self._couplings, *self._equalities], [each._as_bowl(self._scalars) for each in self._bowls]
         return HingeProgram(
-            hessian=scale * hessian,
+            hessian=Hessian(scale * np.r_[self._diagonal, np.zeros(width - count)], root, 2 * scale * factors),
             linear=scale * linear,
             constant=scale * constant,
             curvature=scale * np.concatenate([*squared, np.zeros(len(columns) - len(caps) - len(floors))]),
@@ -233,5 +231,10 @@ class Program:
             joint_limits=np.array([-float(term.blocks.get(_CONSTANT, 0.0)) for term in joint]),
             equalities=len(self._equalities),
             typical_weight=1 / count,
-            bowls=tuple(Bowl(each.hessian, each.linear, each.constant - 1) for each in bowls),
+            bowls=tuple(bowls),
         )
+
+    def _as_bowl(self, scalars: list[Hashable]) -> Bowl:
+        self._scalars = scalars
+        arrays = self.compile(1.0)
+        return Bowl(arrays.hessian, arrays.linear, arrays.constant - 1)
