@@ -217,6 +217,13 @@ def test_a_list_and_tables_of_changes_in_any_order(empty, order):
     ]
 
 
+def test_every_series_that_a_replacement_would_drop_is_named(empty):
+    first, second = (pd.DataFrame(RANDOM.normal(0, 0.01, (30, 3)), DATES, ["A", "B", "C"]) for _ in range(2))
+    empty.import_factors(first, "decimal")
+    with pytest.raises(InputError, match=r"A is not the series.*The same holds for C\."):
+        empty.import_factors(second.assign(B=first["B"]), "decimal")
+
+
 def test_another_series_under_an_old_name(empty):
     first, second = (pd.DataFrame({"USA": RANDOM.normal(0, 0.01, 30)}, DATES) for _ in range(2))
     empty.import_factors(first, "decimal")

@@ -78,19 +78,27 @@ def joined_to(name: str, old: Series, new: Series, batch: Batch, options: Import
     return join(old, new, batch.from_levels, options.link, NO_CHANGE_OF_RATE if name == RISK_FREE else NO_CHANGE)
 
 
-def _refuse_another(kind: str, name: str, old: Series, new: Series, result: ImportResult) -> None:
+def _likeness(old: Series, new: Series) -> float:
     """A correction changes a few returns, or all a little or by one factor. Another series changes their order."""
     _, at_old, at_new = np.intersect1d(old.dates, new.dates, return_indices=True)
-    shared = pd.DataFrame({"old": old.returns[at_old], "new": new.returns[at_new]}).dropna()
-    if len(shared) < _LEAST_SHARED or ((shared["old"] - shared["new"]).abs() >= NO_CHANGE).mean() <= 0.5:
-        return
-    if (likeness := shared.corr("spearman").iloc[0, 1]) < _ALIKE[kind]:
-        other = {"factor": "with --prefix, such as --prefix QMJ", "benchmark": "with another --index"}
+    before, now = old.returns[at_old], new.returns[at_new]
+    known = ~np.isnan(before + now)
+    if known.sum() < _LEAST_SHARED or (np.abs(before - now)[known] >= NO_CHANGE).mean() <= 0.5:
+        return 1.0
+    return pd.DataFrame({"old": before, "new": now}).corr("spearman").iloc[0, 1]
+
+
+def _refuse_others(kind: str, pairs: dict[str, tuple[Series, Series]], result: ImportResult) -> None:
+    """All are named, since --replace would drop them all."""
+    likeness = {name: _likeness(*pair) for name, pair in pairs.items() if (kind, name) != ("factor", RISK_FREE)}
+    if unlike := [name for name, value in likeness.items() if value < _ALIKE[kind]]:
+        name, other = unlike[0], {"factor": "with --prefix, such as --prefix QMJ", "benchmark": "with another --index"}
         raise SeriesError.of(
             name,
-            f"{name} is not the series that is stored under that name: on {len(shared)} shared dates, their returns "
-            f"correlate {likeness:.2f}.",
-            f"Keep both {other.get(kind, 'by renaming one')}, or give --replace to drop the stored one.",
+            f"{name} is not the series that is stored under that name: on the dates that they share, their returns "
+            f"correlate {likeness[name]:.2f}."
+            + (f" The same holds for {listing(unlike[1:], 40)}." if unlike[1:] else ""),
+            f"Keep both {other.get(kind, 'by renaming one')}, or give --replace to drop what is stored.",
             result,
         )
 
@@ -118,11 +126,12 @@ def store_series(
     incoming = {spelling[name]: series for name, series in batch.series.items()}
     dropped = observations.retire_all_but(session, import_id, kind, incoming) if options.replace else 0
     stored = observations.read_around(session, kind, incoming)
+    if not options.replace:
+        incoming |= {name: fitted_to(name, old, incoming[name], batch, result) for name, old in stored.items()}
+    _refuse_others(kind, {name: (old, incoming[name]) for name, old in stored.items()}, result)
     replaced, unlinked = {}, {}
     for name, old in stored.items():
-        new = incoming.pop(name) if options.replace else fitted_to(name, old, incoming.pop(name), batch, result)
-        if kind != "factor" or name != RISK_FREE:
-            _refuse_another(kind, name, old, new, result)
+        new = incoming.pop(name)
         if (
             kind == "factor"
             and not options.replace
