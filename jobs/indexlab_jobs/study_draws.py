@@ -4,25 +4,29 @@ import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cache
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from indexlab.analytics.metrics import Track, metrics
+from indexlab.analytics.metrics import Track, known_mean, metrics
 from indexlab.analytics.standings import index_label
-from indexlab.arrays import as_days
+from indexlab.arrays import Dates, Matrix
 from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError
 from indexlab.market.market import Market
 from indexlab.market.simulated import simulated_market
-from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.simulation.calendar import first_due, last_row
 from indexlab.simulation.in_sample import IN_SAMPLE_COLUMNS
 from indexlab.simulation.readiness import check_readiness
-from indexlab.simulation.record import REAL
-from indexlab.simulation.walk import simulate
+from indexlab.simulation.rebalance import Decision, Rebalancer
+from indexlab.simulation.record import REAL, Resume, rebalance_columns, return_columns
+from indexlab.simulation.walk import Walk
 from indexlab_jobs.study_design import WEIGHT_METRICS, Design
+
+_PER_REBALANCE = (*IN_SAMPLE_COLUMNS, "in_sample_distance", *WEIGHT_METRICS)
+_MOST_SHARED = 5_000_000  # returns, in the windows that are kept for the next spec
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Stage:
         random = np.random.default_rng([self.design.seed, size, draw])
         tickers = tuple(sorted(random.choice(self.pool, size, replace=False).tolist()))
         if not self.design.simulate:
-            return market, tickers, self.first, self.last
+            return market.for_now(), tickers, self.first, self.last
         rows, columns = np.arange(self.first, self.last + 1), np.array([market.column_of[each] for each in tickers])
         made = simulated_market(market, rows, columns, self.design.simulate, random)
         for spec in self.specs:
@@ -88,24 +92,21 @@ def _span(market: Market, specs: list[Spec]) -> tuple[int, int]:
     return first, last
 
 
-def _per_rebalance(log: pd.DataFrame, weights: pd.DataFrame) -> pd.DataFrame:
-    """By date: the in-sample metrics, and the statistics of the weights over the eligible assets, held or not."""
-    log = log[log["status"].isin(SUCCEEDED)].set_index("date")
-    by_date, count = weights[weights["weight"] != 0].groupby("date")["weight"], log["eligible"]
-    mean, least = by_date.sum().reindex(log.index) / count, by_date.min().reindex(log.index)
-    statistics = (
-        mean,
-        np.sqrt((log["hhi"] / count - mean**2).clip(lower=0)),
-        least.where(log["holdings"] >= count, least.clip(upper=0)),
-        by_date.max().reindex(log.index),
-    )
-    return log[IN_SAMPLE_COLUMNS].assign(
-        in_sample_distance=2 * log["active_share"], **dict(zip(WEIGHT_METRICS, statistics, strict=True))
-    )
+def _per_rebalance(decisions: list[Decision]) -> Matrix:
+    """For each, the in-sample metrics and the statistics of the weights over the eligible assets, held or not."""
+
+    def row(decision: Decision) -> list[float]:
+        held, index = decision.after.weights, decision.index
+        weights = np.append(held, np.zeros(max(decision.eligible - len(held), 0)))
+        distance = decision.after.distance(index) if index else np.nan
+        statistics = weights.mean(), weights.std(), weights.min(), weights.max()
+        return [*(decision.facts[name] for name in IN_SAMPLE_COLUMNS), distance, *statistics]
+
+    return np.array([row(each) for each in decisions]).reshape(len(decisions), len(_PER_REBALANCE))
 
 
 def _figures(
-    name: str, track: Track, decided: pd.DataFrame | None, design: Design
+    name: str, track: Track, decided: tuple[Dates, Matrix] | None, design: Design
 ) -> Iterator[tuple[str, str, str, float]]:
     for period, (first, last) in {"all": (None, None), **design.periods}.items():
         part = (
@@ -115,8 +116,15 @@ def _figures(
         )
         found = metrics(part)
         if decided is not None:
-            found |= decided[np.isin(as_days(decided.index), part.rebalance_dates)].mean().to_dict()
+            within = decided[1][np.isin(decided[0], part.rebalance_dates)]
+            found |= dict(zip(_PER_REBALANCE, map(known_mean, within.T), strict=True))
         yield from ((name, period, metric, value) for metric, value in found.items())
+
+
+def _setting(spec: Spec) -> object:
+    """Specs that agree on this cut the same windows."""
+    keys = spec.model_dump_json(exclude={"name", "objective"}, warnings=False)
+    return keys, type(spec.objective), spec.objective.needs()
 
 
 def run_draw(
@@ -126,13 +134,21 @@ def run_draw(
     market, tickers, first, last = stage.market_of(real, size, draw)
     outcomes: list[tuple[str, str, str | None]] = []
     figures: list[tuple[str, str, str, float]] = []
+    shared: dict[object, Callable[[int], Rebalancer]] = {}
     for spec in stage.specs:
-        record = simulate(market, spec.on(tickers), first, last, forecasts=False)
-        log, weights = (table[table["book"] == REAL] for table in (record.rebalances, record.weights))
-        failures = log["reason"][log["status"].isin(["failed", "infeasible"] if record.returns.empty else ["failed"])]
-        outcomes.append((spec.name, "failed" if len(failures) else "done", next(iter(failures), None)))
-        track = Track.in_market(market.judged_at(first), record.returns, log)
-        figures += _figures(spec.name, track, _per_rebalance(log, weights), stage.design)
+        walk = Walk(market, spec.on(tickers), first, last, Resume())
+        if size * spec.longest_window * len(walk.schedule) <= _MOST_SHARED:
+            shared = {(key := _setting(spec)): shared.get(key) or cache(walk.rebalancer)}
+            walk.rebalancer = shared[key]
+        own_log = [entry for entry in walk.through(forecasts=False)[0] if entry[0] == REAL]
+        returns, log = return_columns(walk.real, -1), rebalance_columns(walk.real, own_log, walk.schedule)
+        bad = ("failed", "infeasible") if not len(returns["date"]) else ("failed",)
+        failures = [each.solution.reason for _, each in own_log if each.solution.status in bad]
+        outcomes.append((spec.name, "failed" if failures else "done", next(iter(failures), None)))
+        track, made = Track.in_market(walk.market, returns, log), [each for _, each in own_log if each.succeeded]
+        figures += _figures(
+            spec.name, track, (market.dates[[each.row for each in made]], _per_rebalance(made)), stage.design
+        )
         tick()
     if stage.design.with_index:
         name, rows = index_label(market.index, [spec.name for spec in stage.specs]), slice(first + 1, last + 1)

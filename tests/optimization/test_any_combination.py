@@ -11,7 +11,9 @@ from indexlab import InputError
 from indexlab.market.needs import Need
 from indexlab.optimization.objectives import _built_in
 from indexlab.optimization.solve import solve
+from indexlab.optimization.solvers.convex import equations
 from indexlab.optimization.solvers.convex.continuous import solve_continuous
+from indexlab.optimization.solvers.convex.hinge import Hessian
 from tests.optimization.test_objectives import RISKS, SCORES
 from tests.support import examples, random_problem
 
@@ -141,3 +143,51 @@ def test_a_wrong_answer_of_the_fast_path_is_caught_and_solved_again(monkeypatch)
     )
     found = solve(problem)
     assert (found.solver, found.objective) == ("clarabel", pytest.approx(right.objective, rel=1e-6))
+
+
+@pytest.mark.parametrize("kind", sorted(set(_built_in()) - {"mean_variance", "max_sharpe"}))
+@settings(max_examples=examples(6))
+@given(data=st.data(), seed=st.integers(0, 50))
+def test_the_space_of_the_dates_gives_the_optimum_of_that_of_the_assets(kind, data, seed):
+    keys, found = data.draw(specs(kind, CONVEX)), []
+    for saving in (0, np.inf):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(equations, "_FEW", 0)
+            patch.setattr(equations, "_LEAST_SAVING", saving)
+            found.append(solve_continuous(random_problem(keys, seed, 50, 30, True)))
+    assert found[0].status == found[1].status
+    noise = 1e-7 / random_problem(keys).objective.scale
+    assert found[0].objective == pytest.approx(found[1].objective, rel=2e-5, abs=noise, nan_ok=True)
+
+
+@pytest.mark.parametrize("preset", ["tracker", "cleir", "qr_ssd", "mq", "me", "czesd", "rmz_ssd", "minimum_variance"])
+def test_with_many_more_assets_than_dates_no_matrix_of_the_assets_is_formed(preset, monkeypatch):
+    monkeypatch.delattr(Hessian, "whole")
+    found = solve(random_problem({"preset": preset, "constraints": {"min_excess_return": None}}, 1, 400, 40))
+    assert found.solver == "interior_point"
+
+
+@settings(max_examples=examples(60))
+@given(
+    seed=st.integers(0, 50),
+    objective=st.fixed_dictionaries(
+        {
+            "risk": one_of(RISKS),
+            "score": one_of(SCORES),
+            "centred": st.booleans(),
+            "alpha": one_of([0.02, 0.05, 0.3, 0.5]),
+            "beta": one_of([0, 0.5, 1]),
+            "gamma": one_of([10, 100]),
+        }
+    ),
+    limits=st.fixed_dictionaries(
+        {"budget": one_of([None, 1, 0.9]), "min_weight": one_of([None, 0, 0.05]), "max_weight": one_of([None, 0.25])}
+    ),
+)
+def test_the_compiled_method_agrees_with_the_general_one(seed, objective, limits):
+    problem = random_problem({"objective": {"kind": "risk_score", **objective}, "constraints": limits}, seed, 6, 200)
+    fast, general = (solve_continuous(problem, each) for each in (True, False))
+    assert fast.solver == "compiled"
+    assert fast.objective == pytest.approx(problem.value(fast.weights), rel=1e-7)
+    assert fast.objective <= general.objective * (1 + 1e-7)
+    assert fast.objective == pytest.approx(general.objective, rel=1e-4)

@@ -29,7 +29,8 @@ WORST = cp.hstack([np.sort(Y)[:k].sum() - cp.sum_smallest(R @ W, k) for k in ran
 def test_the_optimum(objective, literal):
     theirs = cp.Problem(cp.Minimize(1e4 * literal), [cp.sum(W) == 1]).solve(solver="CLARABEL") / 1e4
     ours = optimize(RETURNS, INDEX, objective=objective)
-    assert (ours.solver, ours.objective) == ("interior_point", pytest.approx(theirs, rel=1e-5))
+    solver = "compiled" if objective["kind"] == "risk_score" else "interior_point"
+    assert (ours.solver, ours.objective) == (solver, pytest.approx(theirs, rel=1e-5))
 
 
 @pytest.mark.parametrize(("least", "most"), [(0, 1), (0, 0.3), (-0.2, 0.5)])

@@ -59,7 +59,7 @@ def test_shortfall_formulas_agree_with_simulation(order):
     regimes = problem.objective.regimes(problem.window)
     active = [
         random.multivariate_normal(m, c, 400_000)[:, :-1] @ weights
-        for m, c in zip(regimes.means, regimes.covariances, strict=True)
+        for m, c in zip(regimes.means, covariances(regimes), strict=True)
     ]
     simulated = regimes.weights @ (np.maximum(0.0002 - np.array(active), 0) ** order).mean(axis=1)
     assert problem.value(weights) == pytest.approx(simulated, rel=0.01)
@@ -101,4 +101,10 @@ def test_em_recovers_a_planted_mixture():
     regimes = fit_regimes(returns, np.zeros(3000), 2, 0.01, 0)
     assert regimes.weights == pytest.approx([0.75, 0.25], abs=0.02)
     assert regimes.means[:, :8].mean(axis=1) == pytest.approx([0.002, -0.02], abs=0.001)
-    assert [np.sqrt(np.diag(each)[:8]).mean() for each in regimes.covariances] == pytest.approx([0.005, 0.03], rel=0.08)
+    assert [np.sqrt(np.diag(each)[:8]).mean() for each in covariances(regimes)] == pytest.approx(
+        [0.005, 0.03], rel=0.08
+    )
+
+
+def covariances(regimes):
+    return [root.T @ root + np.diag(regimes.ridge**2) for root in regimes.roots]

@@ -1,10 +1,10 @@
 """The metrics of a track record, on net returns. An undefined one is NaN."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ HEADLINE = (
     "annual_return", "cagr", "excess_return", "volatility", "tracking_error", "information_ratio", "sharpe",
     "max_drawdown", "beta", "turnover", "holdings", "infeasible_share",
 )  # fmt: skip
+Table = Mapping[str, Any]  # a DataFrame, or its columns as arrays
 _NO_SPREAD = 1e-14  # a deviation this small is rounding, and no ratio over it means anything
 _DAYS_A_YEAR = 365.25
 _PORTFOLIO_COLUMNS = ("holdings", "hhi", "gross_exposure", "active_share", "eligible", "off_index")
@@ -43,11 +44,12 @@ class Track:
     live_after: date | None = None  # the dates after it had not come when the model was registered
 
     @classmethod
-    def of(cls, returns: pd.DataFrame, rebalances: pd.DataFrame, risk_free: Vector, periods_per_year: int) -> Self:
+    def of(cls, returns: Table, rebalances: Table, risk_free: Vector, periods_per_year: int) -> Self:
         def column(name: str) -> Vector:
-            return rebalances[name].to_numpy(dtype=float, na_value=np.nan)
+            values = rebalances[name]
+            return values.astype(float) if isinstance(values, np.ndarray) else values.to_numpy(float, na_value=np.nan)
 
-        log, status = {name: column(name) for name in _PORTFOLIO_COLUMNS}, rebalances["status"].to_numpy()
+        log, status = {name: column(name) for name in _PORTFOLIO_COLUMNS}, np.asarray(rebalances["status"])
         # Kept holdings trade nothing, and the first rules stored no trade apart from the decision.
         as_decided = np.isnan(column("scheduled")) | ~np.isin(status, SUCCEEDED)
         traded = np.where(as_decided, column("turnover"), column("traded_turnover"))
@@ -55,14 +57,15 @@ class Track:
         log["scheduled"] = (column("scheduled") != 0).astype(float)
         log["infeasible"] = (status == "infeasible").astype(float)
 
-        trades = np.r_[as_days(rebalances["traded_on"].dropna()), as_days(returns["rebalance_date"][:1])]
+        trades = np.append(as_days(rebalances["traded_on"]), as_days(returns["rebalance_date"])[:1])
+        trades = trades[~np.isnat(trades)]
         start = trades[0] if len(trades) else np.datetime64("NaT", "D")
-        net, benchmark = (returns[name].to_numpy(dtype=float) for name in ("net_return", "benchmark_return"))
+        net, benchmark = (np.asarray(returns[name], dtype=float) for name in ("net_return", "benchmark_return"))
         dates, logged = as_days(returns["date"]), as_days(rebalances["date"])
         return cls(start, dates, net, benchmark, risk_free, periods_per_year, logged, log)
 
     @classmethod
-    def in_market(cls, market: Market, returns: pd.DataFrame, rebalances: pd.DataFrame) -> Self:
+    def in_market(cls, market: Market, returns: Table, rebalances: Table) -> Self:
         risk_free = market.risk_free[np.searchsorted(market.dates, as_days(returns["date"]))]
         return cls.of(returns, rebalances, risk_free, market.periods_per_year)
 
@@ -109,7 +112,7 @@ def _ratio(numerator: float, denominator: float) -> float:
     return numerator / denominator if abs(denominator) > _NO_SPREAD else np.nan
 
 
-def _mean(values: Vector) -> float:
+def known_mean(values: Vector) -> float:
     known = values[np.isfinite(values)]
     return float(known.mean()) if len(known) else np.nan
 
@@ -189,7 +192,7 @@ def portfolio_metrics(log: dict[str, Vector]) -> dict[str, float]:
         }
     counted = np.isfinite(log["turnover"])
     turnover = _ratio(log["turnover"][counted].sum(), log["scheduled"][counted].sum())
-    return {"turnover": turnover} | {name: _mean(values) for name, values in per_rebalance.items()}
+    return {"turnover": turnover} | {name: known_mean(values) for name, values in per_rebalance.items()}
 
 
 def metrics(track: Track) -> dict[str, float]:

@@ -49,6 +49,12 @@ class Market(Assets):
         object.__setattr__(view, "began", row)
         return view
 
+    def for_now(self) -> Self:
+        """The same market, but what is derived from it goes when it does."""
+        view = copy(self)
+        object.__setattr__(view, "_derived", {})
+        return view
+
     @cached_property
     def changes(self) -> list[Change]:
         return changes(self.dates)
@@ -104,7 +110,9 @@ class Market(Assets):
         """Where a holding ends: by delisting, by a long silence, or because its prices end with its membership."""
 
         def compute() -> Mask:
-            return ~self.alive | (self._has_constituents(universe) and self.leaving(self.universe(universe)))
+            return (
+                ~self.alive | self.leaving(self.universe(universe)) if self._has_constituents(universe) else ~self.alive
+            )
 
         return self._once("cashed", universe, compute)
 
@@ -142,6 +150,6 @@ class Market(Assets):
 
     def last_complete(self, universe: Universe) -> int:
         """The last row whose prices have mostly arrived; −1 if no member has any."""
-        if not (self.priced & self.universe(universe)).any():
+        if not self._once("priced", universe, lambda: (self.priced & self.universe(universe)).any()):
             return -1
         return int(np.flatnonzero(~self.waits(universe).hole)[-1])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import NamedTuple
 
 
@@ -33,11 +34,15 @@ class Needs:
             object.__setattr__(self, "index_weights", True)
 
     def __iter__(self) -> Iterator[Need]:
-        for kind, wanted in vars(self).items():
-            if isinstance(wanted, tuple):
+        for kind in (field.name for field in fields(self)):
+            if isinstance(wanted := getattr(self, kind), tuple):
                 yield from (Need(kind, name) for name in wanted)
             elif wanted and kind not in ("delay", "optional"):
                 yield Need(kind)
+
+    @cached_property
+    def each(self) -> frozenset[Need]:
+        return frozenset(self)
 
     @classmethod
     def union(cls, *parts: "Needs") -> "Needs":

@@ -22,21 +22,33 @@ class Waits:
     @classmethod
     def of(cls, assets: Assets, members: Mask, weights: Matrix | None, by_constituents: bool) -> Self:
         """Without constituents, silence is not leaving, so a hole lasts until prices or delistings end it."""
-        hole, holiday, is_open = np.zeros((3, len(assets.dates)), dtype=bool)
+        ever, count = np.flatnonzero(members.any(axis=0)), len(assets.dates)
+        priced, listed = assets.priced.take(ever, axis=1), assets.delisted[ever] > np.arange(count)[:, None]
+        current = members.take(ever, axis=1) & listed
+        present, staying = current & priced, current if by_constituents else listed
+
+        def is_hole(expected: Mask, rows: slice | int) -> Mask:
+            due = expected & staying[rows]
+            return 2 * np.count_nonzero(due & priced[rows], axis=-1) < np.count_nonzero(due, axis=-1)
+
+        hole, holiday, is_open = np.zeros((3, count), dtype=bool)
         recent = np.searchsorted(assets.dates, assets.dates - _HOLIDAY_WITHIN_DAYS)
-        expected, closed_for = np.zeros(len(assets.tickers), dtype=bool), 0
-        for row, priced in enumerate(assets.priced):
-            current = members[row] & (assets.delisted > row)
-            due = expected & (current if by_constituents else assets.delisted > row)
-            hole[row] = 2 * np.count_nonzero(due & priced) < np.count_nonzero(due)
-            if (absent := current & ~priced).any():
-                absent &= assets.priced[recent[row] : row].any(axis=0)
-                sizes = current if weights is None or not weights[row, current].any() else weights[row]
-                holiday[row] = sizes[absent].sum() > _HOLIDAY_SHARE * sizes[current].sum()
+        for row in np.flatnonzero((current & ~priced & np.logical_or.accumulate(priced)).any(axis=1)).tolist():
+            absent = current[row] & ~priced[row] & priced[recent[row] : row].any(axis=0)
+            sizes = (
+                current[row] if weights is None or not weights[row, ever[current[row]]].any() else weights[row, ever]
+            )
+            holiday[row] = sizes[absent].sum() > _HOLIDAY_SHARE * sizes[current[row]].sum()
+
+        # Prices are expected of those who had one on the last open date, which is mostly the date before.
+        hole[1:], opened, closed_for = is_hole(present[:-1], slice(1, None)), -1, 0
+        for row in range(count):
+            if opened < row - 1:
+                hole[row] = is_hole(present[opened], row)
             if not hole[row]:
                 closed_for = closed_for + 1 if holiday[row] else 0
                 if not 0 < closed_for <= _LONGEST_HOLIDAY:
-                    expected, is_open[row] = current & priced, True
+                    opened, is_open[row] = row, True
         return cls(hole, holiday, is_open)
 
     def next_open(self, row: int) -> int:

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -23,10 +22,6 @@ class Regimes:
     means: Matrix
     roots: tuple[Matrix, ...]
     ridge: Vector
-
-    @cached_property
-    def covariances(self) -> list[Matrix]:
-        return [root.T @ root + np.diag(self.ridge**2) for root in self.roots]
 
 
 def fit_regimes(returns: Matrix, benchmark: Vector, components: int, shrinkage: float, seed: int) -> Regimes:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
+from operator import is_
 from typing import Self
 
 import numpy as np
@@ -51,7 +52,7 @@ class Problem:
                 lower, upper = np.maximum(lower, least), np.minimum(upper, most)
         return lower, upper
 
-    @property
+    @cached_property
     def free(self) -> Positions:
         lower, upper = self.bounds
         return np.flatnonzero(lower != upper)
@@ -72,7 +73,9 @@ class Problem:
     def relaxation(self) -> Self:
         """The convex problem that this one implies."""
         implied = (each.implied(self.window, *self.bounds) for each in self.constraints)
-        return replace(self, constraints=tuple(chain.from_iterable(implied)))
+        limits = tuple(chain.from_iterable(implied))
+        is_same = len(limits) == len(self.constraints) and all(map(is_, limits, self.constraints))
+        return self if is_same else replace(self, constraints=limits)
 
     def under(self, *constraints: Constraint) -> Self:
         return replace(self, constraints=(*self.constraints, *constraints))

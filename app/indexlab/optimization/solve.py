@@ -31,7 +31,7 @@ def solve(problem: Problem) -> Solution:
         )
     if solution.status == "infeasible" and not solution.reason:
         return replace(solution, reason=explain_conflict(problem.relaxation))
-    if solution.weights is not None and is_tied(problem, solution.weights):
+    if solution.weights is not None and is_tied(problem, solution.weights, solution.objective):
         return replace(solution, reason=NOT_UNIQUE)
     return solution
 

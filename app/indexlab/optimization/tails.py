@@ -14,18 +14,20 @@ def quantile(values: Vector, level: float) -> float:
 def cvar(losses: Vector, level: float) -> float:
     """min over ξ of ξ + E(loss − ξ)₊ / (1 − level)."""
     threshold = quantile(losses, level)
-    return threshold + float(np.maximum(losses - threshold, 0).mean()) / (1 - level)
+    return threshold + float(np.maximum(losses - threshold, 0).sum()) / len(losses) / (1 - level)
 
 
 def expectile(values: Vector, level: float) -> float:
     """The t with level·E(x − t)₊ = (1 − level)·E(x − t)₋."""
-    centre = float(values.mean())
+    count, total = len(values), float(values.sum())
+    centre, extra = total / count, 2 * level - 1
     for _ in range(100):  # Newton's method on a piecewise linear equation ends in a few steps
-        weights = np.where(values > centre, level, 1 - level)
-        previous, centre = centre, float(weights @ values / weights.sum())
+        above = values > centre
+        weighted = (1 - level) * total + extra * float(values @ above)
+        previous, centre = centre, weighted / ((1 - level) * count + extra * np.count_nonzero(above))
         if centre == previous:
             break
-    return centre
+    return float(centre)
 
 
 def quantile_deviation(values: Vector, tau: float) -> float:
@@ -34,4 +36,4 @@ def quantile_deviation(values: Vector, tau: float) -> float:
 
 
 def pinball(values: Vector, tau: float) -> float:
-    return float(np.maximum(tau * values, (tau - 1) * values).mean())
+    return float(np.maximum(tau * values, (tau - 1) * values).sum()) / len(values)

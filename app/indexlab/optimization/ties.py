@@ -11,10 +11,10 @@ _AT_FLOOR, _AS_GOOD = 1e-7, 1e-10
 _LEAST_STEP, _STEP = 1e-4, 1e-3
 
 
-def is_tied(problem: Problem, weights: Vector) -> bool:
+def is_tied(problem: Problem, weights: Vector, value: float) -> bool:
     """Only an objective at its floor is probed: by a step that keeps the budget, and changes no scenario if it can."""
     objective, window, (lower, upper) = problem.objective, problem.window, problem.bounds
-    if objective.floor is None or ((value := problem.value(weights)) - objective.floor) * objective.scale > _AT_FLOOR:
+    if objective.floor is None or (value - objective.floor) * objective.scale > _AT_FLOOR:
         return False
     room = np.where(weights != 0, np.minimum(weights - lower, upper - weights), 0.0)
     movable = np.flatnonzero(room > _LEAST_STEP)

@@ -1,7 +1,6 @@
 """Everything that one rebalance may know."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar, cast
 
@@ -83,11 +82,15 @@ class Window:
 
     def limited_to(self, needs: Needs) -> Self:
         """The same window as a part with these needs sees it."""
-        return self._granting(frozenset(needs))
+        return self._granting(needs.each)
 
     def _granting(self, needs: frozenset[Need]) -> Self:
-        view = copy(self)
-        object.__setattr__(view, "granted", needs)
+        return self if needs == self.granted else self.but(granted=needs)
+
+    def but(self, **changes: object) -> Self:
+        """As `dataclasses.replace`, in a tenth of its time: every check of every part takes such a view."""
+        view = object.__new__(type(self))
+        vars(view).update(vars(self), **changes)
         return view
 
     def _read(self, kind: str, name: str = "") -> Any:

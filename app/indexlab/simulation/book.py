@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Mask, Positions, Vector
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.simulation.costs import is_flat, tariff
@@ -13,6 +13,7 @@ from indexlab.simulation.position import CASH, Position
 from indexlab.units import BASIS_POINT
 
 OVERDRAWN = -1e-6  # less cash than this is a loan
+_LONGEST_GLIDE = 250  # rows, which bounds the memory
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,11 @@ class _Order:
     row: int  # of the decision
     due: int
     target: Position  # drifts until then
+
+
+def _until(stops: Mask) -> int:
+    """How many come before the first stop."""
+    return int(stops.argmax()) if stops.any() else len(stops)
 
 
 class Book:
@@ -45,6 +51,8 @@ class Book:
         self._orders: deque[_Order] = deque()
         self._unpaid = 0.0  # the cost of the latest trade, which the next date bears
         self._claims: dict[int, list[tuple[int, float]]] = {}  # by the row of a late delisting: column, amount cashed
+
+        self._amounts_of, self._amounts = CASH, np.ones(1)  # a position, and the money in its assets and in cash
 
         self.row, self.position, self.wealth, self.ruined = -1, CASH, 1.0, False
         self.decided_on: int | None = None  # the row of the decision being held
@@ -90,8 +98,9 @@ class Book:
             self.row = min(self._decided[0].row, last) if self._decided else last
         self._settle()
         while self.row < last and not self.ruined:
-            self.row += 1
-            self._hold()
+            if not self._glide(last):
+                self.row += 1
+                self._hold()
             self._settle()
 
     def _settle(self) -> None:
@@ -128,6 +137,8 @@ class Book:
 
     def _reachable(self, target: Position) -> Position:
         """What has no price keeps its weight, and the other targets are scaled to leave the cash as decided."""
+        if all(self.market.priced[self.row, each.columns].all() for each in (target, self.position)):
+            return target
         columns = np.union1d(target.columns, self.position.columns)
         priced, wanted, held = self.market.priced[self.row, columns], target.over(columns), self.position.over(columns)
         if (wanted == held)[~priced].all():
@@ -135,6 +146,44 @@ class Book:
         rest = wanted[priced].sum()
         scale = max((wanted.sum() - held[~priced].sum()) / rest, 0.0) if abs(rest) > 1e-12 else 1.0
         return Position.of(columns, np.where(priced, scale * wanted, held))
+
+    def _glide(self, last: int) -> bool:
+        """Hold over as many rows at once as have nothing but drift in them, if the next one is such a row."""
+        held, first, costs = self.position, self.row + 1, self.spec.costs
+        if self._orders or self.decided_on is None or self.spec.holding == "constant":
+            return False
+        due = [self._decided[0].row + 1] if self._decided else []
+        end = min(last + 1, first + _LONGEST_GLIDE, *due, *(row for row in self._claims if row >= first))
+        end = first + _until(self._cashed[first:end].take(held.columns, axis=1).sum(axis=1) > 0)
+        if end == first:
+            return False
+        # In money, and carried on from the last glide, so that no figure depends on where a glide was cut.
+        amounts = self._amounts if self._amounts_of is held else np.append(held.weights, held.cash)
+        is_loan = amounts[-1] / amounts.sum() < OVERDRAWN
+        returns = np.empty((end - first, len(amounts)))
+        returns[:, :-1] = self.market.returns[first:end].take(held.columns, axis=1)
+        returns[:, -1] = (self._paid if is_loan else self._earned)[first:end]
+        path = np.multiply.accumulate(np.vstack([amounts, 1 + returns]))
+        with np.errstate(all="ignore"):  # past a ruin
+            shares = path / path.sum(axis=1, keepdims=True)
+            gross, opening = (shares[:-1] * returns).sum(axis=1), shares[:-1]
+            borrowing = np.abs(costs.borrow_bps * self._per_date * np.minimum(opening[:, :-1], 0).sum(axis=1))
+        fee = costs.fee_bps * self._per_date
+        is_ruin = (gross <= -1) | (borrowing + fee >= 1)
+        is_ruin[0] |= self._unpaid + borrowing[0] + fee >= 1
+        if not (count := _until(is_ruin | ((opening[:, -1] < OVERDRAWN) != is_loan))):
+            return False
+
+        rows = slice(first, first + count)
+        self.gross[rows], self.cash[rows], self.borrowing[rows] = gross[:count], opening[:count, -1], borrowing[:count]
+        self.decisions[rows], self.fees[rows], self.trading[rows] = self.decided_on, fee, 0.0
+        self.trading[first], self._unpaid = self._unpaid, 0.0
+        self.wealth = float(np.multiply.accumulate(np.append(self.wealth, 1 + self.net(rows)))[-1])
+        if self.spec.triggers:
+            self.trail |= {self.row + at: Position(held.columns, shares[at, :-1]) for at in range(1, count)}
+        self.row, self.position = self.row + count, Position(held.columns, shares[count, :-1].copy())
+        self._amounts_of, self._amounts = self.position, path[count].copy()
+        return True
 
     def _hold(self) -> None:
         row, held = self.row, self.position

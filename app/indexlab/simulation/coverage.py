@@ -25,11 +25,11 @@ class Choice:
     frozen: Mask  # holdings with no price and, for a model that follows the index's weights, halted members
 
     @classmethod
-    def on(cls, market: Market, spec: Spec, first: int, row: int, held: Positions) -> Self:
-        """On a row, given the first row of its window and the columns held."""
+    def on(cls, market: Market, spec: Spec, eligible: Positions, row: int, held: Positions) -> Self:
+        """On a row, given the columns that have a window's history and those that are held."""
         members, priced = market.universe(spec.universe)[row], market.priced[row]
         seasoned, frozen = np.zeros((2, len(members)), dtype=bool)
-        seasoned[market.eligible(spec.universe, first, row)] = frozen[held] = True
+        seasoned[eligible] = frozen[held] = True
         if Need("index_weights") in spec.required:
             frozen |= members & market.alive[row]
         buyable = members & priced if spec.caps_new_members else seasoned

@@ -16,17 +16,19 @@ IN_SAMPLE_COLUMNS = [f"in_sample_{name}" for name in _NAMES]
 
 def in_sample_metrics(weights: Vector, window: Window) -> dict[str, float]:
     own, index, periods = window.returns @ weights, window.benchmark, window.periods_per_year
-    active, centred = own - index, own - expectile(own, _TAU)
-    volatility = own.std(ddof=1) * np.sqrt(periods)
+    count, mean, index_mean = len(own), own.sum() / len(own), index.sum() / len(own)
+    spread, index_spread, centred = own - mean, index - index_mean, own - expectile(own, _TAU)
+    active, gains, yearly = spread - index_spread, np.maximum(centred, 0), periods / (count - 1)
+    volatility, losses = np.sqrt(spread @ spread * yearly), centred - gains
     values = (
-        active.std(ddof=1) * np.sqrt(periods),
-        own.mean() * periods,
-        active.mean() * periods,
+        np.sqrt(active @ active * yearly),
+        mean * periods,
+        (mean - index_mean) * periods,
         volatility,
-        own.mean() * periods / volatility if volatility > 1e-14 else np.nan,
+        mean * periods / volatility if volatility > 1e-14 else np.nan,
         cvar(-own, 0.95),
-        active @ (index - index.mean()) / (window.length - 1) * periods,
+        active @ index_spread * yearly,
         quantile_deviation(own, _TAU),
-        (np.where(centred > 0, _TAU, 1 - _TAU) * centred**2).mean(),
+        (_TAU * gains @ gains + (1 - _TAU) * losses @ losses) / count,
     )
     return dict(zip(IN_SAMPLE_COLUMNS, map(float, values), strict=True))

@@ -7,6 +7,10 @@ import numpy as np
 from indexlab.arrays import Positions, Vector
 
 
+def _same(left: Positions, right: Positions) -> bool:
+    return left.tobytes() == right.tobytes()
+
+
 @dataclass(frozen=True, eq=False)
 class Position:
     """Weights by column, ascending. Only held assets appear, so no sum depends on which others were loaded."""
@@ -28,10 +32,10 @@ class Position:
 
     def over(self, columns: Positions) -> Vector:
         """The weights of these ascending columns."""
-        return self._dense(columns)[columns]
+        return self.weights.copy() if _same(columns, self.columns) else self._dense(columns)[columns]
 
     def _dense(self, others: Positions) -> Vector:
-        weights = np.zeros(1 + max(self.columns.max(initial=0), others.max(initial=0)))
+        weights = np.zeros(1 + max((each[-1] for each in (self.columns, others) if len(each)), default=0))
         weights[self.columns] = self.weights
         return weights
 
@@ -39,6 +43,8 @@ class Position:
         return Position.by_ticker(self._dense(other.columns) - other._dense(self.columns))
 
     def distance(self, other: "Position") -> float:
+        if _same(self.columns, other.columns):
+            return float(np.abs((apart := self.weights - other.weights)[apart != 0]).sum())
         return float(np.abs(self.less(other).weights).sum())
 
 

@@ -93,9 +93,9 @@ class Rebalancer:
         self._cutters: dict[object, Cutter] = {}
 
     def cutter(self, spec: Spec) -> Cutter:
-        if (key := Cutter.key(spec)) not in self._cutters:
-            self._cutters[key] = Cutter(self.market, spec, self.row)
-        return self._cutters[key]
+        if (found := self._cutters.get(key := Cutter.key(spec))) is None:
+            found = self._cutters[key] = Cutter(self.market, spec, self.row)
+        return found
 
     def view(self, spec: Spec, held: Position) -> tuple[Window, Positions]:
         """The window that forecasts the risk of these holdings, and its columns."""
@@ -166,9 +166,10 @@ class Rebalancer:
         """The window of a decision from `before`, widened to the holdings of any portfolio that is to be checked."""
         cutter = self.cutter(spec)
         choice = cutter.choice(before or CASH)
-        columns = np.union1d(cutter.columns(spec, choice, before or CASH), after.columns)
+        columns = cutter.columns(spec, choice, before or CASH)
+        columns = np.union1d(columns, after.columns) if len(after.columns) else columns
         value = standing.fund_value or spec.fund_value
-        window = replace(cutter.window(choice, columns, before), risk_scale=standing.risk_scale, fund_value=value)
+        window = cutter.window(choice, columns, before).but(risk_scale=standing.risk_scale, fund_value=value)
         return selling(spec, window, ~choice.buyable[columns]), columns
 
     def breaches(self, spec: Spec, before: Position | None, after: Position, standing: Standing) -> list[str]:

@@ -26,6 +26,14 @@ REBALANCE_COLUMNS = [
 ]  # fmt: skip
 LATE_COLUMNS = ["scheduled", "traded_on", "traded_turnover"]  # of a rebalance, but known only on a later night
 _WEIGHT_COLUMNS = ["book", "date", "ticker", "weight", "previous_weight", "benchmark_weight"]
+_NO_WEIGHTS = pd.DataFrame(columns=_WEIGHT_COLUMNS)
+_TYPES = {
+    **dict.fromkeys(("book", "holdings", "eligible"), "int64"),
+    **dict.fromkeys(("first_purchase", "scheduled"), "bool"),
+    **dict.fromkeys(("date", "traded_on"), "datetime64[s]"),
+    **dict.fromkeys(("status", "solver", "reason", "details", "uncovered", "breaches", "trigger"), "object"),
+    **dict.fromkeys(("guessed_volumes", "signal"), "object"),
+}
 
 Logged = tuple[int, Decision]  # with the number of its book
 
@@ -52,8 +60,7 @@ class Resume:
     returns_to: np.datetime64 | None = None
     logged: Dates = field(default_factory=lambda: as_days([]))  # the dates of the stored rebalances
     # All the successful rebalances of each book: book, date, ticker, weight, previous_weight.
-    weights: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_WEIGHT_COLUMNS))
-
+    weights: pd.DataFrame = field(default_factory=lambda: _NO_WEIGHTS)
     forecasts: list[tuple[int, date, float]] = field(default_factory=list)  # book, date, unscaled tracking error
 
     def book(self, market: Market, spec: Spec, number: int) -> Book:
@@ -65,6 +72,8 @@ class Resume:
         return market.position(self.logged.max()) if len(self.logged) else -1
 
     def _trades(self, market: Market, book: int) -> list[Trade]:
+        if self.weights.empty:
+            return []
         own = self.weights[self.weights["book"] == book]
         rows, columns = (
             np.searchsorted(market.dates, as_days(own["date"])),
@@ -86,30 +95,29 @@ def _late_facts(book: Book, row: int, schedule: Positions) -> dict[str, Any]:
     return facts
 
 
-def _log_table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
+def _log_columns(rows: list[dict[str, Any]], columns: list[str]) -> dict[str, np.ndarray]:
+    return {name: np.array([row.get(name) for row in rows], dtype=_TYPES.get(name, "float64")) for name in columns}
+
+
+def _log_table(columns: dict[str, np.ndarray]) -> pd.DataFrame:
     text = "str" if pd.__version__ >= "3" else "object"
-    types = {
-        **dict.fromkeys(("book", "holdings", "eligible"), "int64"),
-        **dict.fromkeys(("first_purchase", "scheduled"), "bool"),
-        **dict.fromkeys(("date", "traded_on"), "datetime64[s]"),
-        **dict.fromkeys(("status", "solver", "reason", "details", "uncovered", "breaches", "trigger"), text),
-        **dict.fromkeys(("guessed_volumes", "signal"), text),
-    }
-
-    def column(name: str) -> Any:
-        values, kind = [row.get(name) for row in rows], types.get(name, "float64")
-        return pd.Series(values, dtype=kind) if kind == text else np.array(values, dtype=kind)
-
-    return pd.DataFrame({name: column(name) for name in columns})
+    return pd.DataFrame(
+        {name: pd.Series(each, dtype=text) if each.dtype == object else each for name, each in columns.items()},
+        copy=False,
+    )
 
 
 def rebalance_table(real: Book, log: list[Logged], schedule: Positions) -> pd.DataFrame:
+    return _log_table(rebalance_columns(real, log, schedule))
+
+
+def rebalance_columns(real: Book, log: list[Logged], schedule: Positions) -> dict[str, np.ndarray]:
     rows = [
         {"book": book, "date": real.market.dates[decision.row], **decision.summary()}
         | (_late_facts(real, decision.row, schedule) if book == REAL else {})
         for book, decision in log
     ]
-    return _log_table(rows, REBALANCE_COLUMNS)
+    return _log_columns(rows, REBALANCE_COLUMNS)
 
 
 def update_table(book: Book, resume: Resume, schedule: Positions) -> pd.DataFrame:
@@ -119,7 +127,7 @@ def update_table(book: Book, resume: Resume, schedule: Positions) -> pd.DataFram
         settled = book.fills[row][0] if row in book.fills else len(market.dates) if row in book.ordered else row
         if settled >= market.position(resume.returns_to):
             rows.append(_late_facts(book, row, schedule))
-    return _log_table(rows, ["date", *LATE_COLUMNS])
+    return _log_table(_log_columns(rows, ["date", *LATE_COLUMNS]))
 
 
 def weight_table(market: Market, log: list[Logged]) -> pd.DataFrame:
@@ -163,28 +171,26 @@ def exposure_table(market: Market, log: list[Logged]) -> pd.DataFrame:
         for book, decision in log
         for each in (decision.exposures if book == REAL else ())
     ]
-    return _log_table(rows, ["date", *Exposed._fields])
+    return _log_table(_log_columns(rows, ["date", *Exposed._fields]))
 
 
-def return_table(book: Book, after_row: int) -> pd.DataFrame:
+def return_columns(book: Book, after_row: int) -> dict[str, np.ndarray]:
     market = book.market
     held = np.flatnonzero(book.decisions >= 0)
     rows = held[held > after_row]
-    return pd.DataFrame(
-        {
-            "date": market.dates[rows],
-            "gross_return": book.gross[rows],
-            "cost": book.cost(rows),
-            "net_return": book.net(rows),
-            "benchmark_return": market.benchmark[rows],
-            "wealth": np.cumprod(1 + book.net(held))[held > after_row],
-            "trading_cost": book.trading[rows],
-            "borrowing_cost": book.borrowing[rows],
-            "fee": book.fees[rows],
-            "cash_weight": book.cash[rows],
-            "rebalance_date": market.dates[book.decisions[rows]],
-        }
-    )
+    return {
+        "date": market.dates[rows],
+        "gross_return": book.gross[rows],
+        "cost": book.cost(rows),
+        "net_return": book.net(rows),
+        "benchmark_return": market.benchmark[rows],
+        "wealth": np.cumprod(1 + book.net(held))[held > after_row],
+        "trading_cost": book.trading[rows],
+        "borrowing_cost": book.borrowing[rows],
+        "fee": book.fees[rows],
+        "cash_weight": book.cash[rows],
+        "rebalance_date": market.dates[book.decisions[rows]],
+    }
 
 
 def event_table(book: Book, after_row: int) -> pd.DataFrame:

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
@@ -21,7 +23,10 @@ class Walk:
     """A model's own book and its tuning's shadows, on a schedule that counts from row `first`."""
 
     def __init__(self, market: Market, spec: Spec, first: int, last: int, resume: Resume) -> None:
-        self.market, self.spec = market.judged_at(first), spec
+        self.market, self.spec, self.first, self.last = market.judged_at(first), spec, first, last
+        self.kept = -1 if resume.returns_to is None else market.position(resume.returns_to)  # the last stored row
+        self._decided = resume.decided_to(market)
+        self.rebalancer: Callable[[int], Rebalancer] = partial(Rebalancer, self.market)  # of a row
         self.schedule = rebalance_rows(market, spec, first, last)
         self.books = [
             resume.book(self.market, spec, number) for number in range(1 + len(spec.candidates) * bool(spec.tune))
@@ -59,7 +64,7 @@ class Walk:
         return number, replace(decision, facts=facts, forecast=forecast)
 
     def rebalance(self, row: int, trigger: str | None, forecasts: bool) -> list[Logged]:
-        rebalancer = Rebalancer(self.market, row)
+        rebalancer = self.rebalancer(row)
         today = [self.decide(rebalancer, number, trigger, forecasts) for number in range(len(self.books))]
         for book, (_, decision) in zip(self.books, today, strict=True):
             if decision.forecast:
@@ -67,6 +72,30 @@ class Walk:
             if decision.succeeded:
                 book.place(Trade(row, decision.after, decision.before))
         return today
+
+    def through(self, forecasts: bool, tick: Callable[[], None] = lambda: None) -> tuple[list[Logged], str | None]:
+        """Go to the last row. Gives the decisions on the way, and the trigger that is still to be acted on."""
+        market, spec, real, decided = self.market, self.spec, self.real, self._decided
+        scheduled, is_open = set(self.schedule.tolist()), market.waits(spec.universe).is_open
+        watch = spec.triggers and Watch(spec.triggers, real, lambda row: getattr(self.forecast(row), "total", np.nan))
+        watched = {row for row in range(max(self.kept, self.first), self.last + 1) if is_open[row]} if watch else set()
+
+        log: list[Logged] = []
+        trigger = None
+        for row in sorted(row for row in scheduled | watched if row > decided):
+            self.advance(row)
+            if real.ruined:
+                break
+            trigger = watch.fired(row, decided) if watch else None
+            # Calibration moves on at a month's end, so a trigger there waits, like the schedule, until that is known.
+            is_unsure = row == self.last and spec.risk_model.calibrate and may_end_a_month(market, spec, row)
+            if row in scheduled or (trigger and not is_unsure):
+                log += self.rebalance(row, trigger, forecasts)
+                decided, trigger = row, None
+            if row in scheduled:
+                tick()
+        self.advance(self.last)
+        return log, trigger
 
 
 def simulate(
@@ -77,37 +106,17 @@ def simulate(
     resume: Resume | None = None,
     propose: bool = False,
     tick: Callable[[], None] = lambda: None,
-    forecasts: bool = True,
 ) -> Record:
     """The rows from `resume` up to row `last`. `tick` is called after each scheduled rebalance."""
     resume = resume or Resume()
     walk = Walk(market, spec, first, last, resume)
-    real, scheduled, is_open = walk.real, set(walk.schedule.tolist()), market.waits(spec.universe).is_open
-    kept, decided = -1 if resume.returns_to is None else market.position(resume.returns_to), resume.decided_to(market)
-    watch = spec.triggers and Watch(spec.triggers, real, lambda row: getattr(walk.forecast(row), "total", np.nan))
-    watched = {row for row in range(max(kept, first), last + 1) if is_open[row]} if watch else set()
-
-    log: list[Logged] = []
-    trigger = None
-    for row in sorted(row for row in scheduled | watched if row > decided):
-        walk.advance(row)
-        if real.ruined:
-            break
-        trigger = watch.fired(row, decided) if watch else None
-        # Calibration moves on at a month's end, so a trigger there waits, as the schedule does, until that is known.
-        is_unsure = row == last and spec.risk_model.calibrate and may_end_a_month(market, spec, row)
-        if row in scheduled or (trigger and not is_unsure):
-            log += walk.rebalance(row, trigger, forecasts)
-            decided, trigger = row, None
-        if row in scheduled:
-            tick()
-
-    walk.advance(last)
+    real, kept = walk.real, walk.kept
+    log, trigger = walk.through(True, tick)
     proposal, tonight = [entry for entry in log if entry[0] == REAL and entry[1].row == last], None
     if propose and not proposal and not real.ruined:
         proposal, tonight = [walk.decide(Rebalancer(walk.market, last), REAL, trigger, False)], walk.forecast(last)
     return Record(
-        returns=record.return_table(real, kept),
+        returns=pd.DataFrame(record.return_columns(real, kept)),
         rebalances=record.rebalance_table(real, log, walk.schedule),
         weights=record.weight_table(market, log),
         events=record.event_table(real, kept),

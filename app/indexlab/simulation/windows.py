@@ -33,6 +33,7 @@ class Cutter:
         self.market, self.spec, self.row = market, spec, row
         self._rows, self._series_rows, self.note = _rows(market, spec, row)
         self._members = market.universe(spec.universe)[row]
+        self._seasoned = market.eligible(spec.universe, int(self._series_rows[0]), row)
         self._windows: dict[bytes, Window] = {}
 
     @staticmethod
@@ -43,7 +44,7 @@ class Cutter:
         return spec.window, spec.preselect, spec.risk_model, spec.needs, frame
 
     def choice(self, held: Position) -> Choice:
-        return Choice.on(self.market, self.spec, int(self._series_rows[0]), self.row, held.columns)
+        return Choice.on(self.market, self.spec, self._seasoned, self.row, held.columns)
 
     def columns(self, spec: Spec, choice: Choice, held: Position) -> Positions:
         """A holding that is no longer eligible is sold outside the problem, unless its sale may be held back."""
@@ -53,10 +54,10 @@ class Cutter:
         """Over these columns, as seen from the holdings or, with None, from cash."""
         if not len(columns):
             raise NoPortfolio("no asset is eligible: none is a member with prices over the whole window.")
-        window = replace(self._plain(columns), frozen=choice.frozen[columns], capped=choice.capped[columns])
+        window = self._plain(columns).but(frozen=choice.frozen[columns], capped=choice.capped[columns])
         if held is not None:
-            forced = float(held.weights[~np.isin(held.columns, columns)].sum())
-            window = replace(window, holdings=held.over(columns), forced_sales=forced, first_purchase=False)
+            forced = float(held.weights[~np.isin(held.columns, columns, kind="table")].sum())
+            window = window.but(holdings=held.over(columns), forced_sales=forced, first_purchase=False)
         if preselect := self.spec.preselect:
             simple, benchmark = self._returns(self._rows, columns)[0], self.market.benchmark[self._rows]
             ranked = choice.buyable[columns] | (window.frozen & (window.holdings != 0))
@@ -151,7 +152,7 @@ class Cutter:
             series_returns=compounded,
             named=lambda names: market.named(names)[columns],
             supplied=supplied,
-            granted=frozenset(spec.needs),
+            granted=spec.needs.each,
         )
 
 

@@ -48,26 +48,26 @@ class RiskScore(Objective):
     def scale(self) -> float:
         if self.score == "linex":
             return (PERCENT / self.gamma) ** 2
-        return PERCENT if self._is_linear else PERCENT**2
+        return PERCENT if self.is_linear else PERCENT**2
 
     @property
     def takes_integers(self) -> bool:
         return self.score != "linex"
 
     @property
-    def _is_linear(self) -> bool:
+    def is_linear(self) -> bool:
         return self.score in ("absolute", "quantile")
 
     @property
-    def _sides(self) -> tuple[float, float]:
+    def sides(self) -> tuple[float, float]:
         """The weights of x₊ and x₋."""
         return (self.alpha, 1 - self.alpha) if self.score in ("quantile", "expectile") else (1.0, 1.0)
 
     def scores(self, spread: Vector) -> Vector:
         if self.score == "linex":
             return np.expm1(np.minimum(self.gamma * spread, 300)) - self.gamma * spread
-        size = np.abs(spread) if self._is_linear else spread**2
-        return np.where(spread > 0, *self._sides) * size
+        size = np.abs(spread) if self.is_linear else spread**2
+        return np.where(spread > 0, *self.sides) * size
 
     def measure(self, scores: Vector) -> float:
         match self.risk:
@@ -103,12 +103,12 @@ class RiskScore(Objective):
         length = portfolio.window.length
         spread, scores = cp.Variable(length), cp.Variable(length)
         portfolio.require(spread == portfolio.percent_shortfall - (cp.Variable() if self.centred else 0.0))
-        above, below = self._sides
+        above, below = self.sides
         # Every risk is monotone, so a bound on the scores may stand for them.
         if self.score == "linex":
             tilted = self.gamma / PERCENT * spread
             portfolio.require(scores / self.scale >= cp.exp(tilted) - tilted - 1)
-        elif self._is_linear:
+        elif self.is_linear:
             portfolio.require(scores >= above * spread, scores >= -below * spread)
         else:
             size = cp.Variable(length)
@@ -131,11 +131,11 @@ class RiskScore(Objective):
         return value / self.scale
 
     def structure(self, program: Program) -> None:
-        above, below = self._sides
+        above, below = self.sides
         if self.risk == "mean" and self.score in ("squared", "expectile"):
             spread = program.spread(self.centred)
             program.minimise_asymmetric_squares(spread, above / (above + below), (above + below) / self.scale)
-        elif self._is_linear and self.risk != "semideviation":
+        elif self.is_linear and self.risk != "semideviation":
             self._minimise_linear(program)
         elif self.risk == "maximum" and self.score != "linex" and not self.centred:
             spread = program.percent_shortfall
@@ -149,14 +149,14 @@ class RiskScore(Objective):
         """A smooth score becomes its tangent on each date, plus its curvature weighted as the risk weighs that date."""
         centred = self._centred(weights, program.window)
         scores = self.scale * self.scores(centred)
-        if self._is_linear:
+        if self.is_linear:
             self._minimise_linear(program, scores)
             return
         if self.score == "linex":
             growth = np.exp(self.gamma * centred)
             slopes, bends = PERCENT / self.gamma * (growth - 1), growth
         else:
-            bends = 2 * np.where(centred > 0, *self._sides)
+            bends = 2 * np.where(centred > 0, *self.sides)
             slopes = bends * PERCENT * centred
         if self.risk == "maximum":
             if not self.centred:
@@ -199,7 +199,7 @@ class RiskScore(Objective):
         return shares / shares.sum()
 
     def _minimise_linear(self, program: Program, scores: Vector | None = None) -> None:
-        above, below = self._sides
+        above, below = self.sides
         spread = program.spread(self.centred)
 
         def mean() -> Term:

@@ -8,8 +8,10 @@ import numpy as np
 from indexlab.arrays import Vector
 from indexlab.optimization.constraints.weight_bounds import Restriction
 from indexlab.optimization.objectives.max_sharpe import MaxSharpe
+from indexlab.optimization.objectives.risk_score import RiskScore
 from indexlab.optimization.parts import DUST
 from indexlab.optimization.problem import Problem, Solution
+from indexlab.optimization.solvers.compiled.few_assets import solve_few
 from indexlab.optimization.solvers.convex.general import solve_general
 from indexlab.optimization.solvers.convex.structured import solve_structured
 from indexlab.optimization.solvers.convex.tangency import solve_tangency
@@ -29,6 +31,8 @@ def solve_continuous(problem: Problem, fast: bool = True) -> Solution:
             None if problem.penalties else problem.objective.shortcut(problem.seen_by(problem.objective), lower, upper)
         )
         if known is not None and not problem.broken(known) and (solution := _checked(problem, known, "rule")):
+            return solution
+        if isinstance(problem.objective, RiskScore) and (solution := _compiled(problem, problem.objective)):
             return solution
         if (found := solve_structured(problem)) and (solution := _checked(problem, *found)):
             return solution
@@ -53,3 +57,11 @@ def _checked(problem: Problem, raw: Vector, solver: str) -> Solution | None:
     if not np.isfinite(weights).all() or problem.broken(weights):
         return None
     return Solution("optimal", solver, weights, problem.value(weights))
+
+
+def _compiled(problem: Problem, objective: RiskScore) -> Solution | None:
+    """The optimum under the bounds and the budget is the optimum, if it keeps the other limits too."""
+    if (found := solve_few(problem, objective)) is None or problem.broken(weights := problem.without_dust(found[0])):
+        return None
+    value = objective.measure(objective.scores(problem.window.shortfall(weights) - found[1]))
+    return Solution("optimal", "compiled", weights, value)

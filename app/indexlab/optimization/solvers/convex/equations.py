@@ -11,9 +11,9 @@ the diagonal allows once H is kept as its root's rows. The cost then grows with 
 from abc import ABC, abstractmethod
 
 import numpy as np
-from indexlab.optimization.solvers.convex.hinge import HingeProgram
 
 from indexlab.arrays import Matrix, Vector
+from indexlab.optimization.solvers.convex.hinge import HingeProgram
 
 _RIDGE = 1e-10
 _LEAST_SAVING = 1.5  # in arithmetic, for which the space of the dates is chosen

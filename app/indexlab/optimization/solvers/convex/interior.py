@@ -116,7 +116,10 @@ class _System:
     def _on_assets(self, values: Vector) -> Vector:
         """The sum of the rows that each touch one asset, each times its value."""
         program = self.program
-        return np.bincount(program.columns, program.signs * values[self.scenarios : self.rows], self.width)
+        return self._by_asset(program.signs * values[self.scenarios : self.rows])
+
+    def _by_asset(self, values: Vector) -> Vector:
+        return np.bincount(self.program.columns, values, self.width).astype(float, copy=False)
 
     def _gather(self, values: Vector) -> Vector:
         """The same for all the rows."""
@@ -160,7 +163,7 @@ class _System:
         corner += np.diag(np.r_[1 / scaling[self.floors.stop :], np.zeros(program.equalities)])
 
         bends = point.duals[self.floors.stop :][: len(program.bowls)]
-        diagonal = np.bincount(program.columns, effective[self.scenarios :], width)
+        diagonal = self._by_asset(effective[self.scenarios :])
         self.equations.factorise(bends, diagonal, effective[: self.scenarios], border, corner)
 
     def direction(self, residuals: _Residuals, centring: Vector) -> _Point:

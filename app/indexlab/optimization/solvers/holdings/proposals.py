@@ -16,6 +16,7 @@ from indexlab.optimization.statuses import Unstructured
 _RIDGE, _LEAST_RIDGE = 0.01, 1e-7  # of each variance; they keep the matrix invertible with more assets than dates
 _BUDGET_STIFFNESS = 1e4  # times a typical variance
 _SHORTLIST = 5  # times the count: the largest positions, from which elimination starts
+_MOST_ELIMINATED = 800
 _WORK = 1.6e7  # for all descents together, in cells of the table of swaps
 _STEP_OVERHEAD = 5000  # what one step costs besides, in the same unit
 _MOST_FOR_RESTARTS = 30  # names; among more, local optima differ by far less than the estimates' errors
@@ -102,9 +103,8 @@ class Proposer:
 
     def _resized(self, weights: Vector, count: int) -> Fit:
         sizes = np.where(self._model.required, np.inf, np.abs(weights) * np.sqrt(self._variances))
-        largest = np.argsort(-sizes, kind="stable")[
-            : min(max(np.count_nonzero(sizes), 1), max(_SHORTLIST * count, 500))
-        ]
+        shortlist = min(max(_SHORTLIST * count, 500), count + _MOST_ELIMINATED)
+        largest = np.argsort(-sizes, kind="stable")[: min(max(np.count_nonzero(sizes), 1), shortlist)]
         names = np.sort(largest)
         if len(names) > count:
             names = np.setdiff1d(names, list(islice(self._dropping(names, weights), len(names) - count)))

@@ -16,11 +16,11 @@ from indexlab.optimization.solvers.convex.general import least_slack
 from indexlab.optimization.solvers.holdings.branching import branch_and_bound
 from indexlab.optimization.solvers.holdings.integer import graded, solve_integer
 from indexlab.optimization.solvers.holdings.proposals import Proposer
-from indexlab.optimization.solvers.holdings.quadratic import Fit
+from indexlab.optimization.solvers.holdings.quadratic import LARGE, Fit
 
 _PRUNED_SHARE = 0.3  # of the surplus names, between two solves
 _SMALL = 15  # names; up to here a solve is so cheap that many more are tried
-_SOLVES, _SOLVES_IF_SMALL = 60, 250
+_SOLVES, _SOLVES_IF_SMALL, _SOLVES_IF_LARGE = 60, 250, 5  # among hundreds of names, one swap changes little
 _PATIENCE = 10  # failed swaps in a row
 _SCREENED = 120  # sets whose value is estimated, so that only the best are solved
 _RETRIES = 6  # other drops to try when one breaks a limit
@@ -76,7 +76,10 @@ class _Search:
         if not (first.solution and proposer.is_exact and is_unbound):
             starts.append(self.settle(self.prune(self.optimum)))
 
-        stop = len(self.tried) + (_SOLVES_IF_SMALL if self.most <= _SMALL and not proposer.is_loyal else _SOLVES)
+        solves = _SOLVES_IF_SMALL if self.most <= _SMALL and not proposer.is_loyal else _SOLVES
+        if first.solution and proposer.is_exact and self.most * len(self.relaxation.free) > LARGE:
+            solves = _SOLVES_IF_LARGE if proposer.is_loyal or not is_unbound else 0
+        stop = len(self.tried) + solves
         starts.sort(key=lambda trial: trial.rank)
         return min(
             (self.swap(start, stop) for start in starts[: 6 if self.most <= _SMALL else 1]),

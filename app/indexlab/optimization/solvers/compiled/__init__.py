@@ -1,0 +1,1 @@
+"""A compiled method for problems so small that they would cost NumPy's calls, not arithmetic."""
