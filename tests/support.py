@@ -126,6 +126,10 @@ def assert_mirrored(space, server=None):
         history = sorted((each.timestamp, each.value) for each in client.get_metric_history(run_id, "wealth"))
         logged = [(pd.Timestamp(stamp, unit="ms").normalize(), value) for stamp, value in history]
         assert logged == list(curve.itertuples(index=False, name=None))
+        if not server:
+            file = space.path / "mlflow" / "artifacts" / run_id / "artifacts" / "returns.csv"
+            wealth = space.sql("SELECT wealth FROM portfolio_returns WHERE model = ? ORDER BY date", [name])["wealth"]
+            assert list(pd.read_csv(file, converters={"wealth": float})["wealth"]) == list(wealth)
 
 
 def cli(home, *arguments, **options):

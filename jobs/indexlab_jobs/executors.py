@@ -8,9 +8,10 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,13 @@ from indexlab.errors import IndexlabError, InputError
 from indexlab.market.market import Market
 
 Progress = Callable[[int, int], None]  # steps done, steps in all
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+_FEW_STEPS = 20
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
+    # By default glibc gives each step's matrices back to the system, and pays for fresh pages at the next step.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**27),
+}
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,7 @@ def execute(
     cluster: str | None,
     scratch: Path,
     progress: Progress,
+    ready: Any = None,
 ) -> Generator[tuple[int, Any]]:
     """Each task's number with its result or Failure, as they finish. `workers` 0 is one for each core."""
     if not tasks:
@@ -71,12 +77,44 @@ def execute(
     if cluster:
         yield from _on_cluster(markets, tasks, cluster, progress)
         return
+    count = _worker_count(workers, len(tasks), sum(task.steps for task in tasks))
+    if count > 1:
+        yield from _in_workers(markets, tasks, count, scratch, progress, ready)
+    else:
+        yield from _here(markets, tasks, progress)
+
+
+def _worker_count(workers: int, tasks: int, steps: int) -> int:
     import loky
 
-    total = sum(task.steps for task in tasks)
     # Starting workers takes a second or two, which a night of a few solves does not win back.
-    count = min(workers or (loky.cpu_count() if total > 20 else 1), len(tasks))
-    yield from _in_workers(markets, tasks, count, scratch, progress) if count > 1 else _here(markets, tasks, progress)
+    return min(workers or (loky.cpu_count() if steps > _FEW_STEPS else 1), tasks)
+
+
+def _pool(width: int) -> Any:
+    import loky
+
+    return loky.ProcessPoolExecutor(width, initializer=_start_worker, initargs=(os.getpid(),), env=_ENVIRONMENT)
+
+
+@contextmanager
+def early_workers(workers: int, cluster: str | None, tasks: int, module: str) -> Iterator[Any]:
+    """Where many tasks are expected, a pool for `execute` that loads their module while the caller prepares them."""
+    if cluster or tasks <= _FEW_STEPS or (count := _worker_count(workers, tasks, tasks)) < 2:
+        yield None
+        return
+    pool = _pool(count)
+    try:
+        for _ in range(count):
+            pool.submit(_load, module)
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _load(module: str) -> None:
+    for name in (module, "scipy.linalg"):
+        import_module(name)
 
 
 def _here(markets: Mapping[str, Market], tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[int, Any]]:
@@ -104,6 +142,8 @@ def _start_worker(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    if hasattr(os, "nice"):
+        os.nice(5)  # the parent stores every result, so it must not queue for a core
     threading.Thread(target=leave_with_parent, daemon=True).start()
 
 
@@ -124,11 +164,9 @@ def _work(folder: Path, number: int, task: Task) -> Any:
 
 
 def _in_workers(
-    markets: Mapping[str, Market], tasks: Sequence[Task], workers: int, scratch: Path, progress: Progress
+    markets: Mapping[str, Market], tasks: Sequence[Task], workers: int, scratch: Path, progress: Progress, ready: Any
 ) -> Iterator[tuple[int, Any]]:
     """If a worker dies, the tasks then under way run again one at a time, so that only a guilty one fails."""
-    import loky
-
     folder = scratch / "workers"
     try:
         folder.mkdir(exist_ok=True)
@@ -142,7 +180,8 @@ def _in_workers(
     steps, total = np.memmap(folder / "steps", dtype=np.int64, mode="r"), sum(task.steps for task in tasks)
 
     def round_of(numbers: list[int], width: int, unfinished: list[int]) -> Iterator[tuple[int, Any]]:
-        pool = loky.ProcessPoolExecutor(width, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD)
+        nonlocal ready
+        pool, ready = ready or _pool(width), None
         queue = numbers[::-1]
         running: dict[Future[Any], int] = {}
         try:

@@ -39,7 +39,7 @@ def pull_feeds(warehouse: Warehouse, feeds: Sequence[Feed]) -> list[str]:
             except IndexlabError as error:
                 problems.append(str(error))
         if arrivals:
-            with warehouse.lock(), warehouse.write() as session:
+            with warehouse.lock("a feed's import"), warehouse.write() as session:
                 problems += [problem for arrival in arrivals for problem in _store(session, *arrival)]
     return problems
 

@@ -31,10 +31,13 @@ def import_data(
     batch, result = read_import(kind, inputs, options)
     if dry_run and not warehouse.exists:
         result.added = sum(len(series.dates) for series in batch.series.values()) or len(result.contents)
-    else:
-        with warehouse.lock(), warehouse.write(publish=not dry_run) as session, session.transaction(keep=not dry_run):
+    elif dry_run:
+        with warehouse.write_or_try("a dry run of an import", keep=False) as (session, _):
             store_import(session, batch, result, options)
-            if not dry_run and not (path := warehouse.home / settings_file.FILE_NAME).exists():
+    else:
+        with warehouse.lock(f"an import of {kind}"), warehouse.write() as session, session.transaction():
+            store_import(session, batch, result, options)
+            if not (path := warehouse.home / settings_file.FILE_NAME).exists():
                 path.write_text(settings_file.TEMPLATE, encoding="utf-8")
     if dry_run:
         result.import_id = None
@@ -49,7 +52,7 @@ def ingest_night(warehouse: Warehouse, settings: Settings) -> list[str]:
     problems = []
     with adding(settings.vocabulary):
         if inbox.settled():
-            with warehouse.lock(), warehouse.write() as session:
+            with warehouse.lock("the inbox's imports"), warehouse.write() as session:
                 problems += _empty_inbox(session, inbox, settings)
         problems += pull_feeds(warehouse, settings.feeds)
     for problem in problems:

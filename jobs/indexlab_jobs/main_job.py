@@ -1,31 +1,35 @@
-"""The main job: bring every active model up to date, publish, and mirror to MLflow."""
+"""The main job: bring every active model up to date, mirror it to MLflow, and publish."""
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import date
+from functools import cached_property
 
 import pandas as pd
 
 from indexlab.errors import IndexlabError, InputError
 from indexlab.market.market import Market
 from indexlab.settings import Settings
+from indexlab.simulation.record import Record
 from indexlab.simulation.rules import RULES_VERSION
-from indexlab.tracking.mirror import sync_or_warn
+from indexlab.simulation.walk import simulate
+from indexlab.tracking.mirror import Alongside, sync_or_warn
 from indexlab.warehouse import findings, imports, job_log, registry, results, runs
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.markets import market_for
 from indexlab.warehouse.registry import Registered
 from indexlab.warehouse.session import Session
 from indexlab_jobs import checks
-from indexlab_jobs.executors import Failure, Progress, execute
-from indexlab_jobs.model_warnings import refresh_warnings
+from indexlab_jobs.executors import Failure, Progress, early_workers, execute
+from indexlab_jobs.model_warnings import Warner, refresh_warnings
 from indexlab_jobs.planning import Plan, Planner, Waiting
 from indexlab_jobs.recording import Outcome, Recorder
 
 log = logging.getLogger("indexlab.job")
+Due = dict[str, list[tuple[Registered, runs.Run | None]]]  # by index: the models that may have work, with their runs
 
 
 @dataclass(frozen=True)
@@ -50,13 +54,13 @@ def run_job(
 ) -> JobResult:
     """Each model is stored as it finishes, so a job that is killed loses only the models then under way."""
     warehouse.require()
-    with warehouse.lock():
+    with warehouse.lock("a job"):
         with warehouse.write() as session:
             models = {name: each for name, each in registry.latest(session).items() if each.active}
             chosen = [
                 models[name] for name in (registry.matching(models, patterns, "active model") if patterns else models)
             ]
-            job = _Job(session, as_of)
+            job = _Job(session, as_of, mirror := Alongside(warehouse, settings.mlflow, session))
             try:
                 job.update(chosen, settings, warehouse, progress)
             except KeyboardInterrupt:
@@ -66,12 +70,12 @@ def run_job(
                 job.end("failed", str(error))
                 raise
             result = job.end()
-        return replace(result, mlflow_error=sync_or_warn(warehouse, settings.mlflow))
+        return replace(result, mlflow_error=mirror.error or sync_or_warn(warehouse, settings.mlflow))
 
 
 class _Job:
-    def __init__(self, session: Session, as_of: date | None) -> None:
-        self.session, self.as_of = session, as_of
+    def __init__(self, session: Session, as_of: date | None, mirror: Alongside) -> None:
+        self.session, self.as_of, self.mirror = session, as_of, mirror
         self.job_id = job_log.begin_job(session, as_of)
         self.revision = imports.data_revision(session)
         self.outcomes: list[Outcome] = []
@@ -86,9 +90,15 @@ class _Job:
             )
 
     def update(self, models: list[Registered], settings: Settings, warehouse: Warehouse, progress: Progress) -> None:
-        plans = self.plan(models)
-        if not plans:
-            return
+        due, run = self.due(models), settings.run
+        with early_workers(run.workers, run.cluster, sum(map(len, due.values())), simulate.__module__) as ready:
+            if plans := self.plan(due):
+                tasks = [plan.task for plan in plans if plan.task]
+                finished = execute(self.markets, tasks, run.workers, run.cluster, warehouse.private, progress, ready)
+                with closing(finished):
+                    self.store(plans, finished)
+
+    def store(self, plans: list[Plan], finished: Iterable[tuple[int, Record | Failure]]) -> None:
         session = self.session
         recorder = Recorder(session, self.job_id, self.revision, self.as_of, results.read_risk_free(session))
         with session.transaction():
@@ -103,20 +113,29 @@ class _Job:
             runs.mark_up_to_date(session, [plan.run.run_id for plan in idle if plan.run], self.revision, self.as_of)
 
         busy = [plan for plan in plans if plan.task]
-        tasks = [plan.task for plan in busy if plan.task]
-        finished = execute(self.markets, tasks, settings.run.workers, settings.run.cluster, warehouse.private, progress)
-        with closing(finished):
-            for number, record in finished:
-                with session.transaction():
-                    if isinstance(record, Failure):
-                        self.note(Outcome(busy[number].model.model, "failed", message=record.message))
-                    else:
-                        self.changed = True
-                        self.note(recorder.store(busy[number], record))
+        for number, record in finished:
+            with session.transaction():
+                if isinstance(record, Failure):
+                    self.note(Outcome(busy[number].model.model, "failed", message=record.message))
+                else:
+                    self.changed = True
+                    self.note(recorder.store(busy[number], record))
+            self.mirror.write(busy[number].model.model, lambda run_id: self.warner.messages(run_id))
 
-    def plan(self, models: list[Registered]) -> list[Plan]:
+    @cached_property
+    def warner(self) -> Warner:
+        with self.session.transaction():
+            self.check_data()
+        return Warner(self.session)
+
+    def check_data(self) -> None:
+        if not findings.is_checked(self.session):
+            checks.check_data(self.session, {} if self.as_of else self.markets)
+            self.changed = True
+
+    def due(self, models: list[Registered]) -> Due:
         current = runs.current_runs(self.session)
-        due: dict[str, list[tuple[Registered, runs.Run | None]]] = {}
+        due: Due = {}
         for model in models:
             run = current.get(model.model)
             run = run if run and run.version == model.version else None
@@ -131,7 +150,9 @@ class _Job:
                 due.setdefault(model.spec.index, []).append((model, run))
             except InputError as error:
                 self.note(Outcome(model.model, "failed", message=str(error)))
+        return due
 
+    def plan(self, due: Due) -> list[Plan]:
         plans = []
         for index, pairs in due.items():
             planner = None
@@ -171,10 +192,10 @@ class _Job:
             summary += f"; {table['rebalances'].sum():,} rebalances" + (
                 f", {unsolved} of them failed" if unsolved else ""
             )
+        self.mirror.finish()
         with session.transaction():
-            if status != "interrupted" and not findings.is_checked(session):
-                checks.check_data(session, {} if self.as_of else self.markets)
-                self.changed = True
+            if status != "interrupted":
+                self.check_data()
             if self.changed:
                 results.refresh_standings(session)
                 refresh_warnings(session)

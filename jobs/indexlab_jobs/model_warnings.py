@@ -26,14 +26,27 @@ _SUMMARIES = {
 }
 
 
+class Warner:
+    """For data that has been checked."""
+
+    def __init__(self, session: Session) -> None:
+        self._session, self._has_rate = session, RISK_FREE in markets.factor_names(session)
+        self._found = list(findings.read_findings(session).itertuples())
+
+    def rows(self, run_id: str | None = None) -> list[tuple[str, str, str]]:
+        """Of every current run, or of one: its id, the kind and the message."""
+        return [
+            (run["run_id"], *each)
+            for run in findings.run_facts(self._session, run_id)
+            for each in (*_of_data(run, self._found), *_of_decisions(run), *_of_holdings(run, self._has_rate))
+        ]
+
+    def messages(self, run_id: str) -> list[str]:
+        return [message for _, _, message in sorted(self.rows(run_id))]
+
+
 def refresh_warnings(session: Session) -> None:
-    found, has_rate = list(findings.read_findings(session).itertuples()), RISK_FREE in markets.factor_names(session)
-    warnings = [
-        (run["run_id"], *each)
-        for run in findings.run_facts(session)
-        for each in (*_of_data(run, found), *_of_decisions(run), *_of_holdings(run, has_rate))
-    ]
-    findings.store_warnings(session, warnings)
+    findings.store_warnings(session, Warner(session).rows())
 
 
 def _needs(stored: dict[str, Any]) -> Needs:

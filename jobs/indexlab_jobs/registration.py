@@ -79,7 +79,7 @@ def check_specs(session: Session, specs: list[tuple[str, Spec]]) -> dict[str, Ma
 def add_models(warehouse: Warehouse, sources: Iterable[SpecSource]) -> pd.DataFrame:
     specs = read_specs(sources)
     warehouse.require()
-    with warehouse.lock(), warehouse.write() as session, session.transaction():
+    with warehouse.lock("a change of models"), warehouse.write() as session, session.transaction():
         last_dates = {index: market.dates[-1].item() for index, market in check_specs(session, specs).items()}
         done = registry.register(session, [spec for _, spec in specs], last_dates)
         if done["action"].isin(["reactivated", "new version"]).any():
@@ -89,7 +89,7 @@ def add_models(warehouse: Warehouse, sources: Iterable[SpecSource]) -> pd.DataFr
 
 def retire_models(warehouse: Warehouse, patterns: Iterable[str]) -> list[str]:
     warehouse.require()
-    with warehouse.lock(), warehouse.write() as session, session.transaction():
+    with warehouse.lock("a change of models"), warehouse.write() as session, session.transaction():
         names = registry.matching(registry.latest(session), patterns)
         for name in names:
             registry.retire(session, name)

@@ -91,7 +91,7 @@ def run_study(
     texts = {spec.name: json.dumps(spec.plain()) for spec in specs}
     rivals = {index_label(design.index, texts): "{}"} if design.with_index else {}
     warehouse.require()
-    with warehouse.lock():
+    with warehouse.lock(f"the study {design.name}"):
         with warehouse.write() as session:
             market, stage = _stage(session, place, design, specs)
             study_id = _identity(market, stage)

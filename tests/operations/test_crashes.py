@@ -48,10 +48,11 @@ def test_an_import_killed_at_any_stage_is_all_or_nothing(empty, tmp_path, models
         ("indexlab.warehouse.runs append_record 2", 1),
         ("indexlab.warehouse.results refresh_standings 1", 3),
         ("shutil copyfile 1", 3),
-        ("mlflow MlflowClient.create_run 3", 3),
-        ("mlflow MlflowClient.create_run 2", 3),
-        ("mlflow MlflowClient.log_batch 1", 3),
-        ("shutil copyfile 2", 3),
+        ("indexlab.tracking.direct DirectLink.create 3", 2),
+        ("indexlab.tracking.direct DirectLink.create 2", 1),
+        ("indexlab.tracking.direct _bring_up_to 1", 1),
+        ("indexlab.tracking.direct DirectLink.log 6", 3),
+        ("indexlab.warehouse.mirror_state Written.store 1", 3),
     ],
 )
 def test_a_job_killed_at_any_stage_is_finished_by_the_next(mirrored, models, undisturbed, stage, finished):

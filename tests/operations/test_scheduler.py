@@ -67,6 +67,8 @@ def test_the_real_scheduler_fires_while_a_reader_queries(empty, mlflow_store, st
             drop(empty, "benchmark/idx/new.csv", SMALL.benchmark[320:])
             assert "already running" in cli(empty.path, "schedule").stderr
             wait_until(lambda: scheduler.log.read_text().count("The next night is at") == 2, 200)
+            reads = len(seen)
+            wait_until(lambda: len(seen) > reads + 1 or reader.done())  # one that began after the night had ended
         finally:
             done.set()
         reader.result()

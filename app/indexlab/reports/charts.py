@@ -46,16 +46,16 @@ def text(value: object) -> str:
     return escape(str(value), quote=False)
 
 
-def _numbers(values: Any) -> list[Any]:
-    """NaN is written as it is: the data stands in a script, where that is a number and plotly leaves a gap."""
-    return np.round(np.asarray(values, dtype=float), 9).tolist()
+def _numbers(values: Any) -> np.ndarray:
+    return np.asarray(values, dtype=float)
 
 
-def _days(dates: Any) -> list[str]:
-    return np.datetime_as_string(as_days(dates)).tolist()
+def plain(value: np.ndarray) -> list[Any]:
+    """A chart's arrays for JSON. NaN is written as it is: in a script that is a number, where plotly leaves a gap."""
+    return (np.datetime_as_string(value) if value.dtype.kind == "M" else np.round(value, 9)).tolist()
 
 
-def line(name: str, x: list[Any], y: Any, style: dict[str, Any], **more: Any) -> Trace:
+def line(name: str, x: Any, y: Any, style: dict[str, Any], **more: Any) -> Trace:
     return {"type": "scatter", "mode": "lines", "name": text(name), "x": x, "y": _numbers(y), "line": style, **more}
 
 
@@ -72,7 +72,7 @@ def performance(tracks: Mapping[str, Track]) -> Iterator[Chart]:
     def chart(title: str, y_title: str, y_format: str, curve: Any, of_index: Any = None) -> Chart:
         lines = [line(name, [], curve(track), line_style(k), meta=k) for k, (name, track) in enumerate(tracks.items())]
         lines += [] if of_index is None else [line("index", [], of_index, _INDEX_LINE)]
-        lines[0]["x"] = _days(first.dates)  # the page gives the other lines the same dates
+        lines[0]["x"] = as_days(first.dates)  # the page gives the other lines the same dates
         return Chart(title, y_title, y_format, lines, legend=alone and of_index is not None)
 
     yield chart("Wealth", "Growth of 1, net of costs", ".2f", lambda t: np.cumprod(1 + t.net), index)
@@ -110,7 +110,7 @@ def performance(tracks: Mapping[str, Track]) -> Iterator[Chart]:
 
 
 def _heatmap(
-    title: str, x: list[str], y: list[str], z: Any, x_title: str, y_title: str, x_type: str, labelled: bool = False
+    title: str, x: Any, y: list[str], z: Any, x_title: str, y_title: str, x_type: str, labelled: bool = False
 ) -> Chart:
     trace = {
         "type": "heatmap",
@@ -138,11 +138,11 @@ def portfolio(
     track: Track, log: pd.DataFrame, sectors: pd.DataFrame, largest: pd.DataFrame, tuned: str | None
 ) -> Iterator[Chart]:
     """One model's decisions. `log` and `sectors` hold its rebalances over the track's dates."""
-    days, own, step = _days(log["date"]), line_style(0), {"shape": "hv"}
+    days, own, step = as_days(log["date"]), line_style(0), {"shape": "hv"}
     realised, window = _rolling_error(track)
     dots = {"mode": "lines+markers", "marker": {"size": 4}}
     expected = line("in sample, at each rebalance", days, log["in_sample_tracking_error"], line_style(1) | step, **dots)
-    lines = [line(f"realised, over the last {window} dates", _days(track.dates), realised, own), expected]
+    lines = [line(f"realised, over the last {window} dates", as_days(track.dates), realised, own), expected]
     from_zero = {"yaxis": {"rangemode": "tozero"}}
     yield Chart("Tracking error, realised and in sample", "Yearly", _AS_PERCENT, lines, layout=from_zero)
 
@@ -190,7 +190,7 @@ def portfolio(
             if active
             else "Sector weights (the index has none to set them against)"
         )
-        yield _heatmap(title, _days(grid.columns), list(grid.index), grid, "Date", "Sector", "date")
+        yield _heatmap(title, as_days(grid.columns), list(grid.index), grid, "Date", "Sector", "date")
     if log["transfer_coefficient"].notna().any():
         curve = line("transfer coefficient", days, log["transfer_coefficient"], own | step, **dots)
         yield Chart(
@@ -236,7 +236,7 @@ def mark_live(chart: Chart, tracks: Iterable[Track]) -> Chart:
 def exposures(table: pd.DataFrame) -> Iterator[Chart]:
     """One chart for each signal, from the rows of portfolio_exposures."""
     for name, rows in table.groupby("signal"):
-        days, step = _days(rows["date"]), {"shape": "hv"}
+        days, step = as_days(rows["date"]), {"shape": "hv"}
         lines = [
             line(label, days, rows[column], style | step, mode="lines+markers", marker={"size": 4})
             for label, column, style in (("portfolio", "portfolio", line_style(0)), ("index", "benchmark", _INDEX_LINE))

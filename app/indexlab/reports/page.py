@@ -1,12 +1,8 @@
-"""The HTML report and MLflow's tear sheet: one file that needs no network."""
+"""The reports on models and on studies: one HTML file that needs no network."""
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cache
-from importlib.resources import files
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,128 +14,21 @@ from indexlab.analytics.standings import Board, index_label, standings
 from indexlab.catalog.yaml_text import yaml_of
 from indexlab.errors import listing
 from indexlab.reports import charts, grids
-from indexlab.reports.charts import Chart
 from indexlab.reports.comparison import LEAST_DATES, Tests, compare, readable_pairs, shared_tracks
 from indexlab.reports.explanation import attribute, readable_regressions
-from indexlab.reports.formats import show
+from indexlab.reports.layout import Section, Sheet, render
+from indexlab.reports.sections import SUMMARY, all_metrics, decisions, subtitle, yearly_cost
 from indexlab.warehouse import findings, results
 from indexlab.warehouse.markets import market_for
 from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
-_LARGEST = 20
-_SUMMARY = ["annual_return", "excess_return", "tracking_error", "information_ratio", "volatility", "sharpe",
-            "max_drawdown", "turnover", "yearly_cost", "holdings"]  # fmt: skip
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """A table, already as text."""
-
-    title: str
-    note: str
-    header: list[tuple[str, bool]]  # label, and whether it holds numbers
-    rows: list[list[str]]
-
-    @classmethod
-    def of(cls, title: str, table: pd.DataFrame, note: str = "") -> "Sheet":
-        numeric = {*table.select_dtypes("number"), *table.attrs.get("numeric", ())}
-        rows = [
-            [show(name, value) for name, value in zip(table, row, strict=True)] for row in table.itertuples(index=False)
-        ]
-        return cls(title, note, [(name.replace("_", " "), name in numeric) for name in table], rows)
-
-
-@dataclass
-class Section:
-    title: str
-    charts: list[Chart] = field(default_factory=list)
-    sheets: list[Sheet] = field(default_factory=list)
-    spec: str = ""
-    folded: bool = False
-
-
-@cache
-def _template() -> tuple[Any, bytes]:
-    from jinja2 import Environment, StrictUndefined
-
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string((files("indexlab.reports") / "page.html").read_text("utf-8"))
-    return template, (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
-
 
 def _render(
-    title: str, subtitle: str, summary: pd.DataFrame, warnings: Iterable[str], sections: list[Section], lines: int
+    title: str, note: str, summary: pd.DataFrame, warnings: Iterable[str], sections: list[Section], lines: int
 ) -> bytes:
-    """The first `lines` rows of the summary are the legend of the charts."""
-    template, plotly = _template()
-    figures = json.dumps([vars(chart) for section in sections for chart in section.charts], separators=(",", ":"))
-    page = template.render(
-        title=title,
-        subtitle=subtitle,
-        summary=Sheet.of("", summary.rename_axis("model").reset_index()),
-        styles=[charts.line_style(number) for number in range(lines)],
-        warnings=list(warnings),
-        sections=sections,
-        figures=figures.replace("<", "\\u003c"),  # so that no name can close the script
-    )
-    # Put in last, since 5 MB of text would take the template longer than all the rest.
-    return page.encode().replace(b"<!--plotly-->", plotly)
-
-
-def _yearly_cost(returns: pd.DataFrame, track: Track) -> float:
-    return float(returns["cost"][returns["date"].isin(track.dates)].mean()) * track.periods_per_year
-
-
-def _decisions(session: Session, run_id: str, spec_text: str, track: Track, log: pd.DataFrame) -> list[Chart]:
-    # The rebalance held on the first date may lie well before it.
-    held = log["date"][log["date"] < track.dates[0]].max()
-    log = log[log["date"].between(held, track.dates[-1])]
-    sectors = results.sector_weights_of(session, run_id)
-    largest = results.largest_weights_of(session, run_id, log["date"].max().date(), _LARGEST)
-    tuned = (json.loads(spec_text)["tune"] or {}).get("parameter")
-    exposures = results.exposures_of(session, run_id)
-    drawn = [
-        *charts.portfolio(track, log, sectors[sectors["date"].isin(log["date"])], largest, tuned),
-        *charts.exposures(exposures[exposures["date"].isin(log["date"])]),
-    ]
-    return [charts.mark_live(chart, [track]) for chart in drawn]
-
-
-def _all_metrics(figures: dict[str, float]) -> Sheet:
-    cells = [(name.replace("_", " "), show(name, value)) for name, value in figures.items()]
-    cells += [("", "")] * (-len(cells) % 3)
-    third = len(cells) // 3
-    rows = [[text for cell in cells[at::third] for text in cell] for at in range(third)]
-    return Sheet("All metrics", "", [("metric", False), ("value", True)] * 3, rows)
-
-
-def _subtitle(index: str, track: Track) -> str:
-    return f"Against {index}, {track.dates[0]} to {track.dates[-1]}, net of costs. Simulated results."
-
-
-def tear_sheet(
-    session: Session, run: dict[str, Any], returns: pd.DataFrame, log: pd.DataFrame, figures: dict[str, float]
-) -> bytes:
-    """One run, current or superseded, from what is stored with it."""
-    track = replace(
-        Track.of(returns, log, np.zeros(len(returns)), run["periods_per_year"]), live_after=run["live_after"]
-    )
-    summary = pd.DataFrame([figures], [run["model"]]).reindex(columns=_SUMMARY)
-    section, subtitle = Section("", spec=yaml_of(json.loads(run["spec"]))), "No date has been held yet."
-    if len(returns):
-        summary["yearly_cost"], subtitle = _yearly_cost(returns, track), _subtitle(run["index_name"], track)
-        section.charts = [
-            *(charts.mark_live(chart, [track]) for chart in charts.performance({run["model"]: track})),
-            *_decisions(session, run["run_id"], run["spec"], track, log),
-        ]
-        section.sheets = [_all_metrics(figures)]
-    warnings = (
-        findings.warnings_of(session, [run["model"]])["message"]
-        if run["status"] == "current"
-        else [f"Superseded: {run['reason']}."]
-    )
-    return _render(run["model"], subtitle, summary, warnings, [section], 1)
+    table = Sheet.of("", summary.rename_axis("model").reset_index())
+    return render(title=title, subtitle=note, summary=table, warnings=warnings, sections=sections, lines=lines)
 
 
 def report(session: Session, runs: list[Run], first: date | None, last: date | None, with_index: bool) -> bytes:
@@ -154,7 +43,7 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
     tracks, several = {run.model: tracks[run.model] for run in runs}, len(runs) > 1
     specs = {run.model: results.spec_text_of(session, run.run_id) for run in runs}
     summary = pd.DataFrame([figures[name] for name in tracks], list(tracks))
-    summary["yearly_cost"] = [_yearly_cost(results.returns_of(session, run.run_id), tracks[run.model]) for run in runs]
+    summary["yearly_cost"] = [yearly_cost(results.returns_of(session, run.run_id), tracks[run.model]) for run in runs]
 
     shared = tracks[runs[0].model]
     sections = [
@@ -176,7 +65,8 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
     market = market_for(session, [results.spec_of(session, run) for run in runs], more=REGRESSION_NEEDS)
     for run in runs:
         track = tracks[run.model]
-        decisions = _decisions(session, run.run_id, specs[run.model], track, results.rebalances_of(session, run.run_id))
+        log, exposures = results.rebalances_of(session, run.run_id), results.exposures_of(session, run.run_id)
+        drawn = decisions(session, run.run_id, specs[run.model], track, log, exposures)
         why = attribute(session, market, run, track)
         sheets = [
             Sheet.of(
@@ -190,11 +80,11 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
                 readable_regressions(why.regressions),
                 "Alpha is yearly; Newey–West t-statistics are in brackets.",
             ),
-            _all_metrics(figures[run.model]),
+            all_metrics(figures[run.model]),
         ]
         sections.append(
             Section(
-                run.model if several else "Portfolio", decisions, sheets, yaml_of(json.loads(specs[run.model])), several
+                run.model if several else "Portfolio", drawn, sheets, yaml_of(json.loads(specs[run.model])), several
             )
         )
 
@@ -207,7 +97,7 @@ def report(session: Session, runs: list[Run], first: date | None, last: date | N
             0, f"{listing(ruined)} lost everything, and would shorten the others' dates; report on each alone."
         )
     title = f"{len(runs)} models on {runs[0].index_name}" if several else runs[0].model
-    return _render(title, _subtitle(runs[0].index_name, shared), summary[_SUMMARY], warnings, sections, len(runs))
+    return _render(title, subtitle(runs[0].index_name, shared), summary[SUMMARY], warnings, sections, len(runs))
 
 
 def _live(index: str, tracks: dict[str, Track], with_index: bool) -> list[Section]:
@@ -216,7 +106,7 @@ def _live(index: str, tracks: dict[str, Track], with_index: bool) -> list[Sectio
         "On the dates that came after each model was registered, to which nobody could have fitted it. The "
         "dotted lines mark their start."
     )
-    shown = table[["model", "first_date", *(name for name in _SUMMARY if name in table)]]
+    shown = table[["model", "first_date", *(name for name in SUMMARY if name in table)]]
     return [Section("Live", sheets=[Sheet.of("The live record", shown, note)])] if len(table) else []
 
 

@@ -1,6 +1,9 @@
-"""Catching MLflow up with the warehouse."""
+"""Catching MLflow up with the warehouse: model by model while a job solves, or all at once."""
 
 import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING
 
 from indexlab.addresses import scrubbed
 from indexlab.errors import IndexlabError
@@ -10,6 +13,9 @@ from indexlab.warehouse import mirror_state
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.session import Session
 
+if TYPE_CHECKING:
+    from indexlab.tracking.writer import Writer
+
 log = logging.getLogger("indexlab.mlflow")
 
 
@@ -17,32 +23,31 @@ class MlflowDown(IndexlabError):
     """MLflow could not be brought up to date. The warehouse has everything."""
 
 
-def sync(warehouse: Warehouse, settings: MlflowSettings, rebuild: bool = False, verify: bool = False) -> int:
-    """Hold the lock. Returns the number of runs written. `verify` also looks at the runs believed to be up to date."""
-    store = Store.of(warehouse.home, settings)
-    with warehouse.read() as session:
-        state = mirror_state.state(session)
-        elsewhere = state["mlflow_uri"] is not None and (state["mlflow_uri"] != store.label or store.is_missing)
-        if not (rebuild or verify or elsewhere or mirror_state.backlog(session)):
-            return 0
-    with warehouse.write() as session:
-        try:
-            return _write(session, store, rebuild, elsewhere, verify)
-        except Exception as error:
-            if type(error).__module__.endswith("duckdb"):
-                raise
-            cause = scrubbed(str(error) or type(error).__name__, [store.server or ""]).splitlines()[0][:200].rstrip(".")
-            raise MlflowDown(
-                f"MLflow ({store.label}) is not up to date: {cause}.",
-                "The results are in the warehouse, and the next job or `indexlab sync` catches up; `indexlab sync "
-                "--rebuild` replaces a damaged store.",
-            ) from None
+@contextmanager
+def _blamed_on(store: Store) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if type(error).__module__.endswith("duckdb"):
+            raise
+        cause = scrubbed(str(error) or type(error).__name__, [store.server or ""]).splitlines()[0][:200].rstrip(".")
+        raise MlflowDown(
+            f"MLflow ({store.label}) is not up to date: {cause}.",
+            "The results are in the warehouse, and the next job or `indexlab sync` catches up; `indexlab sync "
+            "--rebuild` replaces a damaged store.",
+        ) from None
 
 
-def _write(session: Session, store: Store, rebuild: bool, elsewhere: bool, verify: bool) -> int:
+def _is_elsewhere(session: Session, store: Store) -> bool:
+    """Whether what was mirrored so far went to another store."""
+    before = mirror_state.state(session)["mlflow_uri"]
+    return before is not None and (before != store.label or store.is_missing)
+
+
+def _begin(session: Session, store: Store, rebuild: bool = False, verify: bool = False) -> "Writer":
     from indexlab.tracking.writer import Writer
 
-    state = mirror_state.state(session)
+    state, elsewhere = mirror_state.state(session), _is_elsewhere(session, store)
     # Forget first: if the rest is cut short, the next sync goes on with it.
     with session.transaction():
         if rebuild or elsewhere:
@@ -51,17 +56,27 @@ def _write(session: Session, store: Store, rebuild: bool, elsewhere: bool, verif
     if rebuild and not store.server:
         store.set_aside()
     cautious = not store.is_missing and (state["mlflow_interrupted"] or elsewhere or verify)
-    writer = Writer(session, store, state["workspace_id"], cautious)
-    if rebuild and store.server:
-        writer.delete_all()
-    elif verify:
-        writer.forget_lost_runs()
-    runs, studies = mirror_state.stale_runs(session), mirror_state.stale_studies(session)
-    for run in runs:
-        writer.write_run(run)
-    for study in studies:
-        writer.write_study(study)
-    mirror_state.set_state(session, mlflow_interrupted=False)
+    return Writer(session, store, state["workspace_id"], cautious)
+
+
+def sync(warehouse: Warehouse, settings: MlflowSettings, rebuild: bool = False, verify: bool = False) -> int:
+    """Hold the lock. Returns the number of runs written. `verify` also looks at the runs believed to be up to date."""
+    store = Store.of(warehouse.home, settings)
+    with warehouse.read() as session:
+        if not (rebuild or verify or _is_elsewhere(session, store) or mirror_state.backlog(session)):
+            return 0
+    with warehouse.write() as session, _blamed_on(store):
+        with closing(_begin(session, store, rebuild, verify)) as writer:
+            if rebuild and store.server:
+                writer.delete_all()
+            elif verify:
+                writer.forget_lost_runs()
+            runs, studies = mirror_state.stale_runs(session), mirror_state.stale_studies(session)
+            for run in runs:
+                writer.write_run(run)
+            for study in studies:
+                writer.write_study(study)
+        mirror_state.set_state(session, mlflow_interrupted=False)
     return len(runs) + len(studies)
 
 
@@ -74,3 +89,32 @@ def sync_or_warn(warehouse: Warehouse, settings: MlflowSettings) -> str | None:
         log.warning("%s", error)
         return str(error)
     return None
+
+
+class Alongside:
+    """Mirrors each model as a job stores it, while the workers solve the next ones. It stops at the first failure."""
+
+    def __init__(self, warehouse: Warehouse, settings: MlflowSettings, session: Session) -> None:
+        self._store, self._session, self._is_enabled = Store.of(warehouse.home, settings), session, settings.enabled
+        self._writer: Writer | None = None
+        self.error: str | None = None
+
+    def write(self, model: str, warnings: Callable[[str], Iterable[str]]) -> None:
+        """`warnings` gives those of a run, by its id."""
+        if self.error or not self._is_enabled:
+            return
+        try:
+            with _blamed_on(self._store):
+                self._writer = self._writer or _begin(self._session, self._store)
+                for run in mirror_state.stale_runs(self._session, model):
+                    self._writer.write_run(run, warnings(run["run_id"]))
+        except MlflowDown as error:
+            log.warning("%s", error)
+            self.error = str(error)
+
+    def finish(self) -> None:
+        if self._writer:
+            self._writer.close()
+            # An earlier interruption may have left runs that this job did not come to.
+            is_unsure = bool(self.error) or (self._writer.cautious and bool(mirror_state.backlog(self._session)))
+            mirror_state.set_state(self._session, mlflow_interrupted=is_unsure)

@@ -2,29 +2,26 @@
 
 import json
 import logging
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import unquote
 
-import pandas as pd
-
-from indexlab.catalog.yaml_text import yaml_of
 from indexlab.errors import IndexlabError
-from indexlab.reports.files import csv_text
-from indexlab.reports.page import tear_sheet
-from indexlab.tracking import content
-from indexlab.tracking.content import Point
+from indexlab.tracking import content, entries
+from indexlab.tracking.direct import link_to
+from indexlab.tracking.link import Entry, Known
 from indexlab.tracking.store import Store
-from indexlab.warehouse import mirror_state, results, studies
+from indexlab.warehouse import mirror_state, results
 from indexlab.warehouse.session import Session
 
 log = logging.getLogger("indexlab.mlflow")
 _KEY, _WORKSPACE = "indexlab.key", "indexlab.workspace"
 _REPLACED = "replaced"  # the key of a run that a rebuild has put another in the place of
 _STUDY_PREFIX = "study "
+_LONGEST_TAG = 5000
 
 
 class Writer:
@@ -32,205 +29,128 @@ class Writer:
 
     def __init__(self, session: Session, store: Store, workspace_id: str, cautious: bool) -> None:
         self.session, self.store, self.workspace_id, self.cautious = session, store, workspace_id, cautious
-        self.client = store.client()
+        self.link, self._written = link_to(store), mirror_state.Written()
         self._experiments: dict[str, str] = {}
 
+    def close(self) -> None:
+        """The warehouse learns now what was written. After a kill it is all written again, to no effect."""
+        self.link.close()
+        self._written.store(self.session)
+
     def experiment(self, name: str) -> str:
-        if name not in self._experiments:
-            found = self.client.get_experiment_by_name(name)
-            if found is None:
-                location = None if self.store.server else self.store.artifacts.as_uri()
-                kind = {"mlflow.experimentKind": "custom_model_development"}
-                found = self.client.get_experiment(self.client.create_experiment(name, location, kind))
-            if not self.store.server and not _same_place(found.artifact_location, self.store.artifacts):
-                raise IndexlabError(
-                    "the workspace has moved, and MLflow's paths with it.", "Run `indexlab sync --rebuild`."
-                )
-            if found.lifecycle_stage == "deleted":
-                log.warning("The MLflow experiment '%s' had been deleted, and was restored to take new results.", name)
-                self.client.restore_experiment(found.experiment_id)
-                self._bin([found.experiment_id], keeping=mirror_state.mlflow_ids(self.session))
-            elif self.store.server:  # someone may have restored it, and with it all that was in its bin
-                self._bin([found.experiment_id], f" and tags.`{_KEY}` = '{_REPLACED}'")
-            if content.VIEW_TAG[0] not in found.tags and not name.startswith(_STUDY_PREFIX):
-                self.client.set_experiment_tag(found.experiment_id, *content.VIEW_TAG)
-            self._experiments[name] = found.experiment_id
-        return self._experiments[name]
+        if name in self._experiments:
+            return self._experiments[name]
+        if (found := self.link.experiment(name)) is None:
+            location = None if self.store.server else self.store.artifacts.as_uri()
+            self.link.client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
+            found = self.link.experiment(name)
+            assert found
+        if not self.store.server and not _same_place(found.location, self.store.artifacts):
+            raise IndexlabError(
+                "the workspace has moved, and MLflow's paths with it.", "Run `indexlab sync --rebuild`."
+            )
+        if found.is_deleted:
+            log.warning("The MLflow experiment '%s' had been deleted, and was restored to take new results.", name)
+            self.link.client.restore_experiment(found.mlflow_id)
+            self._bin([found.mlflow_id], keeping=mirror_state.mlflow_ids(self.session))
+        elif self.store.server:  # someone may have restored it, and with it all that was in its bin
+            self._bin([found.mlflow_id], f" and tags.`{_KEY}` = '{_REPLACED}'")
+        if content.VIEW_TAG[0] not in found.tags and not name.startswith(_STUDY_PREFIX):
+            self.link.client.set_experiment_tag(found.mlflow_id, *content.VIEW_TAG)
+        return self._experiments.setdefault(name, found.mlflow_id)
 
     def delete_all(self) -> None:
         """Move this workspace's runs on a server to its bin."""
-        self._bin([each.experiment_id for each in self.client.search_experiments(max_results=50_000)])
+        self._bin([each.experiment_id for each in self.link.client.search_experiments(max_results=50_000)])
 
     def _bin(self, experiments: list[str], condition: str = "", keeping: Collection[str] = ()) -> None:
-        query, found, page = f"tags.`{_WORKSPACE}` = '{self.workspace_id}'{condition}", [], None
+        client, query, found, page = (
+            self.link.client,
+            f"tags.`{_WORKSPACE}` = '{self.workspace_id}'{condition}",
+            [],
+            None,
+        )
         while experiments and (page is None or page.token):
-            page = self.client.search_runs(experiments, query, page_token=page and page.token)
+            page = client.search_runs(experiments, query, page_token=page and page.token)
             found += [run.info.run_id for run in page if run.info.run_id not in keeping]
         for mlflow_id in found:
-            self.client.set_tag(mlflow_id, _KEY, _REPLACED)
-            self.client.delete_run(mlflow_id)
+            client.set_tag(mlflow_id, _KEY, _REPLACED)
+            client.delete_run(mlflow_id)
 
     def forget_lost_runs(self) -> None:
         """Mark for writing again the runs that MLflow no longer has at all."""
         for run in mirror_state.mirrored_runs(self.session):
             self.experiment(run["index_name"])
-            if self._lookup(run["mlflow_run_id"]) is None:
+            if self._lookup(run) is None:
                 mirror_state.forget(self.session, run["run_id"])
 
-    def _lookup(self, mlflow_id: str | None) -> Any:
-        from mlflow.exceptions import MlflowException
+    def _lookup(self, row: dict[str, Any]) -> Known | None:
+        return self.link.lookup(row["mlflow_run_id"]) if row["mlflow_run_id"] else None
 
-        try:
-            return self.client.get_run(mlflow_id) if mlflow_id else None
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                raise
-            return None
-
-    def _find_or_create(self, experiment: str, key: str, name: str, tags: dict[str, str]) -> str:
+    def _find_or_create(self, experiment: str, key: str, name: str, tags: dict[str, str]) -> Known:
         key = f"{self.workspace_id}/{key}"
-        if self.cautious and (
-            found := self.client.search_runs([experiment], f"tags.`{_KEY}` = '{key}'", max_results=1)
-        ):
-            return found[0].info.run_id
-        tags = tags | {_KEY: key, _WORKSPACE: self.workspace_id}
-        return self.client.create_run(experiment, tags=tags, run_name=name).info.run_id
+        if self.cautious and (found := self.link.find(experiment, _KEY, key)) and (known := self.link.lookup(found)):
+            return known
+        return Known(self.link.create(experiment, name, tags | {_KEY: key, _WORKSPACE: self.workspace_id}))
 
-    def _log(
-        self,
-        mlflow_id: str,
-        points: Iterable[Point],
-        parameters: Mapping[str, str],
-        tags: Mapping[str, str],
-        files: Mapping[str, str | bytes],
-        known: Any = None,
-    ) -> None:
-        """`known` is the run as MLflow has it, if it was there before."""
-        from mlflow.entities import Metric, Param, RunTag
+    def _log(self, run: Known, entry: Entry) -> None:
+        tags = {key: value[:_LONGEST_TAG] for key, value in entry.tags.items() if value != run.tags.get(key)}
+        self.link.log(run, replace(entry, tags=tags))
 
-        logged = known.data.tags if known else {}
-        self.client.log_batch(
-            mlflow_id,
-            [Metric(*point) for point in points],
-            [Param(*pair) for pair in parameters.items()],
-            [RunTag(key, value[:5000]) for key, value in tags.items() if value != logged.get(key)],
-        )
-        with TemporaryDirectory(prefix="indexlab-") as folder:
-            for name, body in files.items():
-                (Path(folder) / name).write_bytes(body.encode() if isinstance(body, str) else body)
-            self.client.log_artifacts(mlflow_id, folder)
-        if not known or known.info.status != "FINISHED":
-            self.client.set_terminated(mlflow_id)
-
-    def write_run(self, run: dict[str, Any]) -> None:
+    def write_run(self, run: dict[str, Any], warnings: Iterable[str] | None = None) -> None:
         session, run_id = self.session, run["run_id"]
         experiment = self.experiment(run["index_name"])
-        known = self._lookup(run["mlflow_run_id"])
-        if known and known.info.lifecycle_stage == "deleted":
+        known = self._lookup(run)
+        if known and known.is_deleted:
             log.warning(
                 "%s was deleted in MLflow and is left so; `indexlab sync --rebuild` brings it back.", run["model"]
             )
-            mirror_state.mark_run(session, run_id, mlflow_job=run["updated_job"])
+            self._written.runs.append((run_id, known.mlflow_id, run["updated_job"], run["mlflow_date"]))
             return
         if known is None:
             if run["mlflow_run_id"]:
                 mirror_state.forget(session, run_id)
             run |= {"mlflow_date": None}
-            tags = {"indexlab.kind": "run", "indexlab.model": run["model"], "indexlab.run_id": run_id}
-            run["mlflow_run_id"] = self._find_or_create(experiment, run_id, run["model"], tags)
-        self._write_record(run, known)
-        nights = [
-            (night, self._write_night(experiment, run, night)) for night in mirror_state.stale_nights(session, run_id)
-        ]
-        with session.transaction():
-            for night, mlflow_id in nights:
-                mirror_state.mark_night(
-                    session, run_id, night["date"], mlflow_run_id=mlflow_id, mlflow_job=night["job_id"]
+        figures = results.metrics_of(session, run_id, run["last_date"])
+        entry = entries.of_run(session, run, figures, known.metrics if known else (), warnings)
+        tags = {"indexlab.kind": "run", "indexlab.model": run["model"], "indexlab.run_id": run_id}
+        self._log(known := known or self._find_or_create(experiment, run_id, run["model"], tags), entry)
+        if run["mlflow_date"] is None:
+            self._log_data_set(known.mlflow_id, run)
+
+        tags = {"indexlab.kind": "night", "indexlab.model": run["model"], "mlflow.parentRunId": known.mlflow_id}
+        nights = []
+        for night in mirror_state.stale_nights(session, run_id):
+            day, child = night["date"], self._lookup(night)
+            if not (child and child.is_deleted):
+                entry = entries.of_night(
+                    session, night, figures if day == run["last_date"] else results.metrics_of(session, run_id, day)
                 )
-            facts = {
-                "mlflow_run_id": run["mlflow_run_id"],
-                "mlflow_job": run["updated_job"],
-                "mlflow_date": run["last_date"],
-            }
-            mirror_state.mark_run(session, run_id, **facts)
+                child = child or self._find_or_create(experiment, f"{run_id}/{day}", f"{run['model']} {day}", tags)
+                self._log(child, entry)
+            nights.append((run_id, child.mlflow_id, night["job_id"], day))
+        self._written.nights += nights
+        self._written.runs.append((run_id, known.mlflow_id, run["updated_job"], run["last_date"]))
 
-    def _write_record(self, run: dict[str, Any], known: Any) -> None:
-        session, run_id, last, after = self.session, run["run_id"], run["last_date"], run["mlflow_date"]
-        returns, rebalances = results.returns_of(session, run_id), results.rebalances_of(session, run_id)
-        by_period = results.metrics_of(session, run_id, last)
-        points = content.latest_metrics(by_period, last, run["updated_job"])
-        # A metric that has become undefined must not go on showing its old value.
-        logged = known.data.metrics if known else {}
-        gone = {key for key in logged if key.startswith(("1y/", "3y/", "live/"))} - {point.key for point in points}
-        points += [Point(key, float("nan"), content.milliseconds(last), run["updated_job"]) for key in gone]
-        points += content.histories(returns, rebalances, run["periods_per_year"], last, after)
-        points += content.exposure_histories(exposures := results.exposures_of(session, run_id), last, after)
-        files: dict[str, str | bytes] = {
-            "returns.csv": csv_text(returns),
-            "tear_sheet.html": tear_sheet(session, run, returns, rebalances, by_period["all"]),
-        }
-        if after is None or (rebalances["date"] >= pd.Timestamp(after)).any():
-            files |= {
-                "weights.csv": csv_text(results.weights_of(session, run_id)),
-                "rebalances.csv": csv_text(rebalances),
-                **({"exposures.csv": csv_text(exposures)} if len(exposures) else {}),
-            }
-        tags = {
-            "indexlab.status": run["status"],
-            "indexlab.version": str(run["version"]),
-            "indexlab.as_of": str(last),
-            "indexlab.live_after": str(run["live_after"]),
-            "indexlab.data_fingerprint": run["data_fingerprint"],
-        }
-        if run["reason"]:
-            tags |= {"indexlab.superseded_because": run["reason"], "mlflow.runName": f"{run['model']} (superseded)"}
-        if after is None:
-            files["spec.yaml"] = yaml_of(json.loads(run["spec"]))
-            self._log_data_set(run)
-        self._log(
-            run["mlflow_run_id"], points, content.parameters(run["spec"]) if after is None else {}, tags, files, known
-        )
-
-    def _log_data_set(self, run: dict[str, Any]) -> None:
+    def _log_data_set(self, mlflow_id: str, run: dict[str, Any]) -> None:
+        client = self.link.client
         from mlflow.entities import Dataset, DatasetInput, InputTag
 
         profile = json.dumps({"first_date": str(run["digests_from"]), "last_date": str(run["last_date"])})
         source = json.dumps({"uri": "warehouse.duckdb"})
         data = Dataset(run["index_name"], run["data_fingerprint"], "local", source, profile=profile)
-        self.client.log_inputs(run["mlflow_run_id"], [DatasetInput(data, [InputTag("mlflow.data.context", "market")])])
-
-    def _write_night(self, experiment: str, run: dict[str, Any], night: dict[str, Any]) -> str:
-        day, known = night["date"], self._lookup(night["mlflow_run_id"])
-        if known and known.info.lifecycle_stage == "deleted":
-            return known.info.run_id
-        tags = {"indexlab.kind": "night", "indexlab.model": run["model"], "mlflow.parentRunId": run["mlflow_run_id"]}
-        name = f"{run['model']} {day}"
-        mlflow_id = (
-            known.info.run_id if known else self._find_or_create(experiment, f"{run['run_id']}/{day}", name, tags)
-        )
-        metrics = results.metrics_of(self.session, run["run_id"], day)["all"]
-        metrics |= {f"proposed_{key}": night[key] for key in ("turnover", "tuned_value") if night[key] is not None}
-        tags = {
-            "indexlab.as_of": str(day),
-            "indexlab.proposal": f"{night['status'] or 'none'} {night['reason'] or ''}".strip(),
-        }
-        files = {"proposed_weights.csv": csv_text(results.proposal_of(self.session, run["run_id"], day))}
-        self._log(mlflow_id, content.latest_metrics({"all": metrics}, day, night["job_id"]), {}, tags, files)
-        return mlflow_id
+        client.log_inputs(mlflow_id, [DatasetInput(data, [InputTag("mlflow.data.context", "market")])])
 
     def write_study(self, study: dict[str, Any]) -> None:
-        known = self._lookup(study["mlflow_run_id"])
-        key = f"{study['study_id']}/{sha256(study['model'].encode()).hexdigest()[:16]}"
-        tags = {"indexlab.kind": "study", "indexlab.model": study["model"], "indexlab.study_id": study["study_id"]}
         experiment = self.experiment(_STUDY_PREFIX + study["study"])
-        mlflow_id = known.info.run_id if known else self._find_or_create(experiment, key, study["model"], tags)
-        if not known or known.info.lifecycle_stage != "deleted":
-            draws = studies.study_results(self.session, study["study_id"], study["model"])
-            points = content.distribution(draws, content.milliseconds(study["created_at"].date()))
-            files = {"draws.csv": csv_text(draws), "design.json": study["design"]}
-            self._log(mlflow_id, points, content.parameters(study["spec"]), {}, files)
+        known = self._lookup(study)
+        if not (known and known.is_deleted):
+            key = f"{study['study_id']}/{sha256(study['model'].encode()).hexdigest()[:16]}"
+            tags = {"indexlab.kind": "study", "indexlab.model": study["model"], "indexlab.study_id": study["study_id"]}
+            entry = entries.of_study(self.session, study)
+            self._log(known := known or self._find_or_create(experiment, key, study["model"], tags), entry)
         mirror_state.mark_study(
-            self.session, study["study_id"], study["model"], mlflow_run_id=mlflow_id, mlflow_draws=study["draws"]
+            self.session, study["study_id"], study["model"], mlflow_run_id=known.mlflow_id, mlflow_draws=study["draws"]
         )
 
 

@@ -8,14 +8,20 @@ import logging
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 import duckdb
 
 from indexlab.errors import IndexlabError, InputError
+from indexlab.warehouse.locking import Busy, write_lock
 from indexlab.warehouse.session import Session
 from indexlab_migrations import REVISIONS
+
+if TYPE_CHECKING:
+    from indexlab.warehouse.deferred import Tables
 
 log = logging.getLogger(__name__)
 _OPTIONS: dict[str, str | bool | int | float | list[str]] = {
@@ -38,6 +44,7 @@ class Warehouse:
         # The same file name, since DuckDB names a database after its file.
         self._working = self.private / "warehouse.duckdb"
         self._unpublished = self.private / "unpublished"
+        self._deferred = self.private / "deferred"
 
     @property
     def exists(self) -> bool:
@@ -66,7 +73,7 @@ class Warehouse:
             yield session
 
     def _refresh(self) -> None:
-        with self.lock(), self.write():
+        with self.lock("an upgrade of the warehouse"), self.write():
             pass
 
     @contextmanager
@@ -100,32 +107,57 @@ class Warehouse:
         return revision
 
     @contextmanager
-    def lock(self) -> Iterator[None]:
-        """The right to write. The operating system frees it when its process dies."""
-        from filelock import FileLock, Timeout
-
-        try:
-            self.private.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"No workspace can be made at {self.home}: {error.strerror}.", "Choose another --home."
-            ) from None
-        lock = FileLock(self.private / "writer.lock")
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            log.warning("Another indexlab process is writing to %s; waiting for it.", self.home)
-            try:
-                lock.acquire(timeout=self.lock_timeout, poll_interval=0.2)
-            except Timeout:
-                raise IndexlabError(
-                    f"{self.home} was still locked after {self.lock_timeout:g} s.",
-                    "Try again when the other process has ended, or raise run.lock_timeout in indexlab.toml.",
-                ) from None
-        try:
+    def lock(self, purpose: str = "a change", wait: bool = True) -> Iterator[None]:
+        """The right to write. What others left to be stored meanwhile is stored after it."""
+        with write_lock(self.private, purpose, self.lock_timeout if wait else None):
             yield
-        finally:
-            lock.release()
+        try:
+            self._store_deferred()
+        except IndexlabError as error:  # the holder's own work stands
+            log.warning("%s", error)
+
+    def store_soon(self, tables: "Tables") -> None:
+        """Now or, if another process is writing, when it has ended."""
+        from indexlab.warehouse.deferred import leave
+
+        leave(self._deferred, tables)
+        self._store_deferred()
+
+    def _store_deferred(self) -> None:
+        # Whoever leaves rows tries the lock afterwards, and whoever frees it looks for rows afterwards: one finds them.
+        with suppress(Busy):
+            while any(self._deferred.glob("*")):
+                from indexlab.warehouse.deferred import store_all
+
+                with write_lock(self.private, "storing a comparison or a check", None), self.write() as session:
+                    store_all(session, self._deferred)
+
+    @contextmanager
+    def write_or_try(self, purpose: str, keep: bool = True) -> Iterator[tuple[Session, bool]]:
+        """A transaction that waits for no other writer, and whether it is only on a throwaway copy for that reason."""
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(self.lock(purpose, wait=False))
+                session, is_copy = stack.enter_context(self.write(publish=keep)), False
+            except Busy:
+                session, is_copy = stack.enter_context(self._throwaway()), True
+            with session.transaction(keep):
+                yield session, is_copy
+
+    @contextmanager
+    def _throwaway(self) -> Iterator[Session]:
+        with self.read(), TemporaryDirectory(prefix="indexlab-") as folder:
+            copy = Warehouse(Path(folder))
+            copy.private.mkdir()
+            try:
+                shutil.copyfile(self.published, copy._working)
+            except OSError as error:
+                raise IndexlabError(
+                    f"The warehouse is busy, and no copy of it fits in {folder}: {error.strerror}.",
+                    "Set TMPDIR to a folder with room, or try again when the job has ended.",
+                ) from None
+            with copy.write(publish=False) as session:
+                yield session
 
     @contextmanager
     def write(self, publish: bool = True) -> Iterator[Session]:

@@ -109,8 +109,9 @@ def coverage(session: Session) -> pd.DataFrame:
     )
 
 
-def run_facts(session: Session) -> list[dict[str, Any]]:
-    """For each current run, what decides which findings bear on it, and its own mishaps."""
+def run_facts(session: Session, run_id: str | None = None) -> list[dict[str, Any]]:
+    """For each current run, or for one, what decides which findings bear on it, and its own mishaps."""
+    wanted = "run_id = coalesce($1, run_id)" if run_id is None else "run_id = $1"
     return session.records(
         f"""SELECT r.run_id, index_name, spec, digests_from, first_rebalance, last_date, tickers, stopped,
             b.* EXCLUDE (run_id), e.* EXCLUDE (run_id), t.* EXCLUDE (run_id), x.thin_signals
@@ -122,15 +123,16 @@ def run_facts(session: Session) -> list[dict[str, Any]]:
             arg_max(date || ': ' || guessed_volumes, date) AS last_guess,
             count_if(uncovered_weight > {MOST_UNCOVERED}) AS short_of_index,
             max((uncovered_weight, date, uncovered)) FILTER (uncovered_weight > {MOST_UNCOVERED}) AS most_uncovered
-            FROM store.rebalances WHERE book = 0 GROUP BY run_id) b USING (run_id)
+            FROM store.rebalances WHERE book = 0 AND {wanted} GROUP BY run_id) b USING (run_id)
         LEFT JOIN (SELECT run_id, count_if(event = 'no_price') AS unpriced, min(date) FILTER (event = 'ruin') AS ruined
             FROM store.events GROUP BY run_id) e USING (run_id)
         LEFT JOIN (SELECT run_id, -min(cash_weight) AS largest_loan FROM store.returns
-            WHERE cash_weight < {OVERDRAWN} GROUP BY run_id) t USING (run_id)
+            WHERE cash_weight < {OVERDRAWN} AND {wanted} GROUP BY run_id) t USING (run_id)
         LEFT JOIN (SELECT run_id, list((signal, times, least) ORDER BY signal) AS thin_signals
             FROM (SELECT run_id, signal, count(*) AS times, min((coverage, date)) AS least FROM store.exposures
                 WHERE coverage < {LEAST_COVERAGE} GROUP BY ALL) GROUP BY run_id) x USING (run_id)
-        WHERE r.status = 'current' ORDER BY r.run_id"""
+        WHERE r.status = 'current' AND {wanted} ORDER BY r.run_id""",
+        run_id,
     )
 
 

@@ -1,7 +1,10 @@
 """What MLflow has been told so far."""
 
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
+
+import pandas as pd
 
 from indexlab.warehouse.session import Session
 
@@ -25,10 +28,11 @@ def backlog(session: Session) -> int:
     return session.value(f"SELECT (SELECT count(*) FROM store.runs WHERE {_STALE_RUN}) + (SELECT count(*) {_STUDIES})")
 
 
-def stale_runs(session: Session) -> list[dict[str, Any]]:
+def stale_runs(session: Session, model: str | None = None) -> list[dict[str, Any]]:
     return session.records(
         f"""SELECT * EXCLUDE (digests, tickers) FROM store.runs JOIN store.models USING (model, version)
-        WHERE {_STALE_RUN} ORDER BY created_job, model"""
+        WHERE {_STALE_RUN} AND model = coalesce(?, model) ORDER BY created_job, model""",
+        model,
     )
 
 
@@ -62,12 +66,23 @@ def forget(session: Session, run_id: str | None = None) -> None:
         session.update("studies", {}, mlflow_run_id=None, mlflow_draws=None)
 
 
-def mark_run(session: Session, run_id: str, **facts: object) -> None:
-    session.update("runs", {"run_id": run_id}, **facts)
+@dataclass
+class Written:
+    """Rows of the run's id, MLflow's id, the job whose state was written, and the date."""
 
+    runs: list[tuple[str, str, int, date | None]] = field(default_factory=list)
+    nights: list[tuple[str, str, int, date]] = field(default_factory=list)
 
-def mark_night(session: Session, run_id: str, night: date, **facts: object) -> None:
-    session.update("nights", {"run_id": run_id, "date": night}, **facts)
+    def store(self, session: Session) -> None:
+        changes = "SET mlflow_run_id = g.mlflow_id, mlflow_job = g.job"
+        with session.transaction():
+            for rows, statement in (
+                (self.runs, f"UPDATE store.runs t {changes}, mlflow_date = g.day FROM given g WHERE"),
+                (self.nights, f"UPDATE store.nights t {changes} FROM given g WHERE t.date = g.day AND"),
+            ):
+                if rows:
+                    with session.given(pd.DataFrame(rows, columns=["run_id", "mlflow_id", "job", "day"])):
+                        session.execute(f"{statement} t.run_id = g.run_id")
 
 
 def mark_study(session: Session, study_id: str, model: str, **facts: object) -> None:

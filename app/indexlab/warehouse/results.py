@@ -21,7 +21,7 @@ from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse import imports, registry
 from indexlab.warehouse.markets import read_factors
 from indexlab.warehouse.runs import Run, current_runs
-from indexlab.warehouse.session import Session, now
+from indexlab.warehouse.session import Session
 
 _LOG = ", ".join(LOG_COLUMNS)
 
@@ -229,12 +229,3 @@ def trial_ratios(session: Session, index: str, first: date, last: date) -> list[
         first,
         last,
     )
-
-
-def store_comparison(
-    session: Session, pairs: pd.DataFrame, ranking: pd.DataFrame, first_date: date, last_date: date, **settings: object
-) -> None:
-    number = session.next_id("rankings", "comparison_id")
-    shared = {"comparison_id": number, "created_at": now(), "first_date": first_date, "last_date": last_date}
-    session.append("comparisons", pairs, **shared, **settings)
-    session.append("rankings", ranking, **shared)

@@ -43,7 +43,7 @@ REBALANCES = {
     "gap": "With integer limits: the objective's relative distance from the best lower bound.",
     "turnover": "One-way, as decided: half the sum of absolute weight changes, forced sales included.",
     "holdings": "Assets with a weight.",
-    "solver": "rule, interior_point, newton, clarabel, search or scip.",
+    "solver": "rule, compiled, interior_point, newton, clarabel, search or scip.",
     "seconds": "Time to cut the window, solve and check.",
     "reason": _STATUS["reason"],
     "eligible": "Assets that could be chosen from.",

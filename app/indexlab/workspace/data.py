@@ -69,17 +69,19 @@ class DataVerbs(Folder):
         from indexlab.warehouse import imports
 
         warehouse = self._writer()
-        with warehouse.lock(), warehouse.write() as session, session.transaction():
+        with warehouse.lock("undoing an import"), warehouse.write() as session, session.transaction():
             imports.undo(session, import_id)
 
     def check(self) -> pd.DataFrame:
         """What is wrong with the data; also stored, as the view `data_findings`."""
-        from indexlab.warehouse import findings
+        from indexlab.warehouse import deferred, findings
         from indexlab_jobs import checks
         from indexlab_jobs.model_warnings import refresh_warnings
 
         warehouse = self._writer()
-        with warehouse.lock(), warehouse.write() as session, session.transaction():
+        with warehouse.write_or_try("a check of the data") as (session, is_copy):
             checks.check_data(session, {})
             refresh_warnings(session)
+            if is_copy:
+                warehouse.store_soon(deferred.of_check(session))
             return findings.read_findings(session)

@@ -76,7 +76,7 @@ class JobVerbs(Folder):
 
         self._reader.require()
         warehouse, settings = self._open()
-        with warehouse.lock():
+        with warehouse.lock("a sync of MLflow"):
             return sync(warehouse, settings.mlflow, rebuild, verify=True)
 
     def status(self) -> pd.DataFrame:

@@ -63,7 +63,7 @@ class ResultVerbs(Folder):
     ) -> "Comparison":
         """Test the differences between models. The results are also stored, as `comparisons` and `rankings`."""
         from indexlab.reports import comparison
-        from indexlab.warehouse import results
+        from indexlab.warehouse import deferred
 
         tested = tuple(dict.fromkeys(as_names(metrics))) or comparison.Tests.metrics
         tests = comparison.Tests(draws, block_length, seed, tested, alternative, with_index)
@@ -71,9 +71,7 @@ class ResultVerbs(Folder):
             runs = self._runs(session, models, least=1 if with_index else 2)
             tracks = comparison.shared_tracks(session, runs, *as_span(start, end), comparison.LEAST_DATES)
             found = comparison.compare(session, runs, tracks, tests)
-        warehouse = self._writer()
-        with warehouse.lock(), warehouse.write() as session, session.transaction():
-            results.store_comparison(session, **vars(found))
+        self._writer().store_soon(deferred.of_comparison(**vars(found)))
         return found
 
     def attribution(self, model: str, *, start: When = None, end: When = None) -> "Attribution":

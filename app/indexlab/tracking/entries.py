@@ -1,0 +1,80 @@
+"""What MLflow gets of a run, a night or a study, read from the warehouse."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from indexlab.catalog.yaml_text import yaml_of
+from indexlab.reports.files import csv_text
+from indexlab.reports.tear_sheet import tear_sheet
+from indexlab.tracking import content
+from indexlab.tracking.content import Point
+from indexlab.tracking.link import Entry
+from indexlab.warehouse import findings, results, studies
+from indexlab.warehouse.session import Session
+
+ByPeriod = dict[str, dict[str, float]]
+
+
+def _csv(**tables: pd.DataFrame) -> dict[str, bytes]:
+    return {f"{name}.csv": csv_text(table).encode() for name, table in tables.items()}
+
+
+def of_run(
+    session: Session, run: dict[str, Any], figures: ByPeriod, logged: Iterable[str], warnings: Iterable[str] | None
+) -> Entry:
+    """What is new since `mlflow_date`. `logged` are the metrics that MLflow has; `warnings` default to the stored."""
+    run_id, last, after = run["run_id"], run["last_date"], run["mlflow_date"]
+    returns, rebalances = results.returns_of(session, run_id), results.rebalances_of(session, run_id)
+    exposures = results.exposures_of(session, run_id)
+    points = content.latest_metrics(figures, last, run["updated_job"])
+    # A metric that has become undefined must not go on showing its old value.
+    gone = {key for key in logged if key.startswith(("1y/", "3y/", "live/"))} - {point.key for point in points}
+    points += [Point(key, float("nan"), content.milliseconds(last), run["updated_job"]) for key in gone]
+    if after is None or (after.year, after.month) != (last.year, last.month):
+        points += content.histories(returns, rebalances, run["periods_per_year"], last, after)
+        points += content.exposure_histories(exposures, last, after)
+
+    if run["status"] != "current":
+        warnings = [f"Superseded: {run['reason']}."]
+    elif warnings is None:
+        warnings = findings.warnings_of(session, [run["model"]])["message"]
+    sheet = tear_sheet(session, run, returns, rebalances, exposures, figures["all"], warnings)
+    files = _csv(returns=returns, rebalances=rebalances) | {"tear_sheet.html": sheet}
+    if after is None or (rebalances["date"] >= pd.Timestamp(after)).any():
+        files |= _csv(weights=results.weights_of(session, run_id)) | (
+            _csv(exposures=exposures) if len(exposures) else {}
+        )
+    if after is None:
+        files["spec.yaml"] = yaml_of(json.loads(run["spec"])).encode()
+
+    tags = {
+        "indexlab.status": run["status"],
+        "indexlab.version": str(run["version"]),
+        "indexlab.as_of": str(last),
+        "indexlab.live_after": str(run["live_after"]),
+        "indexlab.data_fingerprint": run["data_fingerprint"],
+    }
+    if run["reason"]:
+        tags |= {"indexlab.superseded_because": run["reason"], "mlflow.runName": f"{run['model']} (superseded)"}
+    return Entry(points, tags, content.parameters(run["spec"]) if after is None else {}, files)
+
+
+def of_night(session: Session, night: dict[str, Any], figures: ByPeriod) -> Entry:
+    day = night["date"]
+    proposed = {f"proposed_{key}": night[key] for key in ("turnover", "tuned_value") if night[key] is not None}
+    tags = {
+        "indexlab.as_of": str(day),
+        "indexlab.proposal": f"{night['status'] or 'none'} {night['reason'] or ''}".strip(),
+    }
+    points = content.latest_metrics({"all": figures["all"] | proposed}, day, night["job_id"])
+    return Entry(points, tags, files=_csv(proposed_weights=results.proposal_of(session, night["run_id"], day)))
+
+
+def of_study(session: Session, study: dict[str, Any]) -> Entry:
+    draws = studies.study_results(session, study["study_id"], study["model"])
+    points = list(content.distribution(draws, content.milliseconds(study["created_at"].date())))
+    files = _csv(draws=draws) | {"design.json": study["design"].encode()}
+    return Entry(points, {}, content.parameters(study["spec"]), files)
