@@ -41,6 +41,13 @@ class Bench:
             "PYTHONPATH": os.pathsep.join(str(folder / each) for each in ("app", "jobs", "migrations"))
         }
 
+    def released_workspace(self, name: str) -> Workspace:
+        """The same data, loaded by the last release. Only commands with `env=bench.released` may touch it."""
+        home, loader = self.scratch / name, "load_sp500" if DATA.is_dir() else "load_synthetic"
+        script = f"from benchmarks.data import Workspace, {loader}; {loader}(Workspace({str(home)!r}))"
+        process("-c", script, env=self.released)
+        return Workspace(home)
+
     def workspace(self, name: str, mlflow: bool = True, like: Path | None = None) -> Workspace:
         """A fresh copy of the loaded workspace."""
         shutil.rmtree(self.scratch / name, ignore_errors=True)
@@ -65,11 +72,11 @@ def timed(work: Callable[..., T], *arguments: Any, repeats: int = 1) -> tuple[fl
     return min(seconds), result
 
 
-def process(*arguments: object) -> tuple[float, float]:
+def process(*arguments: object, env: dict[str, str] | None = None) -> tuple[float, float]:
     """The seconds that a Python process takes, and the peak gigabytes of it or its largest child."""
     began = time.perf_counter()
     with subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=env
     ) as child:
         assert child.stderr
         errors = child.stderr.read()
@@ -79,13 +86,8 @@ def process(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - began, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
 
 
-def command(space: Workspace, *arguments: object) -> tuple[float, float]:
-    return process("-m", "indexlab", "--home", space.path, *arguments)
-
-
-def processor_seconds() -> float:
-    """Used so far by finished child processes and theirs."""
-    return sum(os.times()[2:4])
+def command(space: Workspace, *arguments: object, env: dict[str, str] | None = None) -> tuple[float, float]:
+    return process("-m", "indexlab", "--home", space.path, *arguments, env=env)
 
 
 def show(work: str, longer: float, shorter: float, target: str, note: str = "") -> None:

@@ -1,8 +1,13 @@
 """Whole commands, as processes, with MLflow on."""
 
+import json
+from collections import Counter
+from collections.abc import Sequence
+from itertools import cycle
+from statistics import mean, median
 from typing import Any
 
-from benchmarks.harness import Bench, command, process, processor_seconds, show
+from benchmarks.harness import Bench, command, process, show
 from indexlab import Workspace
 
 EVE, LAST = "2024-12-17", "2024-12-18"
@@ -21,25 +26,79 @@ def _prepared(bench: Bench, windows: list[int]) -> Workspace:
 
 
 def run(bench: Bench) -> None:
-    space = _prepared(bench, [350, 400, 450, 500])
+    space = _prepared(bench, [250, 300])
     one, _ = command(space, "run", "--workers", 1)
     solving = space.sql("SELECT sum(seconds) FROM rebalance_log").iloc[0, 0]
-    show("run, 20 models over 13 years / its solves", one, solving, "≤ 1.3")
-    two, _ = command(_prepared(bench, [350, 400, 450, 500]), "run", "--workers", 2)
+    show("run, 10 models over 13 years / its solves", one, solving, "≤ 1.3")
+    two, _ = command(_prepared(bench, [250, 300]), "run", "--workers", 2)
     show("one worker / two", one, two, "≥ 1.7")
 
 
 def night(bench: Bench) -> None:
     space = _prepared(bench, list(range(275, 501, 25)))
-    elapsed, used = [], [processor_seconds()]
-    for day in (EVE, LAST):
-        elapsed.append(command(space, "run", "--as-of", day)[0])
-        used.append(processor_seconds())
-    show("50 models' history / one more night", elapsed[0], elapsed[1], "≥ 30")
-    show("the same in processor time", used[1] - used[0], used[2] - used[1], "")
+    history, _ = command(space, "run", "--as-of", EVE)
+    nights = [command(space, "run", "--as-of", day)[0] for day in (LAST, "2024-12-19", "2024-12-20")]
+    show("50 models' history / one more night", history, median(nights), "≥ 40")
+    _disk(space, 50)
+    space.retire_models(["*=275", "*=300"])
+    _mirroring(space, "a night of 40 models", ("2024-12-23", "2024-12-24", "2024-12-26", "2024-12-27"))
 
     command(space, "run")
     floor = min(process("-c", "import pandas, duckdb")[0] for _ in range(5))
     for arguments in (["run"], ["sql", "FROM leaderboard"], ["--help"]):
         seconds = min(command(space, *arguments)[0] for _ in range(5))
         show(f"{arguments[0]}, with nothing to do / import pandas, duckdb", seconds, floor, "≤ 3")
+
+
+def _mirroring(space: Workspace, work: str, days: Sequence[str]) -> None:
+    """Nights with MLflow and without, in turn. It is caught up in between."""
+    seconds: dict[bool, list[float]] = {True: [], False: []}
+    for day, enabled in zip(days, cycle(seconds), strict=False):
+        (space.path / "indexlab.toml").write_text(f"[mlflow]\nenabled = {str(enabled).lower()}\n")
+        seconds[enabled].append(command(space, "run", "--as-of", day)[0])
+        command(space, "sync")
+    (space.path / "indexlab.toml").write_text("")
+    show(f"{work}, with MLflow / without", mean(seconds[True]), mean(seconds[False]), "≤ 1.7")
+
+
+def _disk(space: Workspace, models: int) -> None:
+    sizes: Counter[str] = Counter()
+    for path in (space.path / "mlflow").rglob("*.*"):
+        sizes[path.name] += path.stat().st_size
+    parts = ", ".join(f"{name} {size / models / 1e6:.2f}" for name, size in sizes.most_common(5))
+    print(f"MLflow's disk for each model: {sizes.total() / models / 1e6:.2f} MB ({parts})", flush=True)
+
+
+def fund_night(bench: Bench) -> None:
+    """Twenty of `sampled` and `enhanced` beside twenty of the papers' models, each with a quarter's record."""
+    space, shared = bench.workspace("fund"), {"index": "top400", "start": "2024-09-30"}
+    names, caps = list(range(50, 250, 20)), [0.01 + 0.002 * step for step in range(10)]
+    space.add_models(
+        [
+            {"preset": "sampled", **shared, "grid": {"constraints.holdings.at_most": names}},
+            {"preset": "enhanced", **shared, "grid": {"constraints.max_tracking_error": caps}},
+            *(keys | shared for keys in _models([350, 400, 450, 500])),
+        ]
+    )
+    command(space, "run", "--as-of", EVE)
+    _mirroring(space, "a night of 20 funds and 20 others", (LAST, "2024-12-19", "2024-12-20", "2024-12-23"))
+    _disk(space, 40)
+
+
+def study(bench: Bench) -> None:
+    """Both sides are timed with few draws and with more, and the line through those gives the time of 1,000."""
+    design = {"name": "rasp", "index": "sp500", "universe": "top100", "end": "2022-12-30", "assets": [4, 16]}
+    sides = ((bench.released_workspace("study-released"), bench.released, 8), (bench.workspace("study"), None, 80))
+    thousand, means = [], []
+    for space, env, most in sides:
+        seconds = []
+        for seed, draws in ((2, 1), (1, 2), (0, most)):  # the first only warms the caches
+            keys = design | {"seed": seed, "draws": draws, "models": [{"preset": "rasp"}]}
+            (file := bench.scratch / "study.yaml").write_text(json.dumps(keys))
+            seconds.append(command(space, "study", file, "--workers", 2, env=env)[0])
+        thousand.append(seconds[1] + (seconds[2] - seconds[1]) / (most - 2) * 998)
+        last = "study_id = (SELECT study_id FROM study_results WHERE draw = 3 LIMIT 1)"
+        errors = f"SELECT value FROM study_results WHERE {last} AND draw <= 8 AND metric = 'tracking_error'"
+        means.append(space.sql(f"{errors} ORDER BY model, assets, draw")["value"])
+    note = f"tracking errors within {(means[1] / means[0] - 1).abs().max():.0e}"
+    show("the release / ours, the study of 1,000 draws", *thousand, "≥ 10", note)

@@ -1,7 +1,8 @@
-"""Kill an import or a job at random moments, and check that the next run gives the rows of an undisturbed one."""
+"""Kill a command at random moments, and check that running it again gives the rows of an undisturbed one."""
 
 import argparse
 import random
+import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -11,60 +12,86 @@ import psutil
 
 from benchmarks.harness import command
 from indexlab import Workspace
+from indexlab.warehouse.database import Warehouse
 from tests.processes import is_alive
 from tests.support import DAYS, INDEXLAB, SMALL, assert_mirrored, assert_same, load, model, new_workspace, results
 
-MODELS = [model("qr", "qr", grid={"rebalance": [3, 5]}), model("tracker", "tracker"), model("mq", "mq_net")]
+MODELS = [
+    model("qr", "qr", rebalance=5),
+    model("rasp", "min_te", objective={"kind": "risk_score", "risk": "shortfall"}),
+    model("mq", "mq_net"),
+    model("sampled", "sampled", constraints={"holdings": {"at_most": 6}}),
+]
 
 
-def trial(space: Workspace, steps: list[list[str]], victim: int, seconds: float) -> bool:
+def kill(space: Workspace, step: list[str], seconds: float) -> bool:
     """Whether the kill came before the step had ended."""
-    for step in steps[:victim]:
-        command(space, *step)
-    process = psutil.Popen([*INDEXLAB, "--home", space.path, *steps[victim]], stdout=subprocess.DEVNULL)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen([*INDEXLAB, "--home", space.path, *step], **quiet)
     time.sleep(seconds)
     hit, family = is_alive(process), process.children(recursive=True)
     process.kill()
     process.wait()
-    space.sql("FROM portfolio_returns")
-    for step in steps[victim:]:
-        command(space, *step)
-    assert not any(map(is_alive, family)), "a worker was left behind"
+    deadline = time.monotonic() + 30
+    while any(map(is_alive, family)):
+        assert time.monotonic() < deadline, "a worker was left behind"
+        time.sleep(0.05)
     return hit
 
 
+def defer_a_comparison(space: Workspace) -> None:
+    """Leave the workspace as a job does that is killed while someone compares: with that still to be stored."""
+    kept = space.path.with_name("deferring")
+    with Warehouse(space.path).lock():
+        space.compare(["qr", "mq"], draws=200)
+        shutil.copytree(space.path, kept)
+    shutil.rmtree(space.path)
+    kept.rename(space.path)
+
+
 def main(kills: int, seed: int) -> None:
+    """The steps are an import, a first job and a night. MLflow stores paths, so every trial is in the same folder."""
     chance = random.Random(seed)
     with TemporaryDirectory(prefix="indexlab-kills-") as folder:
         scratch = Path(folder)
-        base = load(new_workspace(scratch / "base"), SMALL, until=DAYS[100])
-        base.import_benchmark(SMALL.benchmark, "idx")
-        base.add_models(MODELS)
-        SMALL.prices.to_csv(scratch / "prices.csv", index=False)
-        steps = [["import", "prices", str(scratch / "prices.csv")], ["run", "--workers", "2"]]
-        calm = new_workspace(scratch / "calm", base.path, "")
-        durations = [command(calm, *step)[0] for step in steps]
-        done = 0
+        space = load(new_workspace(scratch / "home", settings=""), SMALL, until=DAYS[100])
+        space.import_benchmark(SMALL.benchmark, "idx")
+        space.add_models(MODELS)
+        SMALL.prices.to_csv(prices := scratch / "prices.csv", index=False)
+        steps = {
+            "import": (["import", "prices", str(prices)], lambda: space.import_prices(prices)),
+            "first job": (["run", "--workers", "2", "--as-of", f"{DAYS[300]:%F}"], lambda: space.run(DAYS[300])),
+            "night": (["run", "--workers", "2"], space.run),
+        }
+        durations, expected = {}, {}
+        for name, (words, _) in steps.items():
+            if name == "night":
+                defer_a_comparison(space)
+            shutil.copytree(space.path, scratch / name)
+            durations[name], expected[name] = command(space, *words)[0], results(space)
+        prices_stored, done = len(space.sql("FROM prices")), 0
+
         while done < kills:
-            victim = int(done % 4 > 0)
-            moment = chance.uniform(0.2, 1) * durations[victim]
-            space = new_workspace(scratch / f"trial-{moment}", base.path, "")
-            if not trial(space, steps, victim, moment):
-                durations[victim] = moment  # it had ended already
+            name = ("import", "first job", "night", "first job", "night")[done % 5]
+            shutil.rmtree(space.path)
+            shutil.copytree(scratch / name, space.path)
+            if not kill(space, steps[name][0], moment := chance.uniform(0.2, 1) * durations[name]):
                 continue
             done += 1
-            assert_same(results(space), results(calm))
-            assert_mirrored(space)
-            solved = space.sql("SELECT sum(rebalances) FROM job_outcomes").iloc[0, 0]
-            assert solved == len(space.sql("FROM rebalance_log")), "finished work was redone"
-            print(
-                f"{done}: {steps[victim][0]} killed at {moment:.1f} of {durations[victim]:.1f} s; the same rows.",
-                flush=True,
-            )
+            space.sql("FROM portfolio_returns")
+            steps[name][1]()
+            assert len(space.sql("FROM prices")) == prices_stored
+            if name != "import":
+                assert_same(results(space), expected[name])
+                assert_mirrored(space)
+                solved = space.sql("SELECT sum(rebalances) FROM job_outcomes").iloc[0, 0]
+                assert solved == len(space.sql("FROM rebalance_log")), "finished work was redone"
+                assert space.sql("FROM rankings")["comparison_id"].nunique() == (name == "night")
+            print(f"{done}: {name} killed at {moment:.1f} of {durations[name]:.1f} s; the same rows.", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     main(**vars(parser.parse_args()))

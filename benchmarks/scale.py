@@ -7,6 +7,7 @@ import pandas as pd
 
 from benchmarks.harness import Bench, command, process, show
 from indexlab import Workspace
+from indexlab.warehouse.database import Warehouse
 
 
 def _synthetic(bench: Bench, assets: int, days: int) -> Workspace:
@@ -18,24 +19,53 @@ def _synthetic(bench: Bench, assets: int, days: int) -> Workspace:
 
 
 def assets(bench: Bench) -> None:
-    """The solves are held to 200 names, since a dense one grows with the cube of their number."""
+    """Each model rebalances once a year, since the memory does not depend on how often."""
     found = []
     for count in (300, 3000):
-        space = _synthetic(bench, count, 5040)
-        keys = {"index": "sp500", "rebalance": "quarterly"}
-        space.add_models([{"preset": "equal_weight", **keys}, {"preset": "qr", "preselect": {"top": 200}, **keys}])
+        home = bench.scratch / f"broad-{count}-long"
+        process(
+            "-c",
+            f"from benchmarks.wide import Workspace, load_broad; load_broad(Workspace({str(home)!r}), {count}, 5040)",
+        )
+        space, keys = Workspace(home), {"index": "broad", "rebalance": 252}
+        sampled = {"preset": "sampled", "triggers": None, "constraints": {"holdings": {"at_most": count // 10}}}
+        space.add_models([sampled | keys, *({"preset": each, **keys} for each in ("replicate", "enhanced", "tracker"))])
         found.append(command(space, "run"))
-    show("run over 20 years: 3,000 assets / 300", found[1][0], found[0][0], "≤ 10", f"{found[1][1]:.1f} GB")
-    space.add_models({"preset": "tracker", "index": "sp500", "start": "2024-12-31", "window": 500})
-    seconds, memory = command(space, "run")
-    solve = space.sql("SELECT seconds, eligible FROM rebalance_log WHERE model = 'tracker'").iloc[0]
-    show(
-        f"a job with one tracker on {solve['eligible']:.0f} assets / its solve",
-        seconds,
-        solve["seconds"],
-        "",
-        f"{memory:.1f} GB",
-    )
+    show("four models over 20 years: 3,000 assets / 300", found[1][0], found[0][0], "≤ 10", f"{found[1][1]:.1f} GB")
+
+
+def _grow(space: Workspace, megabytes: int) -> None:
+    """With the synthetic prices of further assets, which no model reads."""
+    warehouse = Warehouse(space.path)
+    with warehouse.lock(), warehouse.write() as session:
+        first = session.value("SELECT max(rowid) FROM store.observations")
+        while session.value("SELECT used_blocks * block_size FROM pragma_database_size()") < megabytes * 2**20:
+            session.execute(
+                """INSERT INTO store.observations SELECT o.* REPLACE (name || '-' || (copy + $2) AS name,
+                    total_return + random() / 1000 AS total_return)
+                FROM range(5) copies(copy), store.observations o WHERE kind = 'asset' AND o.rowid <= $1
+                ORDER BY name, date""",
+                first,
+                session.value("SELECT count(*) FROM store.observations"),
+            )
+            session.execute("CHECKPOINT")
+
+
+def publishing(bench: Bench) -> None:
+    found = []
+    for megabytes in (200, 2000):
+        space = _synthetic(bench, 300, 2520)
+        space.add_models({"preset": "equal_weight", "index": "sp500"})
+        (space.path / "indexlab.toml").write_text("[alerts]\nstale_after_days = 36500\n")
+        command(space, "run")
+        _grow(space, megabytes)
+        idle, imports = [command(space, "schedule", "--once")[0] for _ in range(3)], []
+        for number in range(3):
+            (row := bench.scratch / "row.csv").write_text(f"date,ticker,adj_close\n2024-12-31,NEW{number},10\n")
+            imports.append(command(space, "import", "prices", row)[0])
+        found.append((np.median(idle), np.median(imports)))
+    for label, small, large in zip(("an idle night", "a one-row import"), *found, strict=True):
+        show(f"{label}: a 2 GB warehouse / 200 MB", large, small, "≤ 3")
 
 
 def models(bench: Bench) -> None:

@@ -91,7 +91,7 @@ def rasp(bench: Bench) -> None:
 
     market = bench.market("sp500", "top100")
     specs = _specs("rasp", universe=list(market.labels[market.universe("top100")[-1]][::6][:16]))
-    _race("literal / rasp, 25 pairs, 1000 × 16", market, specs, other, "≥ 10")
+    _race("literal / rasp, 25 pairs, 1000 × 16", market, specs, other, "≥ 20")
 
 
 def enhanced(bench: Bench) -> None:
