@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from benchmarks.data import DATA, load_sp500, load_synthetic
 from indexlab import Workspace
 from indexlab.market.market import Market
+from indexlab.market.needs import NOTHING, Needs
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.markets import load_market
 
@@ -23,7 +24,7 @@ RELEASE = "0ac2164"
 class Bench:
     def __init__(self, scratch: Path) -> None:
         self.scratch = scratch
-        self._markets: dict[tuple[str, str | None], Market] = {}
+        self._markets: dict[tuple[str, str | None, Needs], Market] = {}
 
     @cached_property
     def _loaded(self) -> Path:
@@ -55,11 +56,11 @@ class Bench:
         (home / "indexlab.toml").write_text(f"[mlflow]\nenabled = {str(mlflow).lower()}\n")
         return Workspace(home)
 
-    def market(self, index: str, universe: str | None = None) -> Market:
-        if (index, universe) not in self._markets:
+    def market(self, index: str, universe: str | None = None, needs: Needs = NOTHING) -> Market:
+        if (key := (index, universe, needs)) not in self._markets:
             with Warehouse(self._loaded).read() as session:
-                self._markets[index, universe] = load_market(session, index, [universe])
-        return self._markets[index, universe]
+                self._markets[key] = load_market(session, index, [universe], needs=needs)
+        return self._markets[key]
 
 
 def timed(work: Callable[..., T], *arguments: Any, repeats: int = 1) -> tuple[float, T]:

@@ -31,7 +31,10 @@ def _specs(preset: str, **keys: Any) -> list[Spec]:
 def _decide(market: Market, row: int, specs: list[Spec], held: Position | None) -> list[float]:
     """The candidates of one tuned model share their window, as they do in a run; separate models do not."""
     shared = Rebalancer(market, row) if specs[0].name == specs[-1].name else None
-    return [(shared or Rebalancer(market, row)).decide(spec, held).solution.objective for spec in specs]
+    found = [(shared or Rebalancer(market, row)).decide(spec, held).solution for spec in specs]
+    for each in found:
+        assert each.weights is not None, each.reason
+    return [each.objective for each in found]
 
 
 def _agreement(ours: Sequence[float], theirs: Sequence[float]) -> str:
@@ -123,7 +126,7 @@ def min_te(bench: Bench) -> None:
 
 
 def robust(bench: Bench) -> None:
-    market, seconds = bench.market("top400"), {}
+    market, seconds = bench.market("top400", needs=_specs("robust_ff5")[0].needs), {}
     for preset in ("mixture_eit", "mixture_deit", "nominal_factor", "robust_ff3", "robust_ff5"):
         decide = partial(timed, _decide, market, repeats=2 if "mixture" in preset else 1)
         seconds[preset] = float(np.mean([decide(market.position(day), _specs(preset), None)[0] for day in DATES]))
