@@ -2,20 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-thorough coverage test-quick lint bench pins surface
+.PHONY: demo test test-thorough test-quick lint bench pins surface
 
 demo: .venv/.installed
 	$(BIN)/indexlab --home indexlab-demo demo
 	@echo 'First run: . $(BIN)/activate'
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadgroup -m "not thorough"
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not thorough" --cov
 
 test-thorough: .venv/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup -m thorough
-
-coverage: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadgroup --cov
 
 test-quick: .venv/.installed-dev
 	HYPOTHESIS_PROFILE=quick $(BIN)/pytest -q -n 2 -m "not slow"
