@@ -40,6 +40,7 @@ def test_the_demo_does_not_mix_with_real_data(space):
     assert done.returncode == 2 and "your own data" in done.stderr
 
 
+@pytest.mark.slow
 def test_from_files_to_orders(tmp_path):
     def run(*arguments):
         done = cli("home", *arguments, cwd=tmp_path)

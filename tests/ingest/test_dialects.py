@@ -105,6 +105,7 @@ def assert_prices(batch, table):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     DIALECTS,
@@ -130,6 +131,7 @@ def map_case(case, *names):
     return [case(name) for name in names]
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(DIALECTS)
 def test_the_other_kinds_survive_any_dialect(tmp_path_factory, dialect):
