@@ -35,7 +35,7 @@ class Position:
         return self.weights.copy() if _same(columns, self.columns) else self._dense(columns)[columns]
 
     def _dense(self, others: Positions) -> Vector:
-        weights = np.zeros(1 + max((each[-1] for each in (self.columns, others) if len(each)), default=0))
+        weights = np.zeros(1 + max(self.columns.max(initial=0), others.max(initial=0)))
         weights[self.columns] = self.weights
         return weights
 
