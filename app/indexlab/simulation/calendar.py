@@ -3,7 +3,8 @@
 import numpy as np
 
 from indexlab.arrays import Positions
-from indexlab.catalog.spec import NAMED_SCHEDULES, MonthEnds, Spec
+from indexlab.catalog.blocks import MonthEnds
+from indexlab.catalog.spec import NAMED_SCHEDULES, Spec
 from indexlab.market.market import Market
 from indexlab.market.spacing import Change
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from indexlab.arrays import Positions
-from indexlab.catalog.spec import MOST_TRADE_BPS, Spec
+from indexlab.catalog.blocks import MOST_TRADE_BPS
+from indexlab.catalog.spec import Spec
 from indexlab.market.filling import filled_returns
 from indexlab.market.liquidity import liquidity
 from indexlab.market.market import Market

@@ -5,7 +5,8 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from indexlab.catalog.spec import RANKINGS, Spec
+from indexlab.catalog.blocks import RANKINGS
+from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError, listing, suggest
 from indexlab.market.market import UNCLASSIFIED, Market
 from indexlab.market.spacing import Change

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from indexlab.catalog.spec import Triggers
+from indexlab.catalog.blocks import Triggers
 from indexlab.simulation.book import Book
 
 

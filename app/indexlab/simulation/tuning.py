@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from indexlab.arrays import Positions
-from indexlab.catalog.spec import Tune
+from indexlab.catalog.blocks import Tune
 from indexlab.simulation.book import Book
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Positions, Vector
-from indexlab.catalog.spec import RANKINGS, SCENARIOS_PER_YEAR, Preselect, Spec
+from indexlab.catalog.blocks import RANKINGS, Preselect
+from indexlab.catalog.spec import SCENARIOS_PER_YEAR, Spec
 from indexlab.errors import InputError
 from indexlab.market.filling import filled_returns
 from indexlab.market.market import RISK_FREE, Market

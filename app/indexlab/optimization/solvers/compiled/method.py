@@ -16,11 +16,10 @@ from indexlab.optimization.solvers.compiled.system import (
     residuals,
     set_scores,
 )
+from indexlab.optimization.solvers.convex.tolerances import DRIFT, GAP, LOOSEST, RESIDUAL
 
 _MOST_STEPS = 80
 _BLOCK = 128
-_GAP, _RESIDUAL, _DRIFT = 1e-9, 1e-9, 1e-7  # as in interior.py
-_LOOSEST = 1e2
 _TO_BOUNDARY = 0.99
 _FURTHEST_TILT = 1.0  # of a step in the exponent of linex, beyond which Newton's model of it is worthless
 
@@ -73,7 +72,7 @@ def _distance(model: Model, point: Point, local: Local, value: float) -> float:
         drift += abs(local.dual_q[t] * point.q[t])
     primal = np.sqrt(dot(local.primal, local.primal) / len(local.primal)) / max(size, 1.0)
     primal += abs(local.dual_head[width + 1]) + abs(local.dual_head[width + 2])
-    return dot(point.slacks, point.duals) / size / _GAP + drift / size / _DRIFT + primal / _RESIDUAL
+    return dot(point.slacks, point.duals) / size / GAP + drift / size / DRIFT + primal / RESIDUAL
 
 
 @compiled
@@ -100,7 +99,7 @@ def _begin(model: Model, point: Point, local: Local, size: float) -> None:
 
 @compiled
 def _iterate(model: Model, point: Point, step: Point, local: Local, excess: Vector, best: Vector) -> bool:
-    least_error = _LOOSEST
+    least_error = LOOSEST
     for _ in range(_MOST_STEPS):
         value = residuals(model, point, local)
         error = _distance(model, point, local, value)
@@ -116,7 +115,7 @@ def _iterate(model: Model, point: Point, step: Point, local: Local, excess: Vect
         for at in range(len(excess)):
             excess[at] = local.primal[at] - point.slacks[at]
         direction(model, local, excess, step)
-        _correct(model, point, local, step, excess, _GAP / 10 * max(abs(value), 1e-3))
+        _correct(model, point, local, step, excess, GAP / 10 * max(abs(value), 1e-3))
         direction(model, local, excess, step)
 
         length = min(1.0, _TO_BOUNDARY * _reach(point, step))
@@ -125,7 +124,7 @@ def _iterate(model: Model, point: Point, step: Point, local: Local, excess: Vect
                 length = min(length, _FURTHEST_TILT / max(model.above * move, 1e-12))
         for part in range(4):
             add(point[part], length, step[part])
-    return least_error < _LOOSEST
+    return least_error < LOOSEST
 
 
 def minimise(model: Model, start: Vector, size: float) -> Vector | None:

@@ -37,12 +37,9 @@ import numpy as np
 from indexlab.arrays import Vector
 from indexlab.optimization.solvers.convex.equations import cheapest
 from indexlab.optimization.solvers.convex.hinge import HingeProgram
+from indexlab.optimization.solvers.convex.tolerances import DRIFT, GAP, LOOSEST, RESIDUAL
 
 _MOST_STEPS = 60
-_GAP, _RESIDUAL = 1e-9, 1e-9
-# Accepted when rounding stops progress before the tolerances above are reached.
-_LOOSEST = 1e2
-_DRIFT = 100 * _GAP  # of the value, that the dual residual may account for
 _TO_BOUNDARY = 0.995  # the share of the longest possible step that is taken
 _FAR_TOO_SMALL = 10
 _DIVERGED = 1e6  # times the first gap: the mark of a program with no optimum
@@ -223,7 +220,7 @@ def _error(point: _Point, residuals: _Residuals, typical_weight: float) -> float
     size = max(abs(residuals.value), 1e-3)
     drift = float(np.abs(residuals.dual) @ (np.abs(point.z) + typical_weight))
     infeasibility = max(np.abs(residuals.primal).max(initial=0.0), np.abs(residuals.equal).max(initial=0.0))
-    return max(point.gap / size / _GAP, drift / size / _DRIFT, infeasibility / _RESIDUAL)
+    return max(point.gap / size / GAP, drift / size / DRIFT, infeasibility / RESIDUAL)
 
 
 def _step(system: _System, point: _Point, residuals: _Residuals) -> _Point:
@@ -244,7 +241,7 @@ def minimise(program: HingeProgram) -> tuple[Vector, float] | None:
     """The optimal x and value, certified by its duality gap; None if there is none or the method stalls."""
     system = _System(program)
     point = _starting_point(system)
-    best, least_error, widest_gap = None, _LOOSEST, _DIVERGED * point.gap
+    best, least_error, widest_gap = None, LOOSEST, _DIVERGED * point.gap
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             residuals = system.residuals(point)

@@ -1,4 +1,4 @@
-"""Running tasks in this process, in local workers, or on a Dask cluster, with the same results."""
+"""Running tasks in processes on this machine."""
 
 import os
 import pickle
@@ -6,10 +6,9 @@ import shutil
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -17,12 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from indexlab.addresses import scrubbed
-from indexlab.errors import IndexlabError, InputError
+from indexlab.errors import IndexlabError
 from indexlab.market.market import Market
+from indexlab_jobs.executors.tasks import Failure, Progress, Task, attempt
 
-Progress = Callable[[int, int], None]  # steps done, steps in all
 _FEW_STEPS = 20
+
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
     # By default glibc gives each step's matrices back to the system, and pays for fresh pages at the next step.
@@ -31,60 +30,7 @@ _ENVIRONMENT = {
 }
 
 
-@dataclass(frozen=True)
-class Task:
-    """`function(market, *arguments, tick=...)`, which calls `tick` about `steps` times."""
-
-    index: str
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-    steps: int
-
-
-@dataclass(frozen=True)
-class Failure:
-    message: str
-
-
-def _attempt(market: Market, task: Task, tick: Callable[[], None] = lambda: None) -> Any:
-    try:
-        return task.function(market, *task.arguments, tick=tick)
-    except Exception as error:  # noqa: BLE001 - one model's failure is a record, and the others go on
-        return Failure(str(error) if isinstance(error, IndexlabError) else f"{type(error).__name__}: {error}")
-
-
-def _limit_threads() -> Any:
-    """One BLAS thread, so that sums round alike everywhere. The limit reaches only libraries already loaded."""
-    import scipy.linalg  # noqa: F401
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1)
-
-
-def execute(
-    markets: Mapping[str, Market],
-    tasks: Sequence[Task],
-    workers: int,
-    cluster: str | None,
-    scratch: Path,
-    progress: Progress,
-    ready: Any = None,
-) -> Generator[tuple[int, Any]]:
-    """Each task's number with its result or Failure, as they finish. `workers` 0 is one for each core."""
-    if not tasks:
-        return
-    markets = {index: markets[index] for index in {task.index for task in tasks}}
-    if cluster:
-        yield from _on_cluster(markets, tasks, cluster, progress)
-        return
-    count = _worker_count(workers, len(tasks), sum(task.steps for task in tasks))
-    if count > 1:
-        yield from _in_workers(markets, tasks, count, scratch, progress, ready)
-    else:
-        yield from _here(markets, tasks, progress)
-
-
-def _worker_count(workers: int, tasks: int, steps: int) -> int:
+def worker_count(workers: int, tasks: int, steps: int) -> int:
     import loky
 
     # Starting workers takes a second or two, which a night of a few solves does not win back.
@@ -100,7 +46,7 @@ def _pool(width: int) -> Any:
 @contextmanager
 def early_workers(workers: int, cluster: str | None, tasks: int, module: str) -> Iterator[Any]:
     """Where many tasks are expected, a pool for `execute` that loads their module while the caller prepares them."""
-    if cluster or tasks <= _FEW_STEPS or (count := _worker_count(workers, tasks, tasks)) < 2:
+    if cluster or tasks <= _FEW_STEPS or (count := worker_count(workers, tasks, tasks)) < 2:
         yield None
         return
     pool = _pool(count)
@@ -115,19 +61,6 @@ def early_workers(workers: int, cluster: str | None, tasks: int, module: str) ->
 def _load(module: str) -> None:
     for name in (module, "scipy.linalg"):
         import_module(name)
-
-
-def _here(markets: Mapping[str, Market], tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[int, Any]]:
-    done, total = 0, sum(task.steps for task in tasks)
-
-    def tick() -> None:
-        nonlocal done
-        done += 1
-        progress(done, total)
-
-    with _limit_threads():
-        for number, task in enumerate(tasks):
-            yield number, _attempt(markets[task.index], task, tick)
 
 
 def _start_worker(parent: int) -> None:
@@ -160,10 +93,10 @@ def _work(folder: Path, number: int, task: Task) -> Any:
     def tick() -> None:
         steps[number] += 1
 
-    return _attempt(markets[task.index], task, tick)
+    return attempt(markets[task.index], task, tick)
 
 
-def _in_workers(
+def in_workers(
     markets: Mapping[str, Market], tasks: Sequence[Task], workers: int, scratch: Path, progress: Progress, ready: Any
 ) -> Iterator[tuple[int, Any]]:
     """If a worker dies, the tasks then under way run again one at a time, so that only a guilty one fails."""
@@ -215,59 +148,3 @@ def _in_workers(
                     )
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-
-
-@cache
-def _prepare_cluster_worker() -> None:
-    _limit_threads()
-
-
-def _on_worker(market: Market, task: Task) -> Any:
-    _prepare_cluster_worker()
-    return _attempt(market, task)
-
-
-def _on_cluster(
-    markets: Mapping[str, Market], tasks: Sequence[Task], address: str, progress: Progress
-) -> Iterator[tuple[int, Any]]:
-    """Each market is a task of its own: it travels to a worker once, and again only if its holders die."""
-    import warnings
-
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "--cluster needs Dask.", "Install indexlab with its extra: pip install '.[cluster]'."
-        ) from None
-    try:
-        client = distributed.Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise IndexlabError(
-            scrubbed(f"No Dask scheduler answers at {address} ({error}).", [address]),
-            "Check the address, or leave --cluster out.",
-        ) from None
-    with client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise IndexlabError(
-                f"The Dask scheduler at {address} has no workers.", f"Start one: dask worker {address}"
-            ) from None
-        shared = {
-            index: client.submit(pickle.loads, pickle.dumps(each, 5), pure=False) for index, each in markets.items()
-        }
-        numbers = {client.submit(_on_worker, shared[task.index], task, pure=False): at for at, task in enumerate(tasks)}
-        done, total = 0, sum(task.steps for task in tasks)
-        for future in distributed.as_completed(list(numbers), loop=client.loop):
-            number = numbers.pop(future)
-            try:
-                result = future.result()
-            except Exception as error:  # noqa: BLE001 - a lost worker or scheduler fails this model, not the job
-                result = Failure(
-                    scrubbed(f"the cluster could not finish it: {type(error).__name__}: {error}", [address])
-                )
-            future.release()
-            done += tasks[number].steps
-            progress(done, total)
-            yield number, result
