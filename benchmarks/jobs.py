@@ -61,12 +61,20 @@ def _mirroring(space: Workspace, work: str, days: Sequence[str]) -> None:
     show(f"{work}, with MLflow / without", mean(seconds[True]), mean(seconds[False]), "≤ 1.7")
 
 
-def _disk(space: Workspace, models: int) -> None:
+def _disk(space: Workspace, models: int, whose: str = "MLflow's disk") -> None:
     sizes: Counter[str] = Counter()
     for path in (space.path / "mlflow").rglob("*.*"):
         sizes[path.name] += path.stat().st_size
     parts = ", ".join(f"{name} {size / models / 1e6:.2f}" for name, size in sizes.most_common(5))
-    print(f"MLflow's disk for each model: {sizes.total() / models / 1e6:.2f} MB ({parts})", flush=True)
+    print(f"{whose} for each model: {sizes.total() / models / 1e6:.2f} MB ({parts})", flush=True)
+
+
+def demo(bench: Bench) -> None:
+    """The release's demo has fewer models than today's."""
+    for name, env in (("the release", bench.released), ("ours", None)):
+        seconds, _ = command(space := Workspace(bench.scratch / f"demo of {name}"), "demo", env=env)
+        models = len(list((space.path / "mlflow").rglob("tear_sheet.html")))
+        _disk(space, models, f"{name}, {models} models in {seconds:.0f} s: MLflow's disk")
 
 
 def fund_night(bench: Bench) -> None:

@@ -60,6 +60,7 @@ class RunSettings(Parameters):
 class MlflowSettings(Parameters):
     enabled: bool = True
     tracking_uri: str | None = None
+    tables: bool = True
 
 
 class ScheduleSettings(Parameters):

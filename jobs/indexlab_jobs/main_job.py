@@ -95,7 +95,7 @@ class _Job:
             if plans := self.plan(due):
                 tasks = [plan.task for plan in plans if plan.task]
                 finished = execute(self.markets, tasks, run.workers, run.cluster, warehouse.private, progress, ready)
-                with closing(finished):
+                with closing(finished), self.session.one_thread():
                     self.store(plans, finished)
 
     def store(self, plans: list[Plan], finished: Iterable[tuple[int, Record | Failure]]) -> None:

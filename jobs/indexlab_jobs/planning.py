@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from indexlab.simulation.calendar import (
 from indexlab.simulation.readiness import check_readiness, require_needs
 from indexlab.simulation.record import Resume
 from indexlab.simulation.rules import RULES_VERSION
-from indexlab.simulation.walk import simulate
+from indexlab.simulation.walk import replay_from, simulate
 from indexlab.warehouse import runs
 from indexlab.warehouse.registry import Registered
 from indexlab.warehouse.runs import DataUsed, Run
@@ -71,7 +72,7 @@ class Planner:
 
         task = None
         if run is None or not keep == run.last_date == last_date:
-            resume = runs.resume_from(self.session, run.run_id, keep) if run and keep != date.min else Resume()
+            resume = self._resume(spec, run, schedule, keep) if run and keep != date.min else Resume()
             steps = max(int((schedule > resume.decided_to(market)).sum()), 1)
             task = Task(market.index, simulate, (spec, due, last, resume, True), steps)
         stopped, periods = self._stopped(spec, due), market.judged_at(due).periods_per_year
@@ -79,6 +80,17 @@ class Planner:
         return Plan(
             model, run, keep, first_date, last_date, periods, self._data_used(spec, due, last), task, note, stopped
         )
+
+    def _resume(self, spec: Spec, run: Run, schedule: Positions, keep: date) -> Resume:
+        market = self.market
+        # A holding that was cashed long ago may still be charged its delisting.
+        row = None if run.run_id in self._may_be_charged else replay_from(spec, schedule, market.position(keep))
+        return runs.resume_from(self.session, run.run_id, keep, None if row is None else market.dates[row].item())
+
+    @cached_property
+    def _may_be_charged(self) -> set[str]:
+        market = self.market
+        return runs.cashed_early(self.session, list(market.labels[market.delisted < len(market.dates)]))
 
     def _first_due(self, spec: Spec, run: Run | None) -> int:
         """The row that the schedule counts from. Raises Waiting, or InputError if the model cannot run."""

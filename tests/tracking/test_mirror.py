@@ -58,6 +58,22 @@ def test_a_restated_run_is_marked_and_succeeded_by_a_new_one(mirrored):
     assert runs["m"].data.metrics["tracking_error"] == mirrored.leaderboard()["tracking_error"].item()
 
 
+def test_a_trade_made_nights_after_its_decision_reaches_the_log_of_rebalances(mirrored):
+    mirrored.add_models(model("m", rebalance=50, lag=3, start=f"{DAYS[100]:%F}"))
+    for row in (150, 151, 153):
+        mirrored.run(DAYS[row])
+    logged = pd.read_csv(io.StringIO(artifact(mlflow_runs(mirrored)[1]["m"], "rebalances.csv")))
+    assert list(logged["traded_on"]) == [f"{DAYS[row]:%F}" for row in (103, 153)]
+
+
+def test_without_tables_a_run_has_no_csv_files(mirrored):
+    (mirrored.path / "indexlab.toml").write_text("[mlflow]\ntables = false\n")
+    mirrored.add_models(model("m"))
+    mirrored.run()
+    names = {path.name for path in (mirrored.path / "mlflow" / "artifacts").rglob("*.*")}
+    assert {"tear_sheet.html", "proposed_weights.csv"} <= names and not {"weights.csv", "returns.csv"} & names
+
+
 def test_deleting_in_mlflow_breaks_no_job_and_a_rebuild_brings_it_back(mirrored, caplog):
     mirrored.add_models([model("kept"), model("deleted", window=70)])
     mirrored.run(DAYS[300])

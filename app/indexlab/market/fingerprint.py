@@ -13,7 +13,7 @@ from indexlab.market.market import Market, Universe
 from indexlab.market.needs import Needs
 from indexlab.market.supply import SUPPLIES
 
-_COLUMNS_AT_ONCE = 64
+_CELLS_AT_ONCE = 2**15  # so that the arithmetic stays in the processor's cache
 
 
 @dataclass
@@ -43,15 +43,14 @@ class Fingerprints:
         read = set(market.labels[columns])
         digests += keys([f"{old}\0{new}" for old, new in market.former_tickers.items() if new in read]).sum()
         digests += self._late_delistings(universe, columns)
-        for begin in range(0, len(columns), _COLUMNS_AT_ONCE):
-            block = columns[begin : begin + _COLUMNS_AT_ONCE]
-            cells = mix(bits(market.returns[:, block]))
-            for bit, flags in enumerate((market.priced, market.listed, market.alive, market.cashed(universe))):
-                cells += flags[:, block] * np.uint64(2 << bit)
-            cells = mix(cells)
+        states = market.priced, market.listed, market.alive, market.cashed(universe)
+        chosen, step = np.array(columns, dtype=np.intp), _CELLS_AT_ONCE // (len(columns) + 1) + 1
+        for rows in (slice(begin, begin + step) for begin in range(0, len(digests), step)):
+            flags = sum(state[rows].view(np.uint8) << (bit + 1) for bit, state in enumerate(states))
+            cells = mix(mix(bits(market.returns[rows].take(chosen, axis=1))) + np.take(flags, chosen, axis=1))
             if market.weights is not None:
-                cells += bits(market.weights[:, block])
-            digests += mix(cells * names[block]).sum(axis=1)
+                cells += bits(market.weights[rows].take(chosen, axis=1))
+            digests[rows] += mix(cells * names[chosen]).sum(axis=1)
         return digests
 
     def _late_delistings(self, universe: Universe, columns: list[int]) -> Digests:

@@ -11,9 +11,11 @@ Digests = NDArray[np.uint64]
 
 def mix(values: Digests) -> Digests:
     """Spread every input bit over the whole word; zero stays zero."""
-    for shift, factor in ((31, 0x9E3779B97F4A7C15), (29, 0xD1342543DE82EF95)):
-        values = (values ^ (values >> np.uint64(shift))) * np.uint64(factor)
-    return values ^ (values >> np.uint64(32))
+    values = values ^ (values >> np.uint64(31))
+    for factor, shift in ((0x9E3779B97F4A7C15, 29), (0xD1342543DE82EF95, 32)):
+        values *= np.uint64(factor)
+        values ^= values >> np.uint64(shift)
+    return values
 
 
 def keys(names: Sequence[str]) -> Digests:
@@ -23,7 +25,7 @@ def keys(names: Sequence[str]) -> Digests:
 
 
 def bits(values: NDArray[np.float64]) -> Digests:
-    return (np.nan_to_num(values, nan=-9.0) + 0.0).view(np.uint64)
+    return ((values if np.isfinite(values).all() else np.nan_to_num(values, nan=-9.0)) + 0.0).view(np.uint64)
 
 
 def by_asset(values: NDArray[np.float64], tickers: Sequence[str], columns: list[int]) -> Digests:

@@ -39,9 +39,14 @@ class Book:
     """What follows from a list of decisions. Replaying them gives the same figures, to the bit."""
 
     def __init__(
-        self, market: Market, spec: Spec, trades: list[Trade], forecasts: dict[int, float] | None = None
+        self,
+        market: Market,
+        spec: Spec,
+        trades: list[Trade],
+        forecasts: dict[int, float] | None = None,
+        opening_wealth: float = 1.0,
     ) -> None:
-        self.market, self.spec = market, spec
+        self.market, self.spec, self.opening_wealth = market, spec, opening_wealth
         self._cashed, self._waits = market.cashed(spec.universe), market.waits(spec.universe)
         self._per_date = BASIS_POINT / market.periods_per_year
         self._earned = market.rates[spec.cash_rate] if spec.cash_rate else np.zeros(len(market.dates))
@@ -54,7 +59,7 @@ class Book:
 
         self._amounts_of, self._amounts = CASH, np.ones(1)  # a position, and the money in its assets and in cash
 
-        self.row, self.position, self.wealth, self.ruined = -1, CASH, 1.0, False
+        self.row, self.position, self.wealth, self.ruined = -1, CASH, opening_wealth, False
         self.decided_on: int | None = None  # the row of the decision being held
         self.gross, self.cash, self.trading, self.borrowing, self.fees = np.full((5, len(market.dates)), np.nan)
         self.forecasts = forecasts or {}  # of tracking error, yearly and unscaled, by the row of the decision
@@ -137,8 +142,6 @@ class Book:
 
     def _reachable(self, target: Position) -> Position:
         """What has no price keeps its weight, and the other targets are scaled to leave the cash as decided."""
-        if all(self.market.priced[self.row, each.columns].all() for each in (target, self.position)):
-            return target
         columns = np.union1d(target.columns, self.position.columns)
         priced, wanted, held = self.market.priced[self.row, columns], target.over(columns), self.position.over(columns)
         if (wanted == held)[~priced].all():

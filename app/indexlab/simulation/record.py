@@ -59,13 +59,14 @@ class Resume:
 
     returns_to: np.datetime64 | None = None
     logged: Dates = field(default_factory=lambda: as_days([]))  # the dates of the stored rebalances
-    # All the successful rebalances of each book: book, date, ticker, weight, previous_weight.
+    # The successful rebalances of each book: book, date, ticker, weight, previous_weight.
     weights: pd.DataFrame = field(default_factory=lambda: _NO_WEIGHTS)
     forecasts: list[tuple[int, date, float]] = field(default_factory=list)  # book, date, unscaled tracking error
+    wealth: float = 1.0  # at the first of `weights`, which need not be the record's first
 
     def book(self, market: Market, spec: Spec, number: int) -> Book:
         forecasts = {market.position(day): value for book, day, value in self.forecasts if book == number}
-        return Book(market, spec, self._trades(market, number), forecasts)
+        return Book(market, spec, self._trades(market, number), forecasts, self.wealth)
 
     def decided_to(self, market: Market) -> int:
         """The row of the last stored rebalance."""
@@ -184,7 +185,7 @@ def return_columns(book: Book, after_row: int) -> dict[str, np.ndarray]:
         "cost": book.cost(rows),
         "net_return": book.net(rows),
         "benchmark_return": market.benchmark[rows],
-        "wealth": np.cumprod(1 + book.net(held))[held > after_row],
+        "wealth": np.cumprod(np.r_[book.opening_wealth, 1 + book.net(held)])[1:][held > after_row],
         "trading_cost": book.trading[rows],
         "borrowing_cost": book.borrowing[rows],
         "fee": book.fees[rows],

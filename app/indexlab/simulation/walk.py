@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from indexlab.arrays import Positions
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.simulation import record
@@ -96,6 +97,16 @@ class Walk:
                 tick()
         self.advance(self.last)
         return log, trigger
+
+
+def replay_from(spec: Spec, schedule: Positions, kept: int) -> int | None:
+    """A row such that, to go on after row `kept`, it is enough to replay from the last trade up to it.
+
+    None where the holdings and the wealth at a trade are not the whole state: with shadows or pending orders.
+    """
+    if spec.tune or spec.lag:
+        return None
+    return int(schedule[schedule <= kept][-(spec.risk_model.calibrate or 0) - 1 :][0])
 
 
 def simulate(

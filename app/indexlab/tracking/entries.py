@@ -23,7 +23,12 @@ def _csv(**tables: pd.DataFrame) -> dict[str, bytes]:
 
 
 def of_run(
-    session: Session, run: dict[str, Any], figures: ByPeriod, logged: Iterable[str], warnings: Iterable[str] | None
+    session: Session,
+    run: dict[str, Any],
+    figures: ByPeriod,
+    logged: Iterable[str],
+    warnings: Iterable[str] | None,
+    with_tables: bool,
 ) -> Entry:
     """What is new since `mlflow_date`. `logged` are the metrics that MLflow has; `warnings` default to the stored."""
     run_id, last, after = run["run_id"], run["last_date"], run["mlflow_date"]
@@ -42,11 +47,7 @@ def of_run(
     elif warnings is None:
         warnings = findings.warnings_of(session, [run["model"]])["message"]
     sheet = tear_sheet(session, run, returns, rebalances, exposures, figures["all"], warnings)
-    files = _csv(returns=returns, rebalances=rebalances) | {"tear_sheet.html": sheet}
-    if after is None or (rebalances["date"] >= pd.Timestamp(after)).any():
-        files |= _csv(weights=results.weights_of(session, run_id)) | (
-            _csv(exposures=exposures) if len(exposures) else {}
-        )
+    files = {"tear_sheet.html": sheet} | (_tables(session, run, returns, rebalances, exposures) if with_tables else {})
     if after is None:
         files["spec.yaml"] = yaml_of(json.loads(run["spec"])).encode()
 
@@ -60,6 +61,17 @@ def of_run(
     if run["reason"]:
         tags |= {"indexlab.superseded_because": run["reason"], "mlflow.runName": f"{run['model']} (superseded)"}
     return Entry(points, tags, content.parameters(run["spec"]) if after is None else {}, files)
+
+
+def _tables(
+    session: Session, run: dict[str, Any], returns: pd.DataFrame, rebalances: pd.DataFrame, exposures: pd.DataFrame
+) -> dict[str, bytes]:
+    """Those that may have changed since `mlflow_date`."""
+    after = run["mlflow_date"]
+    if after is not None and not (rebalances[["date", "traded_on"]] >= pd.Timestamp(after)).any(axis=None):
+        return _csv(returns=returns)
+    files = _csv(returns=returns, rebalances=rebalances, weights=results.weights_of(session, run["run_id"]))
+    return files | (_csv(exposures=exposures) if len(exposures) else {})
 
 
 def of_night(session: Session, night: dict[str, Any], figures: ByPeriod) -> Entry:

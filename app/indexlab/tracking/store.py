@@ -29,10 +29,13 @@ ENVIRONMENT = {
 class Store:
     folder: Path
     server: str | None  # None for the workspace's own SQLite store
+    has_tables: bool = True  # whether runs get their CSV files
 
     @classmethod
     def of(cls, home: Path, settings: MlflowSettings) -> "Store":
-        return cls(home.resolve() / "mlflow", os.environ.get("MLFLOW_TRACKING_URI") or settings.tracking_uri)
+        return cls(
+            home.resolve() / "mlflow", os.environ.get("MLFLOW_TRACKING_URI") or settings.tracking_uri, settings.tables
+        )
 
     @property
     def database(self) -> Path:

@@ -112,7 +112,7 @@ class Writer:
                 mirror_state.forget(session, run_id)
             run |= {"mlflow_date": None}
         figures = results.metrics_of(session, run_id, run["last_date"])
-        entry = entries.of_run(session, run, figures, known.metrics if known else (), warnings)
+        entry = entries.of_run(session, run, figures, known.metrics if known else (), warnings, self.store.has_tables)
         tags = {"indexlab.kind": "run", "indexlab.model": run["model"], "indexlab.run_id": run_id}
         self._log(known := known or self._find_or_create(experiment, run_id, run["model"], tags), entry)
         if run["mlflow_date"] is None:

@@ -54,25 +54,42 @@ def data_used(session: Session, run: Run) -> DataUsed:
     )
 
 
-def resume_from(session: Session, run_id: str, keep: date) -> Resume:
-    """The run's decisions up to `keep`, from which its books are replayed."""
-    where = "WHERE run_id = $1 AND date <= $2"
-    logged = session.column(f"SELECT date FROM store.rebalances {where} AND book = 0 ORDER BY date", run_id, keep)
+def resume_from(session: Session, run_id: str, keep: date, since: date | None = None) -> Resume:
+    """The decisions up to `keep` that the run's books replay: all, or those from the last trade up to `since` on."""
+    log = session.rows(
+        f"""SELECT book, date, status IN {SUCCEEDED}, forecast_tracking_error / risk_scale FROM store.rebalances
+        WHERE run_id = ? AND date <= ? ORDER BY date""",
+        run_id,
+        keep,
+    )
+    own = [(day, succeeded) for book, day, succeeded, _ in log if book == REAL]
+    trades = [day for day, succeeded in own if succeeded and since and day <= since]
+    begin, wealth = date.min, 1.0
+    if len(trades) > 1:
+        begin = trades[-1]
+        wealth = session.value("SELECT wealth FROM store.returns WHERE run_id = ? AND date = ?", run_id, begin)
+    where = "WHERE run_id = $1 AND date BETWEEN $2 AND $3"
     weights = session.frame(
         f"""SELECT book, date, ticker, weight, previous_weight FROM store.weights SEMI JOIN
             (SELECT book, date FROM store.rebalances {where} AND status IN {SUCCEEDED}) USING (book, date)
         {where} QUALIFY weight <> 0 OR date = min(date) OVER (PARTITION BY book)
             OR ticker = min(ticker) OVER (PARTITION BY book, date)""",
         run_id,
+        begin,
         keep,
     )
-    forecasts = session.rows(
-        f"""SELECT book, date, forecast_tracking_error / risk_scale FROM store.rebalances {where}
-        AND forecast_tracking_error NOTNULL""",
-        run_id,
-        keep,
+    forecasts = [(book, day, forecast) for book, day, _, forecast in log if forecast is not None]
+    return Resume(np.datetime64(keep), as_days([day for day, _ in own]), weights, forecasts, wealth)
+
+
+def cashed_early(session: Session, tickers: list[str]) -> set[str]:
+    """The runs that turned one of these assets into cash for lack of a price."""
+    return set(
+        session.column(
+            "SELECT run_id FROM store.events WHERE event = 'no_price' AND ticker IN (SELECT unnest(?::VARCHAR[]))",
+            tickers,
+        )
     )
-    return Resume(np.datetime64(keep), as_days(logged), weights, forecasts)
 
 
 def is_unscheduled(session: Session, run: Run, day: date) -> bool:

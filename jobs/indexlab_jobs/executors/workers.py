@@ -27,6 +27,8 @@ _ENVIRONMENT = {
     # By default glibc gives each step's matrices back to the system, and pays for fresh pages at the next step.
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
     "MALLOC_TRIM_THRESHOLD_": str(2**27),
+    # loky would take a loaded market for a leak, and replace the worker.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": str(2**32),
 }
 
 
