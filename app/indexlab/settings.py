@@ -16,7 +16,7 @@ from indexlab.parameters import Day, Parameters, first_complaint, key_error
 
 FILE_NAME = "indexlab.toml"
 TEMPLATE = """\
-# Settings of this workspace. Each line shows its default; docs/operations.md explains them.
+# Settings of this workspace. Each line shows its default; docs/reference/settings.md explains them all.
 
 [run]
 # workers = 0                # 0: one for each core
@@ -36,6 +36,10 @@ TEMPLATE = """\
 
 [alerts]
 # stale_after_days = 5
+# summary = false            # send the webhook each night's summary
+
+[report]
+# nightly = false            # write reports/INDEX.html each night
 """
 
 
@@ -52,23 +56,25 @@ def _web_address(url: str | None) -> str | None:
 
 
 class RunSettings(Parameters):
-    workers: int = Field(0, ge=0)
-    cluster: str | None = None
-    lock_timeout: float = Field(3600, ge=0)
+    workers: int = Field(0, ge=0, description="Worker processes; 0 is one for each core.")
+    cluster: str | None = Field(None, description="A Dask scheduler to run on instead, such as `tcp://dask:8786`.")
+    lock_timeout: float = Field(3600, ge=0, description="Seconds to wait for another writer.")
 
 
 class MlflowSettings(Parameters):
-    enabled: bool = True
-    tracking_uri: str | None = None
-    tables: bool = True
+    enabled: bool = Field(True, description="Whether jobs mirror their results to MLflow.")
+    tracking_uri: str | None = Field(
+        None, description="A server to use in the place of the workspace's own store. `MLFLOW_TRACKING_URI` prevails."
+    )
+    tables: bool = Field(True, description="Whether each run gets its returns, weights and rebalances as CSV files.")
 
 
 class ScheduleSettings(Parameters):
-    time: str = "22:30"
+    time: str = Field("22:30", description="The time of day at which a night begins.")
     weekdays: tuple[Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"], ...] = Field(
-        ("mon", "tue", "wed", "thu", "fri"), min_length=1
+        ("mon", "tue", "wed", "thu", "fri"), min_length=1, description="The days on which one does."
     )
-    timezone: str = "UTC"
+    timezone: str = Field("UTC", description="The zone of that time, such as `America/New_York`.")
 
     @field_validator("time", mode="before")
     @classmethod
@@ -91,31 +97,54 @@ class ScheduleSettings(Parameters):
 
 
 class InboxSettings(Parameters):
-    folder: str = "inbox"
-    settle_seconds: float = Field(60, ge=0)
-    options: dict[KindName, ImportOptions] = Field(default_factory=dict)
+    folder: str = Field("inbox", description="Where files arrive, relative to the workspace.")
+    settle_seconds: float = Field(60, ge=0, description="A younger file may still be growing, and is left alone.")
+    options: dict[KindName, ImportOptions] = Field(
+        default_factory=dict,
+        description='By kind, the flags of `import`, as in `options.returns = {unit = "percent"}`.',
+    )
 
 
 class AlertSettings(Parameters):
-    webhook: str | None = None
-    tracking_error_limit: float | None = Field(None, gt=0)
-    tracking_error_limits: dict[str, float] = Field(default_factory=dict)  # by a model's name or glob
-    stale_after_days: int = Field(5, ge=0)
+    webhook: str | None = Field(None, description="The address that alerts are posted to.")
+    tracking_error_limit: float | None = Field(
+        None, gt=0, description="The realised tracking error that draws an alert, for a model with no limit of its own."
+    )
+    tracking_error_limits: dict[str, float] = Field(
+        default_factory=dict,
+        description="The same by a model's name or glob, as in `{\"tracker*\" = 0.015}`. It prevails over the model's "
+        "own.",
+    )
+    stale_after_days: int = Field(5, ge=0, description="The age at which `status` calls prices stale.")
+    summary: bool = Field(False, description="Whether the webhook gets a summary of every night, and not only alerts.")
 
     _webhook = field_validator("webhook")(_web_address)
+
+    @model_validator(mode="after")
+    def _has_an_address(self) -> Self:
+        if self.summary and not self.webhook:
+            raise key_error("summary", "has nowhere to go.", "Set alerts.webhook too.")
+        return self
+
+
+class ReportSettings(Parameters):
+    nightly: bool = Field(False, description="Whether each night writes a report for each index.")
+    folder: str = Field("reports", description="Where those go, relative to the workspace.")
 
 
 class Feed(ImportOptions):
     """A download, with the options of its import."""
 
-    source: Literal["url", "french", "yahoo"]
-    kind: KindName | None = None
-    url: str | None = None
-    tickers: tuple[str, ...] = ()
-    members_of: str | None = None
-    start: Day = None
-    timeout: float = Field(60, gt=0)
-    retries: int = Field(3, ge=0, le=10)
+    source: Literal["url", "french", "yahoo"] = Field(description="Where it comes from.")
+    kind: KindName | None = Field(None, description="The kind of import.")
+    url: str | None = Field(None, description="The address, for the source `url`.")
+    tickers: tuple[str, ...] = Field((), description="What to ask Yahoo for.")
+    members_of: str | None = Field(None, description="Ask Yahoo for everyone who has been in this index since `start`.")
+    start: Day = Field(None, description="The first date to ask for.")
+    timeout: float = Field(
+        60, gt=0, description="Seconds for each wait. The whole transfer may take ten times as long."
+    )
+    retries: int = Field(3, ge=0, le=10, description="How often a passing failure is tried again.")
 
     _url = field_validator("url")(_web_address)
 
@@ -133,13 +162,20 @@ class Feed(ImportOptions):
 
 
 class Settings(Parameters):
-    run: RunSettings = Field(default_factory=RunSettings)
-    mlflow: MlflowSettings = Field(default_factory=MlflowSettings)
-    schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
-    inbox: InboxSettings = Field(default_factory=InboxSettings)
-    alerts: AlertSettings = Field(default_factory=AlertSettings)
-    feeds: tuple[Feed, ...] = ()
-    vocabulary: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    run: RunSettings = Field(default_factory=RunSettings, description="How a job uses the machine.")
+    mlflow: MlflowSettings = Field(default_factory=MlflowSettings, description="The mirror in MLflow.")
+    schedule: ScheduleSettings = Field(
+        default_factory=ScheduleSettings, description="When `indexlab schedule` runs a night."
+    )
+    inbox: InboxSettings = Field(default_factory=InboxSettings, description="Files that each night imports.")
+    alerts: AlertSettings = Field(default_factory=AlertSettings, description="Whom to tell, and of what.")
+    report: ReportSettings = Field(default_factory=ReportSettings, description="The nightly report.")
+    feeds: tuple[Feed, ...] = Field(
+        (), description="Downloads, each a `[[feeds]]` block. One also takes the flags of its `import` as keys."
+    )
+    vocabulary: dict[str, tuple[str, ...]] = Field(
+        default_factory=dict, description='By role, further names of columns, as in `close = ["Záró"]`.'
+    )
 
     @field_validator("vocabulary")
     @classmethod

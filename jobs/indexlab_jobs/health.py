@@ -3,16 +3,17 @@
 import json
 from collections.abc import Iterator
 from datetime import date
-from fnmatch import fnmatchcase
 from typing import Any
 
 import pandas as pd
 
 from indexlab.errors import listing
+from indexlab.fund import limits
 from indexlab.settings import AlertSettings, Settings
 from indexlab.simulation.rules import RULES_VERSION
-from indexlab.warehouse import job_log, mirror_state, results
+from indexlab.warehouse import imports, job_log, mirror_state
 from indexlab.warehouse.session import Session
+from indexlab_jobs.demo import is_all_demo
 
 Line = tuple[str, bool, str]
 
@@ -31,7 +32,11 @@ def status(session: Session, settings: Settings, night_problems: list[str]) -> p
 
 def _data(session: Session, alerts: AlertSettings) -> Iterator[Line]:
     used = {json.loads(model["spec"])["index"] for model in job_log.model_health(session)}
-    for kind, name, last in job_log.freshness(session).itertuples(index=False):
+    sources = imports.history(session)
+    if len(ends := job_log.freshness(session)) and is_all_demo(sources):
+        yield "data", True, f"the demo's synthetic market, which ends on {ends['last_date'].max():%Y-%m-%d} for good"
+        return
+    for kind, name, last in ends.itertuples(index=False):
         age = (date.today() - last.date()).days
         # Factor files lag by months as a rule, and an index that no model uses may be left to age.
         stale = age > alerts.stale_after_days and (kind == "asset" or (kind == "benchmark" and name in used))
@@ -97,21 +102,6 @@ def limit_breaches(session: Session) -> list[str]:
 
 
 def tracking_breaches(session: Session, alerts: AlertSettings) -> list[str]:
-    """The models whose realised tracking error over the last year (or all their record) is above their limit."""
-    breaches = []
-    for model in job_log.model_health(session):
-        own = json.loads(model["spec"])["constraints"]["max_tracking_error"]
-        named = [
-            limit
-            for pattern, limit in alerts.tracking_error_limits.items()
-            if pattern == model["model"] or fnmatchcase(model["model"], pattern)
-        ]
-        limit = next(iter(named), None) or (own if isinstance(own, float) else alerts.tracking_error_limit)
-        if limit and model["run_id"]:
-            metrics = results.metrics_of(session, model["run_id"], model["last_date"])
-            if (realised := metrics.get("1y", metrics["all"]).get("tracking_error", 0.0)) > limit:
-                breaches.append(
-                    f"{model['model']}: tracking error {realised:.2%} on {model['last_date']}, above its limit "
-                    f"of {limit:.2%}"
-                )
-    return breaches
+    """The models whose realised tracking error is above their limit."""
+    notices = {model["model"]: limits.of_record(session, model, alerts) for model in job_log.model_health(session)}
+    return [f"{name}: {each.detail}" for name, each in notices.items() if each and each.state == limits.BROKEN]

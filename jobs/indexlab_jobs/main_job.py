@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import date
@@ -30,6 +30,8 @@ from indexlab_jobs.recording import Outcome, Recorder
 
 log = logging.getLogger("indexlab.job")
 Due = dict[str, list[tuple[Registered, runs.Run | None]]]  # by index: the models that may have work, with their runs
+Finished = tuple[Plan, Record | Failure]
+_STORED_TOGETHER = 8
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def run_job(
     patterns: Sequence[str] = (),
     progress: Progress = lambda done, total: None,
 ) -> JobResult:
-    """Each model is stored as it finishes, so a job that is killed loses only the models then under way."""
+    """Models are stored as they finish, so a job that is killed loses only those under way, and a few solves."""
     warehouse.require()
     with warehouse.lock("a job"):
         with warehouse.write() as session:
@@ -71,6 +73,18 @@ def run_job(
                 raise
             result = job.end()
         return replace(result, mlflow_error=mirror.error or sync_or_warn(warehouse, settings.mlflow))
+
+
+def _grouped(finished: Iterable[Finished]) -> Iterator[list[Finished]]:
+    """Storing a night costs about as much as its one solve, and several together cost little more than one."""
+    group = []
+    for plan, result in finished:
+        group.append((plan, result))
+        if len(group) == _STORED_TOGETHER or not (plan.run and plan.task and plan.task.steps == 1):
+            yield group
+            group = []
+    if group:
+        yield group
 
 
 class _Job:
@@ -113,14 +127,16 @@ class _Job:
             runs.mark_up_to_date(session, [plan.run.run_id for plan in idle if plan.run], self.revision, self.as_of)
 
         busy = [plan for plan in plans if plan.task]
-        for number, record in finished:
+        for group in _grouped((busy[number], result) for number, result in finished):
+            done = [(plan, result) for plan, result in group if isinstance(result, Record)]
             with session.transaction():
-                if isinstance(record, Failure):
-                    self.note(Outcome(busy[number].model.model, "failed", message=record.message))
-                else:
+                for plan, result in group:
+                    if isinstance(result, Failure):
+                        self.note(Outcome(plan.model.model, "failed", message=result.message))
+                for outcome in recorder.store(done) if done else ():
                     self.changed = True
-                    self.note(recorder.store(busy[number], record))
-            self.mirror.write(busy[number].model.model, lambda run_id: self.warner.messages(run_id))
+                    self.note(outcome)
+            self.mirror.write([plan.model.model for plan, _ in group], lambda run_ids: self.warner.messages(run_ids))
 
     @cached_property
     def warner(self) -> Warner:
@@ -192,7 +208,7 @@ class _Job:
             summary += f"; {table['rebalances'].sum():,} rebalances" + (
                 f", {unsolved} of them failed" if unsolved else ""
             )
-        self.mirror.finish()
+        self.mirror.finish(status != "interrupted")
         with session.transaction():
             if status != "interrupted":
                 self.check_data()

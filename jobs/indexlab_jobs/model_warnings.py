@@ -1,7 +1,7 @@
 """What each run's user should know: the data findings that bear on it, and its own mishaps."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,16 +33,17 @@ class Warner:
         self._session, self._has_rate = session, RISK_FREE in markets.factor_names(session)
         self._found = list(findings.read_findings(session).itertuples())
 
-    def rows(self, run_id: str | None = None) -> list[tuple[str, str, str]]:
-        """Of every current run, or of one: its id, the kind and the message."""
+    def rows(self, run_ids: Sequence[str] = ()) -> list[tuple[str, str, str]]:
+        """Of every current run, or of these: its id, the kind and the message."""
         return [
             (run["run_id"], *each)
-            for run in findings.run_facts(self._session, run_id)
+            for run in findings.run_facts(self._session, run_ids)
             for each in (*_of_data(run, self._found), *_of_decisions(run), *_of_holdings(run, self._has_rate))
         ]
 
-    def messages(self, run_id: str) -> list[str]:
-        return [message for _, _, message in sorted(self.rows(run_id))]
+    def messages(self, run_ids: list[str]) -> dict[str, list[str]]:
+        rows = sorted(self.rows(run_ids))
+        return {run_id: [message for of, _, message in rows if of == run_id] for run_id in run_ids}
 
 
 def refresh_warnings(session: Session) -> None:

@@ -1,4 +1,4 @@
-"""One night: ingest, the main job, and the alerts."""
+"""One night: ingest, the main job, the reports and the alerts."""
 
 import json
 import logging
@@ -9,6 +9,7 @@ from indexlab.addresses import scrubbed
 from indexlab.errors import IndexlabError
 from indexlab.settings import Settings, read_settings
 from indexlab.warehouse.database import Warehouse
+from indexlab_jobs.briefing import brief
 from indexlab_jobs.health import limit_breaches, tracking_breaches
 from indexlab_jobs.intake import ingest_night
 from indexlab_jobs.main_job import run_job
@@ -35,7 +36,7 @@ def run_night(warehouse: Warehouse, settings: Settings) -> bool:
 
     The settings are read afresh; if they have been broken meanwhile, those given still say whom to tell.
     """
-    problems, failures, breaches, broken = [], [], [], []
+    problems, failures, breaches, broken, summary = [], [], [], [], []
     try:
         settings = read_settings(warehouse.home)
         problems = ingest_night(warehouse, settings)
@@ -48,6 +49,11 @@ def run_night(warehouse: Warehouse, settings: Settings) -> bool:
             failures += [job.mlflow_error] if job.mlflow_error else []
             with warehouse.read() as session:
                 breaches, broken = tracking_breaches(session, settings.alerts), limit_breaches(session)
+            if settings.report.nightly or settings.alerts.summary:
+                lines, unwritten = brief(warehouse, settings)
+                summary, problems = lines if settings.alerts.summary else [], problems + unwritten
+                for problem in unwritten:
+                    log.error("%s", problem)
     except Exception as error:  # noqa: BLE001 - it is logged below, without the secrets that its text may hold
         known = isinstance(error, IndexlabError)
         problems.append(scrubbed(str(error) if known else f"{type(error).__name__}: {error}", settings.addresses))
@@ -55,7 +61,8 @@ def run_night(warehouse: Warehouse, settings: Settings) -> bool:
         log.error("The night failed: %s%s", problems[-1], trace)
     for message in (*failures, *breaches, *broken):
         log.warning("%s", message)
-    for event, messages in (("failure", problems + failures), ("tracking_error", breaches), ("limits", broken)):
+    events = {"failure": problems + failures, "tracking_error": breaches, "limits": broken, "summary": summary}
+    for event, messages in events.items():
         address = settings.alerts.webhook
         if (
             address

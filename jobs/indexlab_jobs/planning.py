@@ -72,16 +72,19 @@ class Planner:
 
         task = None
         if run is None or not keep == run.last_date == last_date:
-            resume = self._resume(spec, run, schedule, keep) if run and keep != date.min else Resume()
-            steps = max(int((schedule > resume.decided_to(market)).sum()), 1)
-            task = Task(market.index, simulate, (spec, due, last, resume, True), steps)
+            steps = max(int((schedule > market.position(keep)).sum()), 1)
+            task = Task(
+                market.index, simulate, lambda: (spec, due, last, self._resume(spec, run, schedule, keep), True), steps
+            )
         stopped, periods = self._stopped(spec, due), market.judged_at(due).periods_per_year
         note = stopped or self._waiting_note(spec, last)
         return Plan(
             model, run, keep, first_date, last_date, periods, self._data_used(spec, due, last), task, note, stopped
         )
 
-    def _resume(self, spec: Spec, run: Run, schedule: Positions, keep: date) -> Resume:
+    def _resume(self, spec: Spec, run: Run | None, schedule: Positions, keep: date) -> Resume:
+        if run is None or keep == date.min:
+            return Resume()
         market = self.market
         # A holding that was cashed long ago may still be charged its delisting.
         row = None if run.run_id in self._may_be_charged else replay_from(spec, schedule, market.position(keep))

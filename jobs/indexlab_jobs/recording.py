@@ -1,4 +1,4 @@
-"""Storing one model's night, in one transaction."""
+"""Storing the models' nights. The caller holds a transaction."""
 
 import json
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from datetime import date
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,25 @@ class Outcome:
     message: str = ""
 
 
+class _Added(NamedTuple):
+    plan: Plan
+    record: Record
+    run_id: str
+    outcome: str
+    change: str  # why it was restated, if so
+
+
+def _outcome(added: _Added) -> Outcome:
+    plan, rows = added.plan, added.record.rebalances
+    log = rows.loc[rows["book"] == REAL, ["date", "status", "reason"]].to_numpy().tolist()
+    infeasible, failed = (
+        [f"{day:%Y-%m-%d}: {status}. {reason}" for day, status, reason in log if status == trouble]
+        for trouble in ("infeasible", "failed")
+    )
+    message = "; ".join(filter(None, [plan.note, added.change, *infeasible[-1:], *failed[-1:]]))
+    return Outcome(plan.model.model, added.outcome, plan.last, len(log), len(infeasible), len(failed), message)
+
+
 @cache
 def _library_versions() -> str:
     return json.dumps({name: version(name) for name in _LIBRARIES})
@@ -48,11 +68,22 @@ class Recorder:
     horizon: date | None
     risk_free: Panel | None
 
-    def store(self, plan: Plan, record: Record) -> Outcome:
-        run, model = plan.run, plan.model
+    def store(self, finished: list[tuple[Plan, Record]]) -> list[Outcome]:
+        session = self.session
+        with session.gathering():
+            added = [self._add(plan, record) for plan, record in finished]
+            runs.drop_last_forecasts(session, [each.run_id for each in added])
+        tracks = self._tracks({each.run_id: each.plan for each in added})
+        with session.gathering():
+            for each in added:
+                self._finish(each.plan, each.run_id, tracks[each.run_id], each.record)
+        return [_outcome(each) for each in added]
+
+    def _add(self, plan: Plan, record: Record) -> _Added:
+        run = plan.run
         if run is None:
             outcome, change = "started", ""
-            run_id = self._begin(plan, f"version {model.version} took its place")
+            run_id = self._begin(plan, f"version {plan.model.version} took its place")
             runs.append_record(self.session, run_id, record)
         elif change := self._change(plan, run, record):
             outcome, run_id = "restated", self._begin(plan, change)
@@ -61,15 +92,7 @@ class Recorder:
         else:
             outcome, run_id = "extended", run.run_id
             self._extend(plan, run, record)
-        self._finish(plan, run_id, self._track(plan, run_id), record)
-
-        log = record.rebalances[record.rebalances["book"] == REAL]
-        troubled = {status: log[log["status"] == status] for status in ("infeasible", "failed")}
-        notes = [plan.note, change]
-        for status, rows in troubled.items():
-            notes += [f"{row.date:%Y-%m-%d}: {status}. {row.reason}" for row in rows.tail(1).itertuples()]
-        infeasible, failed = map(len, troubled.values())
-        return Outcome(model.model, outcome, plan.last, len(log), infeasible, failed, "; ".join(filter(None, notes)))
+        return _Added(plan, record, run_id, outcome, change)
 
     def _begin(self, plan: Plan, reason: str) -> str:
         model = plan.model
@@ -97,13 +120,14 @@ class Recorder:
     def refresh(self, plan: Plan) -> bool:
         """With nothing to simulate: follow a new risk-free rate or reason to stop, and say if there was one."""
         assert plan.run
-        track = self._track(plan, plan.run.run_id)
+        track = self._tracks({plan.run.run_id: plan})[plan.run.run_id]
         if changed := _digest(track, plan.last) != plan.run.risk_free_digest or plan.stopped != plan.run.stopped:
             self._finish(plan, plan.run.run_id, track, None)
         return changed
 
-    def _track(self, plan: Plan, run_id: str) -> Track:
-        return results.read_tracks(self.session, {run_id: plan.periods_per_year}, self.risk_free)[run_id]
+    def _tracks(self, plans: dict[str, Plan]) -> dict[str, Track]:
+        frequencies = {run_id: plan.periods_per_year for run_id, plan in plans.items()}
+        return results.read_tracks(self.session, frequencies, self.risk_free)
 
     def _finish(self, plan: Plan, run_id: str, track: Track, record: Record | None) -> None:
         before = plan.run if plan.run and plan.run.run_id == run_id else None

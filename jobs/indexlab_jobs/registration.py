@@ -15,7 +15,9 @@ from indexlab.catalog.yaml_text import MOST_CHARACTERS, parse_yaml
 from indexlab.errors import InputError, listing
 from indexlab.ingest.tables.encoding import read_text
 from indexlab.market.market import Market
+from indexlab.settings import Settings
 from indexlab.simulation.readiness import check_readiness
+from indexlab.tracking.mirror import sync_or_warn
 from indexlab.warehouse import markets, registry, results
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.session import Session
@@ -76,22 +78,27 @@ def check_specs(session: Session, specs: list[tuple[str, Spec]]) -> dict[str, Ma
     return loaded
 
 
-def add_models(warehouse: Warehouse, sources: Iterable[SpecSource]) -> pd.DataFrame:
+def add_models(warehouse: Warehouse, settings: Settings, sources: Iterable[SpecSource]) -> pd.DataFrame:
     specs = read_specs(sources)
     warehouse.require()
-    with warehouse.lock("a change of models"), warehouse.write() as session, session.transaction():
-        last_dates = {index: market.dates[-1].item() for index, market in check_specs(session, specs).items()}
-        done = registry.register(session, [spec for _, spec in specs], last_dates)
-        if done["action"].isin(["reactivated", "new version"]).any():
-            results.refresh_standings(session)
-        return done
+    with warehouse.lock("a change of models"):
+        with warehouse.write() as session, session.transaction():
+            last_dates = {index: market.dates[-1].item() for index, market in check_specs(session, specs).items()}
+            done = registry.register(session, [spec for _, spec in specs], last_dates)
+            if changes_active := done["action"].isin(["reactivated", "new version"]).any():
+                results.refresh_standings(session)
+        if changes_active:
+            sync_or_warn(warehouse, settings.mlflow)  # so that the alias `current` never marks an inactive version
+    return done
 
 
-def retire_models(warehouse: Warehouse, patterns: Iterable[str]) -> list[str]:
+def retire_models(warehouse: Warehouse, settings: Settings, patterns: Iterable[str]) -> list[str]:
     warehouse.require()
-    with warehouse.lock("a change of models"), warehouse.write() as session, session.transaction():
-        names = registry.matching(registry.latest(session), patterns)
-        for name in names:
-            registry.retire(session, name)
-        results.refresh_standings(session)
-        return names
+    with warehouse.lock("a change of models"):
+        with warehouse.write() as session, session.transaction():
+            names = registry.matching(registry.latest(session), patterns)
+            for name in names:
+                registry.retire(session, name)
+            results.refresh_standings(session)
+        sync_or_warn(warehouse, settings.mlflow)
+    return names

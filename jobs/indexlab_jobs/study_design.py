@@ -21,19 +21,31 @@ USUAL_METRICS = ("tracking_error", "mean_absolute_error", "annual_return", "vola
 
 
 class Design(Parameters):
-    name: str = Field(min_length=1, max_length=200)
-    index: str
+    name: str = Field(min_length=1, max_length=200, description="Names the study in MLflow and in `study_results`.")
+    index: str = Field(description="What the models track.")
     universe: str | tuple[str, ...] | None = Field(None, description="The pool that assets are drawn from.")
-    start: Day = None
-    end: Day = None
-    assets: tuple[Annotated[int, Field(ge=1)], ...] = Field(min_length=1)
-    draws: int = Field(ge=1, le=100_000)
-    seed: int = Field(0, ge=0)
-    models: tuple[dict[str, Any], ...] = Field(min_length=1)
+    start: Day = Field(None, description="Where all the models start. The pool is what is eligible then.")
+    end: Day = Field(None, description="Where they end.")
+    assets: tuple[Annotated[int, Field(ge=1)], ...] = Field(
+        min_length=1, description="How many assets are drawn: one size, or a list."
+    )
+    draws: int = Field(ge=1, le=100_000, description="How often they are drawn.")
+    seed: int = Field(0, ge=0, description="Seeds the draws.")
+    models: tuple[dict[str, Any], ...] = Field(
+        min_length=1,
+        description="Specs, without the keys that are common to the study. `rebalance: never` makes one static.",
+    )
     simulate: Simulation | None = Field(None, description="Run on synthetic returns with the drawn assets' moments.")
-    periods: dict[str, tuple[Day, Day]] = Field(default_factory=dict, description="By name: a first and a last date.")
-    with_index: bool = False
-    metrics: tuple[str, ...] = Field(USUAL_METRICS, min_length=1, description="Those that the summary shows.")
+    periods: dict[str, tuple[Day, Day]] = Field(
+        default_factory=dict, description="Sub-periods to report too, such as `{crisis: [2020-01-01, 2020-12-31]}`."
+    )
+    with_index: bool = Field(False, description="Add the index as a row.")
+    metrics: tuple[str, ...] = Field(
+        USUAL_METRICS,
+        min_length=1,
+        description="What to print: any metric; or `weight_mean`, `weight_std`, `weight_min`, `weight_max` or "
+        "`in_sample_…`, each a mean over the rebalances.",
+    )
 
     @field_validator("assets", mode="before")
     @classmethod

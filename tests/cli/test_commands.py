@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 
 import pytest
 import yaml
@@ -38,6 +39,25 @@ def test_reading_a_workspace_that_is_not_there_creates_none(tmp_path):
 def test_the_demo_does_not_mix_with_real_data(space):
     done = cli(space.path, "demo")
     assert done.returncode == 2 and "your own data" in done.stderr
+
+
+def test_the_shell_completes_commands_and_the_workspaces_models(space, tmp_path):
+    def completions(line, home=space.path):
+        words = {"COMP_WORDS": f"indexlab --home {home} {line}", "COMP_CWORD": str(2 + len(line.split()))}
+        return cli(home, env=os.environ | words | {"_INDEXLAB_COMPLETE": "complete_bash"}).stdout.split()
+
+    space.add_models([model(name) for name in ("mine", "mine too; $(x)", "other")])
+    assert completions("lead") == ["leaderboard"]
+    assert completions("orders m") == ["mine"]
+    assert completions("orders m", tmp_path / "nowhere") == []
+
+
+@pytest.mark.slow
+def test_the_tutorials_files_take_the_place_of_nobodys_own(tmp_path):
+    (tmp_path / "prices.csv").write_text("mine")
+    done = cli(tmp_path / "home", "demo", "--files", tmp_path)
+    assert done.returncode == 2 and "already holds prices.csv" in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
 @pytest.mark.slow

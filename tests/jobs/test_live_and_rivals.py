@@ -37,7 +37,7 @@ def test_only_dates_after_both_the_registration_and_the_data_are_live(empty, mon
         == pytest.approx(empty.sql(query, [DAYS[250]]).iloc[0, 0])
     )
     page = empty.report("behind", tmp_path / "report.html").read_text()
-    assert "The live record" in page and f'"x0":"{DAYS[250]:%F}"' in page
+    assert "The live record" in page and f'"live":"{DAYS[250]:%F}"' in page
 
 
 def test_the_index_as_a_rival_one_sided_tests_and_in_sample_metrics(space):

@@ -53,6 +53,7 @@ def test_an_import_killed_at_any_stage_is_all_or_nothing(empty, tmp_path, models
         ("indexlab.tracking.direct _bring_up_to 1", 1),
         ("indexlab.tracking.direct DirectLink.log 6", 3),
         ("indexlab.warehouse.mirror_state Written.store 1", 3),
+        ("indexlab.tracking.model_registry ModelRegistry._add 2", 3),
     ],
 )
 def test_a_job_killed_at_any_stage_is_finished_by_the_next(mirrored, models, undisturbed, stage, finished):

@@ -88,6 +88,25 @@ def test_weekdays_are_the_named_ones_in_the_named_zone():
     assert fired == datetime(2025, 1, 6, 7, tzinfo=UTC)
 
 
+def test_a_night_writes_each_indexs_report_and_sends_its_summary(space):
+    space.import_benchmark(SMALL.benchmark, "../Other")
+    space.add_models([model("m"), model("n", index="../Other")])
+    with serving({"/hook": [200]}) as web:
+        alerts = f'[alerts]\nwebhook = "{web.url}/hook"\nsummary = true\n'
+        new_workspace(space.path, settings=f"[mlflow]\nenabled = false\n[report]\nnightly = true\n{alerts}")
+        assert night(space)
+        other, own = sorted((space.path / "reports").iterdir())
+        assert other.name.startswith("___other-") and own.name == "idx.html" and "Tonight" in own.read_text()
+        ((_, body),) = web.requests
+        assert json.loads(body)["event"] == "summary"
+        assert json.loads(body)["messages"][2:] == ["idx, data to 2024-12-31: 1 started.", "Rebalancing: m."]
+
+        shutil.rmtree(space.path / "reports")
+        (space.path / "reports").touch()
+        assert not night(space)
+        assert [json.loads(body)["event"] for _, body in web.requests[1:]] == ["failure", "summary"]
+
+
 def test_the_inbox_leaves_unfinished_files_and_sets_bad_ones_aside(empty):
     load(empty, SMALL, until=DAYS[300])
     prices = SMALL.prices.set_index("date", drop=False).sort_index()

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from indexlab import InputError
 from indexlab.market.needs import Need
-from indexlab.optimization.objectives import _built_in
+from indexlab.optimization.objectives import built_in
 from indexlab.optimization.solve import solve
 from indexlab.optimization.solvers.convex import equations
 from indexlab.optimization.solvers.convex.continuous import solve_continuous
@@ -96,7 +96,7 @@ def breaches(weights, limits, window):
     return [key for key, value in limits.items() if value is not None and rules[key](value) > TOLERANCE]
 
 
-@pytest.mark.parametrize("kind", sorted(_built_in()))
+@pytest.mark.parametrize("kind", sorted(built_in()))
 @settings(max_examples=examples(30))
 @given(data=st.data(), seed=st.integers(0, 50))
 def test_a_result_keeps_every_limit_or_says_why_there_is_none(kind, data, seed):
@@ -117,7 +117,7 @@ def test_a_result_keeps_every_limit_or_says_why_there_is_none(kind, data, seed):
         assert not ((found.weights != 0) & (np.abs(found.weights) < 0.99e-6)).any()
 
 
-@pytest.mark.parametrize("kind", sorted(set(_built_in()) - {"mean_variance", "max_sharpe"}))
+@pytest.mark.parametrize("kind", sorted(set(built_in()) - {"mean_variance", "max_sharpe"}))
 @settings(max_examples=examples(20))
 @given(data=st.data(), seed=st.integers(0, 50), size=one_of([6, 50]))
 def test_the_fast_path_agrees_with_the_general_one(kind, data, seed, size):
@@ -145,7 +145,7 @@ def test_a_wrong_answer_of_the_fast_path_is_caught_and_solved_again(monkeypatch)
     assert (found.solver, found.objective) == ("clarabel", pytest.approx(right.objective, rel=1e-6))
 
 
-@pytest.mark.parametrize("kind", sorted(set(_built_in()) - {"mean_variance", "max_sharpe"}))
+@pytest.mark.parametrize("kind", sorted(set(built_in()) - {"mean_variance", "max_sharpe"}))
 @settings(max_examples=examples(6))
 @given(data=st.data(), seed=st.integers(0, 50))
 def test_the_space_of_the_dates_gives_the_optimum_of_that_of_the_assets(kind, data, seed):

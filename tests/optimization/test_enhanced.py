@@ -10,7 +10,7 @@ import pytest
 
 from benchmarks import literal
 from indexlab import InputError, optimize
-from indexlab.optimization.objectives import _built_in
+from indexlab.optimization.objectives import built_in
 from tests.support import random_frames
 
 RETURNS, INDEX, WEIGHTS, _ = random_frames(3, 30, 120)
@@ -144,7 +144,7 @@ def test_min_trade_matches_enumeration():
     assert ((moved == 0) | (moved >= 0.045 - 1e-6) | (ours.weights == 0)).all()
 
 
-@pytest.mark.parametrize("kind", sorted(_built_in()))
+@pytest.mark.parametrize("kind", sorted(built_in()))
 def test_the_whole_mandate_holds_under_every_objective(kind):
     limits = {
         "exposures": {"carbon": {"max_ratio": 0.9}},

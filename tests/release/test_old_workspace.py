@@ -42,6 +42,13 @@ def test_every_view_keeps_its_rows_and_the_same_specs_make_no_new_version(old, r
     assert old.report(["few", "tuned"], old.path / "report.html").exists()
 
 
+def test_a_sync_may_be_the_first_command_and_registers_the_models(old):
+    (old.path / "indexlab.toml").write_text("[run]\nlock_timeout = 1\n")
+    old.sync()
+    version = Store(old.path / "mlflow", None).client().get_model_version_by_alias("plain", "current")
+    assert version.run_id in set(old.sql("FROM run_history WHERE model = 'plain'")["mlflow_run_id"])
+
+
 def test_the_next_night_continues_each_run_or_supersedes_it_for_its_rules(old, release, given, tmp_path):
     before = views_of(old.path)
     was = before["run_history"].query("status == 'current'").set_index("model")

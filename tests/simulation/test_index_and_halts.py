@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import indexlab
-from indexlab.optimization.objectives import _built_in
+from indexlab.optimization.objectives import built_in
 from tests.simulation.test_rules import DATES, prices, stored
 from tests.support import random_frames
 
@@ -63,7 +63,7 @@ def test_tracking_error_against_weights_counts_members_that_cannot_be_held():
 def test_stand_ins_and_the_return_that_ends_a_gap_compound_to_the_truth():
     seen = {}
 
-    class Spy(_built_in()["equal_weight"]):
+    class Spy(built_in()["equal_weight"]):
         def scores(self, window):
             seen["returns"] = window.returns
             return super().scores(window)
@@ -93,7 +93,7 @@ def test_an_index_built_from_weights_takes_halts_and_late_delistings_as_a_fund_d
     assert empty.sql("FROM holding_events ORDER BY date")["event"].to_list() == ["no_price", "delisted"]
 
 
-@pytest.mark.parametrize("kind", sorted(_built_in()))
+@pytest.mark.parametrize("kind", sorted(built_in()))
 @pytest.mark.parametrize("limits", [{}, {"holdings": {"exactly": 3, "min_size": 0.15}, "max_volatility": 0.5}])
 def test_every_objective_is_solved_around_a_frozen_holding(kind, limits):
     returns, index, weights, _ = random_frames(seed=3, length=40)
@@ -120,7 +120,7 @@ def test_the_rest_is_optimal_around_a_frozen_holding():
     [
         ({"max_weight": 0.3}, [0.5, 1 / 6, 1 / 6, 1 / 6], "max_weight 0.3 is missed by 0.2"),
         ({"exclude": ["A"]}, [0.5, 1 / 6, 1 / 6, 1 / 6], "exclude is missed by 0.5"),
-        ({"sectors": {"max_weight": 0.4}}, [0.5, 0, 0.25, 0.25], "sectors is missed by 0.1"),
+        ({"sectors": {"max_weight": 0.4}}, [0.5, 0, 0.25, 0.25], "sectors is missed by 0.1 in x"),
         ({"holdings": {"at_most": 1}, "exclude": ["B", "C"]}, [0.5, 0, 0, 0.5], "holdings at most 1 is missed by 1"),
     ],
 )

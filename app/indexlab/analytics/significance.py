@@ -140,7 +140,8 @@ def _rows(
             else:
                 p_value, margin = _test(resampled[model], resampled[baseline], side)
             if metric == "variance":  # tested as a ratio, shown as a difference
-                lower, upper = value * np.exp([-margin, margin]) - other
+                with np.errstate(over="ignore"):  # no upper bound can be given where one date makes a variance
+                    lower, upper = value * np.exp([-margin, margin]) - other
             else:
                 # The test is per period, on moments with divisor T; the metrics are yearly, with T − 1.
                 root, correction = np.sqrt(tracks[model].periods_per_year), np.sqrt((count - 1) / count)

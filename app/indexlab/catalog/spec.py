@@ -3,7 +3,7 @@
 import json
 import re
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
@@ -24,35 +24,81 @@ from indexlab.parameters import Day, Parameters, key_error
 
 NAMED_SCHEDULES = {"monthly": tuple(range(1, 13)), "quarterly": (3, 6, 9, 12), "annual": (12,), "never": ()}
 SCENARIOS_PER_YEAR = {"weekly": 52, "monthly": 12}
+_SCHEDULE: Any = Annotated[int, Field(ge=1)] | Literal["monthly", "quarterly", "annual", "never"] | MonthEnds
 _FIRM = ("budget", "exclude")
 
 
 class Spec(Parameters):
-    name: str = Field(min_length=1, max_length=200)
-    preset: str | None = None
-    index: str = Field(min_length=1)
-    universe: str | tuple[str, ...] | None = None
-    window: int = Field(250, ge=2)
-    rebalance: int | str | MonthEnds = "monthly"
-    triggers: Triggers | None = None
-    start: Day = None
-    end: Day = None
-    lag: int = Field(0, ge=0, le=250)
-    holding: Literal["drift", "constant"] = "drift"
-    initial: Literal["cash", "benchmark"] = "cash"
-    new_members: Literal["capped", "skip"] | None = None
-    scenarios: Literal["simple", "log", "drift_adjusted"] = "simple"
-    frequency: Literal["weekly", "monthly"] | None = None
-    preselect: Preselect | None = None
-    objective: SerializeAsAny[Objective]
-    penalties: Penalties = Field(default_factory=Penalties)
-    constraints: Constraints = Field(default_factory=Constraints)
-    relax: tuple[str, ...] = ()
-    risk_model: SerializeAsAny[RiskModel] = Field(default_factory=Sample)
-    costs: Costs = Field(default_factory=Costs)
-    fund_value: float | None = Field(None, gt=0, description="At the first purchase, in the money of the volumes.")
-    cash_rate: str | None = None
-    tune: Tune | None = None
+    name: str = Field(min_length=1, max_length=200, description="One line of text. By default the preset's.")
+    preset: str | None = Field(
+        None, description="The preset that the other keys are merged over. `null` removes a value that it sets."
+    )
+    index: str = Field(min_length=1, description="What to track. Its dates are the calendar.")
+    universe: str | tuple[str, ...] | None = Field(
+        None,
+        description="What may be held: another index's members, a list of tickers, or `all`. By default the index's "
+        "members, or every priced asset if it has none.",
+    )
+    window: int = Field(250, ge=2, description="How many index dates a rebalance looks back over.")
+    rebalance: int | str | MonthEnds = Field(
+        "monthly",
+        description="A count of index dates; `monthly`, `quarterly`, `annual` or `never`; or the months at whose "
+        "ends to trade.",
+    )
+    triggers: Triggers | None = Field(None, description="What calls for a rebalance between the scheduled ones.")
+    start: Day = Field(
+        None,
+        description="The first rebalance is the last index date up to this. By default it is the first date on which "
+        "half of the priced members fill a window.",
+    )
+    end: Day = Field(None, description="The record's last date.")
+    lag: int = Field(0, ge=0, le=250, description="Index dates between a decision and its trade.")
+    holding: Literal["drift", "constant"] = Field(
+        "drift", description="`constant` resets the weights on every date at no cost, as some papers assume."
+    )
+    initial: Literal["cash", "benchmark"] = Field(
+        "cash", description="`benchmark` starts from the index's weights, and pays only for leaving them."
+    )
+    new_members: Literal["capped", "skip"] | None = Field(
+        None,
+        description="What to do with a member that has too little history. By default `capped` for a model that "
+        "needs the index's weights, else `skip`.",
+    )
+    scenarios: Literal["simple", "log", "drift_adjusted"] = Field(
+        "simple",
+        description="The returns that the objective sees. `drift_adjusted` asks how today's shares would have tracked.",
+    )
+    frequency: Literal["weekly", "monthly"] | None = Field(
+        None,
+        description="Estimate on returns compounded over blocks of 5 or 21 dates, counted back from the rebalance. "
+        "`window` still counts index dates.",
+    )
+    preselect: Preselect | None = Field(None, description="Hold only the assets that rank highest.")
+    objective: SerializeAsAny[Objective] = Field(
+        description="What a rebalance minimises: a kind, or a block with `kind` and its keys."
+    )
+    penalties: Penalties = Field(default_factory=Penalties, description="What is added to the objective.")
+    constraints: Constraints = Field(
+        default_factory=Constraints, description="The limits. By default the fund is long-only and fully invested."
+    )
+    relax: tuple[str, ...] = Field(
+        (), description="The keys of the limits that may give way in a conflict, first to last."
+    )
+    risk_model: SerializeAsAny[RiskModel] = Field(
+        default_factory=Sample,
+        description="How risk is estimated: a block with `kind` and its keys. By default `sample`.",
+    )
+    costs: Costs = Field(default_factory=Costs, description="What the accounts charge.")
+    fund_value: float | None = Field(
+        None,
+        gt=0,
+        description="The fund's size at its first purchase, in the money of the volumes. It grows with the fund's "
+        "wealth.",
+    )
+    cash_rate: str | None = Field(None, description="The imported series that cash earns, such as `RF`.")
+    tune: Tune | None = Field(
+        None, description="Choose one number afresh at each rebalance, by how its values have done."
+    )
 
     @field_validator("name")
     @classmethod
@@ -73,7 +119,7 @@ class Spec(Parameters):
             raise key_error(None, "lists a limit twice.", "Remove one.")
         return keys
 
-    @field_validator("universe", mode="plain")
+    @field_validator("universe", mode="plain", json_schema_input_type=str | list[str] | None)
     @classmethod
     def _universe(cls, given: Any) -> str | tuple[str, ...] | None:
         if isinstance(given, list | tuple) and given and all(type(ticker) in (str, int) for ticker in given):
@@ -82,7 +128,7 @@ class Spec(Parameters):
             return given
         raise key_error(None, "must be an index's name, a list of tickers, or all.", "Give one of these.")
 
-    @field_validator("rebalance", mode="plain")
+    @field_validator("rebalance", mode="plain", json_schema_input_type=_SCHEDULE)
     @classmethod
     def _schedule(cls, given: Any) -> int | str | MonthEnds:
         if isinstance(given, dict | MonthEnds):

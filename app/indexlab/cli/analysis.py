@@ -12,9 +12,11 @@ from indexlab.cli.shared import (
     Metrics,
     ModelGlobs,
     OfIndex,
+    OneModel,
     To,
     WithIndex,
     emit,
+    model_names,
     say,
     warn_about,
     workspace,
@@ -94,14 +96,14 @@ def leaderboard(
 
 def compare(
     context: typer.Context,
-    models: Annotated[list[str], typer.Argument(metavar="A B...", help="Names or globs.")],
+    models: Annotated[list[str], typer.Argument(metavar="A B...", help="Names or globs.", autocompletion=model_names)],
     start: From = None,
     end: To = None,
     draws: Annotated[int, typer.Option(help="Bootstrap draws.")] = 5000,
     block_length: Annotated[
         int | None, typer.Option(help="In dates; by default 1.5 times the root of their number.")
     ] = None,
-    seed: int = 0,
+    seed: Annotated[int, typer.Option(help="Seeds the draws.")] = 0,
     metrics: Metrics = None,
     alternative: Annotated[
         str, typer.Option(metavar="WHICH", help="two-sided; or that the first model is greater, less or better.")
@@ -146,7 +148,7 @@ def compare(
 
 
 def attribution(
-    context: typer.Context, model: str, start: From = None, end: To = None, as_format: AsFormat = Format.table
+    context: typer.Context, model: OneModel, start: From = None, end: To = None, as_format: AsFormat = Format.table
 ) -> None:
     """Split a model's gap to the index by cause, and regress it on factors."""
     import pandas as pd
@@ -182,15 +184,18 @@ def attribution(
 def report(
     context: typer.Context,
     models: Annotated[
-        list[str] | None, typer.Argument(metavar="[MODEL]...", help="Names or globs; by default all.")
+        list[str] | None,
+        typer.Argument(metavar="[MODEL]...", help="Names or globs; by default all.", autocompletion=model_names),
     ] = None,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")] = Path("report.html"),
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = Path(
+        "report.html"
+    ),
     index: OfIndex = None,
     start: From = None,
     end: To = None,
     with_index: WithIndex = False,
 ) -> None:
-    """Write one offline HTML file on a model or a comparison."""
+    """Write one offline HTML file: tonight's events, the models compared, and each in detail."""
     say(str(workspace(context).report(models, output, index=index, start=start, end=end, with_index=with_index)))
 
 

@@ -8,7 +8,7 @@ import typer
 from indexlab.cli import analysis, data, fund, jobs, models
 from indexlab.cli.shared import group
 
-app = group("Index tracking and enhanced indexing. Start with `indexlab demo`.")
+app = group("Index tracking and enhanced indexing. Start with `indexlab demo`.", add_completion=True)
 
 
 def _version(asked: bool) -> None:

@@ -92,7 +92,10 @@ def list_imports(context: typer.Context, as_format: AsFormat = Format.table) -> 
 
 
 @imports_app.command()
-def undo(context: typer.Context, import_id: Annotated[int, typer.Argument(min=1, max=2**31 - 1)]) -> None:
+def undo(
+    context: typer.Context,
+    import_id: Annotated[int, typer.Argument(min=1, max=2**31 - 1, help="Its number in `imports list`.")],
+) -> None:
     """Put the data back as it was before an import."""
     workspace(context).undo_import(import_id)
     say(f"Import {import_id} is undone. `indexlab run` restates the models that used it.")

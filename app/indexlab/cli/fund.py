@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from indexlab.cli.shared import AsFormat, Format, emit, say, warn_about, workspace
+from indexlab.cli.shared import AsFormat, Format, OneModel, emit, say, warn_about, workspace
 
 _LARGEST = 15
 
 
 def risk(
     context: typer.Context,
-    model: str,
+    model: OneModel,
     date: Annotated[str | None, typer.Option(metavar="DATE", help="By default the model's latest date.")] = None,
     holdings: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Columns ticker and shares, or weight; by default the model's.")
@@ -50,7 +50,7 @@ def risk(
 
 def orders(
     context: typer.Context,
-    model: str,
+    model: OneModel,
     value: Annotated[float, typer.Option(help="The portfolio's worth now: holdings plus cash.")],
     holdings: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Columns ticker and shares; by default all is cash.")

@@ -10,23 +10,31 @@ from indexlab.cli.shared import AsFormat, Cluster, Format, ModelGlobs, Workers, 
 from indexlab.errors import IndexlabError, InputError, listing
 
 
-def demo(context: typer.Context, workers: Workers = None) -> None:
+def demo(
+    context: typer.Context,
+    workers: Workers = None,
+    files: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Only write the tutorial's files to this folder.")
+    ] = None,
+) -> None:
     """Build a synthetic market, run every preset on it, and show the leaderboard."""
     from indexlab.reports.terminal import print_leaderboard, progress_bar, tell
     from indexlab.warehouse.database import Warehouse
     from indexlab_jobs import demo as example
 
+    if files:
+        say(f"Synthetic data is in {files}: {listing(path.name for path in example.write_vendor_files(files))}.")
+        return
     space = workspace(context)
-    if Warehouse(space.path).exists:
-        known = space.imports()
-        if not known["source"][known["undone_at"].isna()].str.contains(example.FILE_PREFIX).all():
-            raise InputError(
-                f"{space.path} holds your own data, which synthetic data must not mix with.",
-                "Give the demo its own --home.",
-            )
+    if Warehouse(space.path).exists and not example.is_all_demo(space.imports()):
+        raise InputError(
+            f"{space.path} holds your own data, which synthetic data must not mix with.",
+            "Give the demo its own --home.",
+        )
     tell(f"Importing a synthetic market into {space.path}")
-    for kind, path, options in example.write_files(space.path / "demo-data"):
+    for kind, path, options in example.write_files(space.path / example.FOLDER):
         getattr(space, f"import_{kind}")(path, **options)
+    example.set_alerts(space.path)
     tell(f"Running {len(space.add_models(example.specs()))} models")
     with progress_bar("Rebalances") as progress:
         job = space.run(workers=workers, progress=progress)
@@ -36,10 +44,10 @@ def demo(context: typer.Context, workers: Workers = None) -> None:
     prefix = "indexlab" + (f" --home {shlex.quote(str(context.obj))}" if context.obj else "")
     say("These figures come from synthetic data. Try next:")
     for command, purpose in (
-        ("ui", "compare the runs in MLflow"),
         ("report", "write report.html"),
-        ("compare tracker min_te", "is the difference real?"),
-        ("orders tracker --value 1000000", "what would it trade today?"),
+        ("ui", "compare the runs in MLflow"),
+        ("compare sampled tracker", "is the difference real?"),
+        ("orders sampled --value 1000000", "what would it trade today?"),
         ('sql "FROM rebalance_log LIMIT 5"', "query the history"),
     ):
         say(f"  {prefix} {command:34}# {purpose}")
@@ -101,7 +109,7 @@ def study(
 def schedule(
     context: typer.Context, once: Annotated[bool, typer.Option("--once", help="Run one night now and exit.")] = False
 ) -> None:
-    """Ingest, run and alert each night, at the time in indexlab.toml."""
+    """Import, run, report and alert each night, at the time in indexlab.toml."""
     from indexlab.settings import read_settings
     from indexlab.warehouse.database import Warehouse
     from indexlab_jobs import nightly, scheduler
@@ -131,7 +139,9 @@ def sync(
     say(f"MLflow is up to date; {workspace(context).sync(rebuild)} run(s) written.")
 
 
-def ui(context: typer.Context, port: Annotated[int, typer.Option(min=1, max=65535)] = 5000) -> None:
+def ui(
+    context: typer.Context, port: Annotated[int, typer.Option(min=1, max=65535, help="The port to serve on.")] = 5000
+) -> None:
     """Serve the MLflow UI on 127.0.0.1, with links to the runs and their comparison."""
     from contextlib import nullcontext, suppress
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from indexlab.cli.shared import AsFormat, Format, emit, group, say, workspace
+from indexlab.cli.shared import AsFormat, Format, OneModel, emit, group, model_names, say, workspace
 
 app = group("Register and inspect models.")
 
@@ -28,7 +28,9 @@ def list_models(context: typer.Context, as_format: AsFormat = Format.table) -> N
 
 @app.command()
 def show(
-    context: typer.Context, model: str, version: Annotated[int | None, typer.Option(help="An earlier version.")] = None
+    context: typer.Context,
+    model: OneModel,
+    version: Annotated[int | None, typer.Option(help="An earlier version.")] = None,
 ) -> None:
     """A model's fully resolved spec, as YAML that `models add` takes."""
     from indexlab.catalog.yaml_text import yaml_of
@@ -37,7 +39,10 @@ def show(
 
 
 @app.command()
-def retire(context: typer.Context, models: Annotated[list[str], typer.Argument(metavar="GLOB...")]) -> None:
+def retire(
+    context: typer.Context,
+    models: Annotated[list[str], typer.Argument(metavar="GLOB...", help="Names or globs.", autocompletion=model_names)],
+) -> None:
     """Stop running models. Their results stay."""
     for name in workspace(context).retire_models(models):
         say(f"{name}: retired.")
@@ -59,3 +64,13 @@ def presets(
     else:
         rows = [(preset, keys["description"]) for preset, keys in catalog.presets().items()]
         emit(pd.DataFrame(rows, columns=["preset", "description"]), as_format)
+
+
+@app.command()
+def schema() -> None:
+    """The JSON Schema of a spec file, for completion in an editor."""
+    import json
+
+    from indexlab.catalog.schema import spec_schema
+
+    print(json.dumps(spec_schema(), indent=1))

@@ -1,5 +1,6 @@
 """What the commands have in common."""
 
+import re
 import sys
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,26 +19,37 @@ class Format(StrEnum):
     json = "json"
 
 
+def model_names(ctx: typer.Context, incomplete: str) -> list[str]:
+    """For the shell's completion, which must not wait, migrate or complain."""
+    from indexlab.warehouse.database import Warehouse
+    from indexlab.workspace import Workspace
+
+    names = Warehouse(Workspace(ctx.find_root().params.get("home")).path).model_names()
+    return [name for name in names if name.startswith(incomplete) and re.fullmatch(r"[\w.=+-]+", name)]
+
+
 AsFormat = Annotated[Format, typer.Option("--format", help="csv and json keep every digit, as decimals.")]
 From = Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first date to count.")]
 To = Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last date to count.")]
 OfIndex = Annotated[str | None, typer.Option("--index", metavar="NAME", help="Only this index's models.")]
 ModelGlobs = Annotated[
-    list[str] | None, typer.Option("--model", metavar="GLOB", help="Only these models; may be repeated.")
+    list[str] | None,
+    typer.Option("--model", metavar="GLOB", help="Only these models; may be repeated.", autocompletion=model_names),
 ]
+OneModel = Annotated[str, typer.Argument(help="The model's name.", autocompletion=model_names)]
 Metrics = Annotated[
     list[str] | None, typer.Option("--metric", metavar="NAME", help="In the place of the usual ones; may be repeated.")
 ]
 WithIndex = Annotated[bool, typer.Option("--with-index", help="Set the index itself beside the models.")]
-Workers = Annotated[int | None, typer.Option(min=0, help="Worker processes; by default, one for each core.")]
+Workers = Annotated[int | None, typer.Option(min=0, help="Worker processes; by default one for each core.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on instead.")]
 
 
-def group(help_text: str) -> typer.Typer:
+def group(help_text: str, add_completion: bool = False) -> typer.Typer:
     return typer.Typer(
         help=help_text,
         no_args_is_help=True,
-        add_completion=False,
+        add_completion=add_completion,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )

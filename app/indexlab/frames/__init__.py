@@ -12,24 +12,17 @@ from threadpoolctl import threadpool_limits
 from indexlab.analytics.metrics import Track, metrics
 from indexlab.catalog.resolve import resolve
 from indexlab.catalog.spec import Spec
-from indexlab.errors import InputError, listing
+from indexlab.errors import InputError
+from indexlab.frames.checks import position_of, require_ready, warn_of
 from indexlab.frames.inputs import INDEX, Signals, market_of, panels
-from indexlab.market.market import RISK_FREE, Market
-from indexlab.market.readings import LEAST_COVERAGE
-from indexlab.market.supply import Lacking
+from indexlab.market.market import RISK_FREE
 from indexlab.simulation.book import OVERDRAWN
 from indexlab.simulation.calendar import first_due, last_known, last_row, stopping_change
-from indexlab.simulation.coverage import MOST_UNCOVERED
-from indexlab.simulation.position import Position
-from indexlab.simulation.readiness import check_readiness
 from indexlab.simulation.rebalance import Rebalancer
 from indexlab.simulation.record import REAL, exposure_table
 from indexlab.simulation.walk import simulate
-from indexlab.units import PERCENT
 
 log = logging.getLogger("indexlab")
-
-_MOST_GROSS = 10
 
 
 @dataclass(frozen=True)
@@ -82,11 +75,11 @@ def optimize(
         raise InputError(
             "needs a history of rebalances.", f"Set {model.tune.parameter}, or use `backtest`.", place="tune"
         )
-    _check(market, model)
+    require_ready(market, model)
     with threadpool_limits(1):
-        decision = Rebalancer(market, len(market.dates) - 1).decide(model, _position(market, holdings))
+        decision = Rebalancer(market, len(market.dates) - 1).decide(model, position_of(market, holdings))
     weights = pd.Series(decision.after.over(np.arange(len(market.tickers))), market.tickers, name="weight")
-    _warn_of(pd.DataFrame([decision.summary()], market.dates[-1:]), exposure_table(market, [(REAL, decision)]))
+    warn_of(pd.DataFrame([decision.summary()], market.dates[-1:]), exposure_table(market, [(REAL, decision)]))
     found = decision.solution
     return Optimum(
         found.status, weights[_names(returns, prices)], found.objective, found.gap, found.solver, found.reason
@@ -115,7 +108,7 @@ def backtest(
     assets, index = panels(returns, prices, benchmark, trust_unit)
     market = market_of(assets, index, index_weights, sectors, factors, signals, trust_unit, volumes, issuers)
     model = _spec({**(spec or {}), **keys})
-    _check(market, model)
+    require_ready(market, model)
     if (first := first_due(market, model)) is None:
         end = market.dates[last_known(market, model)]
         raise InputError(f"{model.start} is after the data, which ends on {end}.", "Start earlier.", place="start")
@@ -127,7 +120,7 @@ def backtest(
     figures = pd.Series(metrics(Track.in_market(market.judged_at(first), record.returns, decisions)))
     wide = weights.pivot(index="date", columns="ticker", values="weight").reindex(columns=_names(returns, prices))
 
-    _warn_of(decisions := decisions.set_index("date"), record.exposures)
+    warn_of(decisions := decisions.set_index("date"), record.exposures)
     if change := stopping_change(market, model, first):
         log.warning("The record stops: the dates turn %s after %s.", change.after, market.dates[change.row])
     if (record.returns["cash_weight"] < OVERDRAWN).any() and not (model.cash_rate or RISK_FREE in market.rates):
@@ -146,38 +139,3 @@ def _spec(keys: dict[str, Any]) -> Spec:
             f"its grid makes {len(more) + 1} models.", "Set the keys that it varies, or use a Workspace.", place="spec"
         )
     return model
-
-
-def _check(market: Market, model: Spec) -> None:
-    try:
-        check_readiness(market, model)
-    except Lacking as error:
-        raise InputError(error.cause, f"Pass it as `{error.keyword}`.", place=error.place) from None
-
-
-def _position(market: Market, holdings: Mapping[str, float] | pd.Series | None) -> Position | None:
-    if holdings is None:
-        return None
-    given = pd.to_numeric(pd.Series(holdings), errors="coerce").rename(str)
-    if given.isna().any() or given.abs().sum() > _MOST_GROSS:
-        cause = "must be weights by ticker, such as 0.05 for 5%, not shares or percent."
-        raise InputError(cause, "Divide by the total.", place="holdings")
-    if unknown := sorted(set(given.index) - set(market.tickers)):
-        cause = f"{listing(unknown)} not among the columns of `returns`."
-        raise InputError(cause, "Add them, or leave them out.", place="holdings")
-    return Position.by_ticker(given.reindex(market.tickers).fillna(0.0).to_numpy(dtype=float))
-
-
-def _warn_of(decisions: pd.DataFrame, exposures: pd.DataFrame) -> None:
-    """What a workspace would show as the model's warnings."""
-    decisions = decisions.reindex(columns=["uncovered_weight", "uncovered", "breaches", "guessed_volumes"])
-    for row in exposures.sort_values("coverage").drop_duplicates("signal").itertuples():
-        if row.coverage < LEAST_COVERAGE:
-            log.warning("On %s, %s covers %.0f%% of the members.", row.date.date(), row.signal, PERCENT * row.coverage)
-    for day, tickers in decisions["guessed_volumes"].dropna().tail(1).items():
-        log.warning("On %s, %s had no volume, and got the members' lowest decile.", day.date(), tickers)
-    for day, weight, members, *_ in decisions.nlargest(1, "uncovered_weight").itertuples():
-        if weight > MOST_UNCOVERED:
-            log.warning("On %s, %.1f%% of the index could not be held: %s.", day.date(), PERCENT * weight, members)
-    for day, broken in decisions["breaches"].dropna().tail(1).items():
-        log.warning("On %s, %s.", day.date(), broken)

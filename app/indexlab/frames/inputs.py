@@ -23,7 +23,7 @@ from indexlab.market.tickers import identity
 
 log = logging.getLogger("indexlab")
 
-INDEX = "benchmark"
+INDEX, MEMBERS = "benchmark", "members"
 _OVERRIDE = "If they are right as given, pass trust_unit=True."
 
 # A long table as `import signals` takes it or, by name, a table of dates by tickers or one value for each ticker.
@@ -112,10 +112,14 @@ def market_of(
     trust_unit: bool,
     volumes: Any,
     issuers: Any,
+    members: pd.DataFrame | None = None,
 ) -> Market:
-    constituents = {} if weights is None else {INDEX: _constituents(weights, assets.names)}
+    """`members` has rows of flags by ticker, and becomes the universe MEMBERS."""
+    constituents = {} if weights is None else {INDEX: _constituents(weights, assets.names, "index_weights")}
+    if members is not None:
+        constituents[MEMBERS] = _constituents(members, assets.names, "members")
     series = None if factors is None else _of_returns(_dated(factors, "factors"), "factors", trust_unit)
-    prices = assets.including(constituents[INDEX].tickers if constituents else ())
+    prices = assets.including(ticker for each in constituents.values() for ticker in each.tickers)
     data = MarketData(
         index=INDEX,
         prices=prices,
@@ -151,13 +155,11 @@ def _volumes(given: Any, tickers: tuple[str, ...]) -> Panel:
     return Panel.of_returns(frame.reindex(columns=list(tickers)))
 
 
-def _constituents(weights: Any, tickers: Iterable[str]) -> Constituents:
-    cells = (
-        _dated(weights, "index_weights").stack().dropna().rename_axis(["date", "ticker"]).rename("weight").reset_index()
-    )
+def _constituents(weights: Any, tickers: Iterable[str], name: str) -> Constituents:
+    cells = _dated(weights, name).stack().dropna().rename_axis(["date", "ticker"]).rename("weight").reset_index()
     if (cells["weight"] < 0).any() or not set(cells["ticker"]) & set(tickers):
         cause = "must be weights of 0 or more, labelled by the columns of `returns`."
-        raise InputError(cause, "Check both.", place="index_weights")
+        raise InputError(cause, "Check both.", place=name)
     return Constituents(pd.DataFrame(columns=["ticker", "start_date", "end_date"]), cells[cells["weight"] > 0])
 
 

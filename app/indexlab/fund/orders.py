@@ -22,6 +22,7 @@ from indexlab.simulation.posing import pose
 from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Standing
 from indexlab.warehouse import findings, results
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
@@ -130,7 +131,7 @@ def _proposed(session: Session, run: Run, state: ModelState) -> Position:
     if night["status"] not in SUCCEEDED:
         cause = f"no proposal to trade to ({night['status'] or 'its record has ended'})."
         raise InputError(cause, night["reason"] or "", place=f"{run.model}, {run.last_date}")
-    weights = results.proposal_of(session, run.run_id, run.last_date).set_index("ticker")["weight"]
+    weights = Records(session, [run.run_id]).proposal(run.run_id, run.last_date).set_index("ticker")["weight"]
     if not set(weights.index[weights != 0]) <= set(state.rebalancer.market.tickers):
         raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
     return state.position(weights[weights != 0])

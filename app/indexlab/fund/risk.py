@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from indexlab.errors import InputError, listing
-from indexlab.fund.state import ModelState
+from indexlab.fund.state import ModelState, require_in_record
 from indexlab.warehouse import results
 from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
@@ -26,9 +26,7 @@ def explain_risk(
 ) -> RiskReport:
     """`held` is named `shares` or `weight`. Shares are the whole portfolio, unless `value` leaves some cash."""
     day = day or run.last_date
-    if not run.first_rebalance <= day <= run.last_date:
-        span = f"{run.first_rebalance} to {run.last_date}"
-        raise InputError(f"{day} is outside the record of {run.model}.", f"Choose a date from {span}.", place="--date")
+    require_in_record(run, day)
     state = ModelState.of(session, run, day, [] if held is None else list(held.index))
     market, row = state.rebalancer.market, state.rebalancer.row
     position = state.held if held is None else state.position(_weights(session, state, held[held != 0], value))

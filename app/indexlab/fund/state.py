@@ -1,7 +1,8 @@
 """A stored model as it stood on one date, to set real holdings against."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Self
 
 import numpy as np
@@ -19,6 +20,27 @@ from indexlab.warehouse.runs import Run, resume_from
 from indexlab.warehouse.session import Session
 
 
+def require_in_record(run: Run, day: date) -> None:
+    if not run.first_rebalance <= day <= run.last_date:
+        span = f"{run.first_rebalance} to {run.last_date}"
+        raise InputError(f"{day} is outside the record of {run.model}.", f"Choose a date from {span}.", place="--date")
+
+
+def walk_to(
+    session: Session, run: Run, day: date, decided: bool = True, tickers: Sequence[str] = ()
+) -> tuple[Walk, int]:
+    """The run replayed to a day's close, with or without that day's decision, and the day's row."""
+    spec = results.spec_of(session, run)
+    market = markets.market_for(session, [spec], run.last_date, tickers=tickers)
+    row, first = market.position(day), first_due(market, spec)
+    stored = resume_from(session, run.run_id, day if decided else market.dates[row].item() - timedelta(days=1))
+    if first is None or not set(stored.weights["ticker"][stored.weights["weight"] != 0]) <= set(market.tickers):
+        raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
+    walk = Walk(market, spec, first, len(market.dates) - 1, stored)
+    walk.advance(row)
+    return walk, row
+
+
 @dataclass(frozen=True)
 class ModelState:
     spec: Spec  # untuned, with the value that tuning chose
@@ -29,13 +51,7 @@ class ModelState:
     @classmethod
     def of(cls, session: Session, run: Run, day: date, tickers: list[str]) -> Self:
         """Its market has these tickers too."""
-        spec = results.spec_of(session, run)
-        market = markets.market_for(session, [spec], run.last_date, tickers=tickers)
-        stored, first = resume_from(session, run.run_id, day), first_due(market, spec)
-        if first is None or not set(stored.weights["ticker"][stored.weights["weight"] != 0]) <= set(market.tickers):
-            raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
-        walk, row = Walk(market, spec, first, len(market.dates) - 1, stored), market.position(day)
-        walk.advance(row)
+        walk, row = walk_to(session, run, day, tickers=tickers)
         chosen = walk.chosen(row)[0]
         return cls(chosen, Rebalancer(walk.market, row), walk.real.intended, walk.scale(chosen, row))
 

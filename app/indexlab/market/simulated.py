@@ -20,7 +20,7 @@ _WORST_RETURN = -0.95  # a fat tail must not take a price below zero
 
 
 class Simulation(Parameters):
-    distribution: Literal["normal", "student_t"] = "normal"
+    distribution: Literal["normal", "student_t"] = Field("normal", description="What the returns are drawn from.")
     degrees_of_freedom: float = Field(5.0, gt=2, description="Of Student's t.")
     dates: int = Field(ge=3, le=50_000, description="How many returns are drawn.")
     index: Literal["equal", "cap"] = Field("equal", description="Equal weights on every date, or buy and hold.")

@@ -45,6 +45,7 @@ class Objective(Parameters, Part, ABC):
     """What a rebalance minimises. A subclass names its `kind` and declares its parameters as fields."""
 
     kind: str
+    in_words: ClassVar[str] = "minimises an objective of its own"  # completes "This model …"
     floor: ClassVar[float | None] = None  # a value that it cannot go below, and that many portfolios may reach
     reads_returns: ClassVar[bool] = True
     return_per: ClassVar[Literal["year", "date"] | None] = None  # if it is a return, which costs can be taken from
@@ -123,6 +124,10 @@ class Constraint(Part, ABC):
         """In words, for weights that break it."""
         return f"{self.describe(window)} is missed by {self.violation(weights, window):.3g}"
 
+    def room(self, weights: Vector, window: Window) -> float | None:
+        """The share of the limit that these weights leave unused, if it is a matter of degree."""
+        return None
+
     def applies(self, window: Window) -> bool:
         """Whether this rebalance is bound by it."""
         return True
@@ -196,6 +201,9 @@ class ByNumber(Constraint):
 
     def loosened(self, window: Window, slack: float) -> Constraint:
         return replace(self, limit=self.limit + self.eases_by * slack)
+
+    def room(self, weights: Vector, window: Window) -> float | None:
+        return -self.violation(weights, window) / abs(self.limit) if self.limit else None
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return f"{self.key} {rounded(self.limit, self.eases_by * slack)}"

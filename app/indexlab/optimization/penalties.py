@@ -80,13 +80,17 @@ class ExpectedCosts(Trading):
 
 
 class Relative(Parameters):
-    relative: float = Field(ge=0, description="In typical variances of an asset, for each name held.")
+    relative: float = Field(
+        ge=0,
+        description="In the place of a number: a weight is traded only once it is off by about half this many "
+        "average positions.",
+    )
 
 
 class ActiveWeights(Parameters, Penalty):
     """The elastic net on bets against the index: λ(α‖w − w_b‖₁ + (1 − α)‖w − w_b‖₂²)."""
 
-    strength: float = Field(ge=0, description="λ.")
+    strength: float = Field(ge=0, description="λ, the size of the penalty.")
     l1_ratio: float = Field(1.0, ge=0, le=1, description="α: 1 is the LASSO, 0 is ridge.")
 
     def needs(self) -> Needs:
@@ -114,8 +118,8 @@ class Penalties(Parameters):
         Annotated[float, Field(ge=0), Tag("<number>")] | Annotated[Relative, Tag("<rule>")],
         Discriminator(lambda given: "<rule>" if isinstance(given, dict | Relative) else "<number>"),
         BeforeValidator(lambda given: 0.0 if given is None else given),
-    ] = Field(0.0, description="Per unit of weight bought or sold.")
-    active_weights: ActiveWeights | None = None
+    ] = Field(0.0, description="Added for each unit of weight bought or sold.")
+    active_weights: ActiveWeights | None = Field(None, description="An elastic net on the bets against the index.")
     costs: float | None = Field(None, ge=0, description="This multiple of the trade's expected cost.")
 
     def parts(self, names: int | None, period: int | float, per: str | None) -> dict[str, Penalty]:

@@ -1,6 +1,6 @@
 """Charts as plotly.js reads them. Plain dictionaries, since plotly's own classes take longer than a night's solve."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from html import escape
 from typing import Any
@@ -11,13 +11,19 @@ import pandas as pd
 from indexlab.analytics.metrics import Track, drawdown
 from indexlab.arrays import as_days
 
-_COLOURS = (
+COLOURS = (
     "#1f6fb2", "#e07b00", "#2a9d55", "#c9303a", "#7d55b5", "#8a5a44", "#d560ab", "#6c7a1e", "#13a5b5", "#d4ac0d",
     "#0b2f5e", "#f08a7e", "#7fbf7b",
 )  # fmt: skip
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _INDEX_LINE = {"color": "#222", "width": 2}
-_AS_PERCENT = ".1~%"
+_SECOND_LINE = {"color": "#7a8594", "width": 1.4}
+_AS_PERCENT = ".2~%"
+_BY_CATEGORY = {"xaxis": {"type": "category"}}
+LIVE_MARK = {
+    "type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": "#566170", "dash": "dot", "width": 1.5},
+    "label": {"text": "live", "textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top"},
+}  # fmt: skip
 
 Trace = dict[str, Any]
 
@@ -35,8 +41,8 @@ class Chart:
 
 def line_style(number: int) -> dict[str, Any]:
     return {
-        "color": _COLOURS[number % len(_COLOURS)],
-        "dash": _DASHES[number // len(_COLOURS) % len(_DASHES)],
+        "color": COLOURS[number % len(COLOURS)],
+        "dash": _DASHES[number // len(COLOURS) % len(_DASHES)],
         "width": 1.4,
     }
 
@@ -50,88 +56,58 @@ def _numbers(values: Any) -> np.ndarray:
     return np.asarray(values, dtype=float)
 
 
-def plain(value: np.ndarray) -> list[Any]:
-    """A chart's arrays for JSON. NaN is written as it is: in a script that is a number, where plotly leaves a gap."""
-    return (np.datetime_as_string(value) if value.dtype.kind == "M" else np.round(value, 9)).tolist()
-
-
 def line(name: str, x: Any, y: Any, style: dict[str, Any], **more: Any) -> Trace:
     return {"type": "scatter", "mode": "lines", "name": text(name), "x": x, "y": _numbers(y), "line": style, **more}
 
 
-def _rolling_error(track: Track) -> Any:
-    window = max(min(track.periods_per_year // 2, len(track.net) // 2), 2)
-    return pd.Series(track.net - track.benchmark).rolling(window).std() * np.sqrt(track.periods_per_year), window
+def rolling_window(track: Track) -> int:
+    return max(min(track.periods_per_year // 2, len(track.net) // 2), 2)
 
 
-def performance(tracks: Mapping[str, Track]) -> Iterator[Chart]:
-    """For tracks on the same dates. With several, the page's table of models is their legend."""
-    first = next(iter(tracks.values()))
-    index, alone = np.cumprod(1 + first.benchmark), len(tracks) == 1
+def performance(name: str, track: Track) -> Iterator[Chart]:
+    """Of one model, against the index. report.js draws the like for any number."""
+    days, wealth, index = as_days(track.dates), np.cumprod(1 + track.net), np.cumprod(1 + track.benchmark)
 
-    def chart(title: str, y_title: str, y_format: str, curve: Any, of_index: Any = None) -> Chart:
-        lines = [line(name, [], curve(track), line_style(k), meta=k) for k, (name, track) in enumerate(tracks.items())]
-        lines += [] if of_index is None else [line("index", [], of_index, _INDEX_LINE)]
-        lines[0]["x"] = as_days(first.dates)  # the page gives the other lines the same dates
-        return Chart(title, y_title, y_format, lines, legend=alone and of_index is not None)
+    def chart(title: str, y_title: str, y_format: str, own: Any, of_index: Any = None) -> Chart:
+        lines = [line(name, days, own, line_style(0))]
+        lines += [] if of_index is None else [line("index", days, of_index, _INDEX_LINE)]
+        return Chart(title, y_title, y_format, lines, legend=of_index is not None)
 
-    yield chart("Wealth", "Growth of 1, net of costs", ".2f", lambda t: np.cumprod(1 + t.net), index)
-    yield chart("Relative wealth", "Wealth over the index's", _AS_PERCENT, lambda t: np.cumprod(1 + t.net) / index - 1)
+    yield chart("Wealth", "Growth of 1, net of costs", ".2f", wealth, index)
+    yield chart("Relative wealth", "Wealth over the index's", _AS_PERCENT, wealth / index - 1)
     yield chart(
-        "Drawdown",
-        "Below the highest wealth so far",
-        _AS_PERCENT,
-        lambda t: -drawdown(t.net),
-        -drawdown(first.benchmark),
+        "Drawdown", "Below the highest wealth so far", _AS_PERCENT, -drawdown(track.net), -drawdown(track.benchmark)
     )
-    if not alone:
-        y_title = f"Yearly, over the last {_rolling_error(first)[1]} dates"
-        yield chart("Rolling tracking error", y_title, _AS_PERCENT, lambda t: _rolling_error(t)[0])
 
-    years = first.dates.astype("datetime64[Y]")
-    labels = [str(year) for year in np.unique(years)]
-
-    def yearly(returns: np.ndarray) -> np.ndarray:
-        return np.multiply.reduceat(1 + returns, np.unique(years, return_index=True)[1]) - 1
-
-    by_year = {"xaxis": {"type": "category"}}
-    if alone:
-        bars = [(next(iter(tracks)), first.net, _COLOURS[0]), ("index", first.benchmark, "#888")]
-        traces = [
-            {"type": "bar", "name": text(n), "x": labels, "y": _numbers(yearly(r)), "marker": {"color": c}}
-            for n, r, c in bars
-        ]
-        yield Chart("Yearly returns", "Return, over the dates held", _AS_PERCENT, traces, "Year", layout=by_year)
-    else:
-        excess = [yearly(track.net) - yearly(first.benchmark) for track in tracks.values()]
-        yield _heatmap(
-            "Yearly return less the index's", labels, list(tracks), excess, "Year", "Model", "category", True
-        )
+    years, starts = np.unique(track.dates.astype("datetime64[Y]"), return_index=True)
+    bars = [
+        _bars(label, list(map(str, years)), np.multiply.reduceat(1 + returns, starts) - 1, colour)
+        for label, returns, colour in ((name, track.net, COLOURS[0]), ("index", track.benchmark, "#888"))
+    ]
+    yield Chart("Yearly returns", "Return, over the dates held", _AS_PERCENT, bars, "Year", layout=_BY_CATEGORY)
 
 
-def _heatmap(
-    title: str, x: Any, y: list[str], z: Any, x_title: str, y_title: str, x_type: str, labelled: bool = False
-) -> Chart:
+def _bars(name: str, x: Any, y: Any, colour: str) -> Trace:
+    return {"type": "bar", "name": text(name), "x": x, "y": _numbers(y), "marker": {"color": colour}}
+
+
+def _by_sector(title: str, grid: pd.DataFrame) -> Chart:
     trace = {
         "type": "heatmap",
-        "x": x,
-        "y": [text(name) for name in y],
-        "z": _numbers(z),
+        "x": as_days(grid.columns),
+        "y": [text(name) for name in grid.index],
+        "z": _numbers(grid),
         "zmid": 0,
         "ygap": 1,
-        "xgap": int(labelled),
-    }
-    trace |= {
         "colorscale": [[0, "#c9303a"], [0.5, "#f7f7f7"], [1, "#1f6fb2"]],
         "colorbar": {"tickformat": _AS_PERCENT, "thickness": 10},
+        "hovertemplate": "%{y}, %{x}: %{z:.2%}<extra></extra>",
     }
-    trace |= {"hovertemplate": "%{y}, %{x}: %{z:.2%}<extra></extra>", "texttemplate": "%{z:.1%}" if labelled else ""}
     layout = {
-        "height": max(330, 110 + 19 * len(y)),
-        "xaxis": {"type": x_type},
+        "height": max(320, 110 + 19 * len(grid)),
         "yaxis": {"type": "category", "autorange": "reversed", "dtick": 1},
     }
-    return Chart(title, y_title, "", [trace], x_title, False, layout)
+    return Chart(title, "Sector", "", [trace], legend=False, layout=layout)
 
 
 def portfolio(
@@ -139,19 +115,17 @@ def portfolio(
 ) -> Iterator[Chart]:
     """One model's decisions. `log` and `sectors` hold its rebalances over the track's dates."""
     days, own, step = as_days(log["date"]), line_style(0), {"shape": "hv"}
-    realised, window = _rolling_error(track)
+    window = rolling_window(track)
+    realised = pd.Series(track.net - track.benchmark).rolling(window).std() * np.sqrt(track.periods_per_year)
     dots = {"mode": "lines+markers", "marker": {"size": 4}}
-    expected = line("in sample, at each rebalance", days, log["in_sample_tracking_error"], line_style(1) | step, **dots)
-    lines = [line(f"realised, over the last {window} dates", as_days(track.dates), realised, own), expected]
+    # A run of the first release stored no forecast.
+    forecast = log["forecast_tracking_error"].fillna(log["in_sample_tracking_error"])
+    expected = line("forecast, at each rebalance", days, forecast, _SECOND_LINE | step, **dots)
+    lines = [line(f"realised, over {window} dates", as_days(track.dates), realised, own), expected]
     from_zero = {"yaxis": {"rangemode": "tozero"}}
-    yield Chart("Tracking error, realised and in sample", "Yearly", _AS_PERCENT, lines, layout=from_zero)
+    yield Chart("Tracking error, realised and forecast", "Yearly", _AS_PERCENT, lines, layout=from_zero)
 
-    turnover = {
-        "type": "bar",
-        "x": days,
-        "y": _numbers(log["turnover"].where(~log["first_purchase"])),
-        "marker": {"color": own["color"]},
-    }
+    turnover = _bars("turnover", days, log["turnover"].where(~log["first_purchase"]), own["color"])
     yield Chart(
         "Turnover", "One-way, without the first purchase", _AS_PERCENT, [turnover], legend=False, layout=from_zero
     )
@@ -169,18 +143,11 @@ def portfolio(
     if len(largest):
         tickers = [text(ticker) for ticker in largest["ticker"]]
         bars = [
-            {"type": "bar", "name": name, "x": tickers, "y": _numbers(largest[column]), "marker": {"color": colour}}
+            _bars(name, tickers, largest[column], colour)
             for name, column, colour in (("portfolio", "weight", own["color"]), ("index", "benchmark_weight", "#888"))
             if largest[column].notna().any()
         ]
-        yield Chart(
-            f"Largest weights on {days[-1]}",
-            "Weight",
-            _AS_PERCENT,
-            bars,
-            "Asset",
-            layout={"xaxis": {"type": "category"}},
-        )
+        yield Chart(f"Largest weights on {days[-1]}", "Weight", _AS_PERCENT, bars, "Asset", layout=_BY_CATEGORY)
     if sectors["sector"].nunique() > 1:
         active = sectors["benchmark_weight"].notna().any()
         values = sectors["weight"] - sectors["benchmark_weight"].fillna(0)
@@ -190,7 +157,7 @@ def portfolio(
             if active
             else "Sector weights (the index has none to set them against)"
         )
-        yield _heatmap(title, as_days(grid.columns), list(grid.index), grid, "Date", "Sector", "date")
+        yield _by_sector(title, grid)
     if log["transfer_coefficient"].notna().any():
         curve = line("transfer coefficient", days, log["transfer_coefficient"], own | step, **dots)
         yield Chart(
@@ -209,28 +176,15 @@ def portfolio(
         )
 
 
-def mark_live(chart: Chart, tracks: Iterable[Track]) -> Chart:
-    """With a line where each model's live record begins, if the chart runs over dates."""
-    starts = sorted({str(track.live.start) for track in tracks if len(track.live.dates)})
-    if chart.x_title != "Date" or not starts:
+def live_start(track: Track) -> str | None:
+    return str(track.live.start) if len(track.live.dates) else None
+
+
+def mark_live(chart: Chart, track: Track) -> Chart:
+    """With a line where the live record begins, if the chart runs over dates."""
+    if chart.x_title != "Date" or not (day := live_start(track)):
         return chart
-    style = {
-        "type": "line",
-        "yref": "paper",
-        "y0": 0,
-        "y1": 1,
-        "line": {"color": "#566170", "dash": "dot", "width": 1.5},
-    }
-    label = {
-        "text": "live",
-        "textposition": "end",
-        "textangle": 0,
-        "xanchor": "left",
-        "yanchor": "top",
-        "font": {"size": 11},
-    }
-    shapes = [style | {"x0": day, "x1": day, "label": label} for day in starts]
-    return replace(chart, layout=chart.layout | {"shapes": shapes})
+    return replace(chart, layout=chart.layout | {"shapes": [LIVE_MARK | {"x0": day, "x1": day}]})
 
 
 def exposures(table: pd.DataFrame) -> Iterator[Chart]:

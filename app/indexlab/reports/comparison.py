@@ -45,13 +45,18 @@ class Tests:
     with_index: bool = False
 
 
-def shared_tracks(
-    session: Session, runs: list[Run], first: date | None, last: date | None, least: int
-) -> dict[str, Track]:
+def shared_index(runs: list[Run]) -> str:
     if len(indices := sorted({run.index_name for run in runs})) > 1:
         raise InputError(
             f"These models track different indices ({listing(indices)}).", "Name models of one, or give --index."
         )
+    return indices[0]
+
+
+def shared_tracks(
+    session: Session, runs: list[Run], first: date | None, last: date | None, least: int
+) -> dict[str, Track]:
+    shared_index(runs)
     tracks = results.tracks_of(session, runs)
     if empty := [name for name, track in tracks.items() if not len(track.dates)]:
         raise InputError(

@@ -30,12 +30,7 @@ def svg(chart: Chart) -> str:
     is_map, tilted = first["type"] == "heatmap", not is_dated and len(first["x"]) > 8
     left = 16 + round(_LETTER * min(max(map(len, first["y"])), 26)) if is_map else 62
     bottom = _HEIGHT - (58 if tilted else 24)
-    xs = [
-        as_days((each if len(each["x"]) else first)["x"]).astype(float)
-        if is_dated
-        else np.arange(float(len(each["x"])))
-        for each in chart.traces
-    ]
+    xs = [as_days(each["x"]).astype(float) if is_dated else np.arange(float(len(each["x"]))) for each in chart.traces]
     room = float(np.median(np.diff(xs[0]))) if first["type"] != "scatter" and len(xs[0]) > 1 else 0.0  # for a last bar
     across = _dates(np.concatenate([*xs, xs[0][-1:] + room]), left) if is_dated else _categories(first["x"], left)
     if is_map:

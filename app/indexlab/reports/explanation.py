@@ -19,7 +19,7 @@ from indexlab.simulation.book import Book
 from indexlab.simulation.exposures import readings
 from indexlab.simulation.readiness import require_needs
 from indexlab.simulation.record import REAL
-from indexlab.warehouse import results
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.results import spec_of
 from indexlab.warehouse.runs import Run, resume_from
 from indexlab.warehouse.session import Session
@@ -64,7 +64,8 @@ def _bet_on(spec: Spec) -> list[str]:
 
 def attribute(session: Session, market: Market, run: Run, track: Track) -> Attribution:
     """Over the dates of `track`, which is the run's or a part of it."""
-    returns, stored = results.returns_of(session, run.run_id), resume_from(session, run.run_id, run.last_date)
+    returns = Records(session, [run.run_id]).returns(run.run_id)
+    stored = resume_from(session, run.run_id, run.last_date)
     weights = stored.weights[stored.weights["weight"] != 0]
     dates = as_days(returns["date"])
     if not np.isin(dates, market.dates).all() or not set(weights["ticker"]) <= set(market.tickers):

@@ -11,12 +11,12 @@ _PERCENT = {
     "turnover", "infeasible_share", "active_share", "density", "excess_density", "gross_exposure", "contribution",
     "weight", "target_weight", "benchmark_weight", "treynor", "deflated_sharpe", "yearly_cost",
     "allocation", "selection", "active_weight", "share_of_risk", "distance",
-    "weight_mean", "weight_std", "weight_min", "weight_max",
+    "tonight", "forecast", "realised", "weight_mean", "weight_std", "weight_min", "weight_max",
 }  # fmt: skip
 _DECIMALS = {
     "holdings": 1, "sharpe": 2, "sortino": 2, "information_ratio": 2, "beta": 2, "t_statistic": 2, "price": 2,
     "amount": 2, "estimated_cost": 2, "p_value": 4, "adjusted_p_value": 4, "confidence_set_p_value": 3, "r_squared": 3,
-    "adjusted_r_squared": 3, "ic": 3, "active_score": 2,
+    "adjusted_r_squared": 3, "ic": 3, "active_score": 2, "ratio": 2,
 }  # fmt: skip
 
 

@@ -8,33 +8,30 @@ from indexlab.analytics.metrics import Track
 from indexlab.reports import charts
 from indexlab.reports.charts import Chart
 from indexlab.reports.formats import show
-from indexlab.reports.layout import Sheet
-from indexlab.warehouse import results
-from indexlab.warehouse.session import Session
+from indexlab.reports.layout import Column, Sheet
+from indexlab.warehouse.records import Records
 
 _LARGEST = 20
-SUMMARY = ["annual_return", "excess_return", "tracking_error", "information_ratio", "volatility", "sharpe",
+SUMMARY = ["tracking_error", "excess_return", "information_ratio", "annual_return", "volatility", "sharpe",
             "max_drawdown", "turnover", "yearly_cost", "holdings"]  # fmt: skip
 
 
 def yearly_cost(returns: pd.DataFrame, track: Track) -> float:
-    return float(returns["cost"][returns["date"].isin(track.dates)].mean()) * track.periods_per_year
+    return float(returns["cost"][returns["date"].between(*track.dates[[0, -1]])].mean()) * track.periods_per_year
 
 
-def decisions(
-    session: Session, run_id: str, spec_text: str, track: Track, log: pd.DataFrame, exposures: pd.DataFrame
-) -> list[Chart]:
+def decisions(records: Records, run_id: str, spec_text: str, track: Track) -> list[Chart]:
+    log, exposures = records.rebalances(run_id), records.exposures(run_id)
     # The rebalance held on the first date may lie well before it.
     held = log["date"][log["date"] < track.dates[0]].max()
     log = log[log["date"].between(held, track.dates[-1])]
-    sectors = results.sector_weights_of(session, run_id)
-    largest = results.largest_weights_of(session, run_id, log["date"].max().date(), _LARGEST)
+    sectors, largest = records.sector_weights(run_id), records.holdings(run_id, log["date"].max().date()).head(_LARGEST)
     tuned = (json.loads(spec_text)["tune"] or {}).get("parameter")
     drawn = [
         *charts.portfolio(track, log, sectors[sectors["date"].isin(log["date"])], largest, tuned),
         *charts.exposures(exposures[exposures["date"].isin(log["date"])]),
     ]
-    return [charts.mark_live(chart, [track]) for chart in drawn]
+    return [charts.mark_live(chart, track) for chart in drawn]
 
 
 def all_metrics(figures: dict[str, float]) -> Sheet:
@@ -42,7 +39,7 @@ def all_metrics(figures: dict[str, float]) -> Sheet:
     cells += [("", "")] * (-len(cells) % 3)
     third = len(cells) // 3
     rows = [[text for cell in cells[at::third] for text in cell] for at in range(third)]
-    return Sheet("All metrics", "", [("metric", False), ("value", True)] * 3, rows)
+    return Sheet("All metrics", "", [Column("metric"), Column("value", "number")] * 3, rows)
 
 
 def subtitle(index: str, track: Track) -> str:

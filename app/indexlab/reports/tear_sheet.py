@@ -11,21 +11,13 @@ import pandas as pd
 from indexlab.analytics.metrics import Track
 from indexlab.catalog.yaml_text import yaml_of
 from indexlab.reports import charts, sections
-from indexlab.reports.drawing import svg
 from indexlab.reports.layout import Section, Sheet, render
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.records import Records
 
 
-def tear_sheet(
-    session: Session,
-    run: dict[str, Any],
-    returns: pd.DataFrame,
-    log: pd.DataFrame,
-    exposures: pd.DataFrame,
-    figures: dict[str, float],
-    warnings: Iterable[str],
-) -> bytes:
+def tear_sheet(records: Records, run: dict[str, Any], figures: dict[str, float], warnings: Iterable[str]) -> bytes:
     """One run, current or superseded, from what is stored with it."""
+    returns, log = records.returns(run["run_id"]), records.rebalances(run["run_id"])
     track = replace(
         Track.of(returns, log, np.zeros(len(returns)), run["periods_per_year"]), live_after=run["live_after"]
     )
@@ -35,9 +27,17 @@ def tear_sheet(
         summary["yearly_cost"] = sections.yearly_cost(returns, track)
         subtitle = f"{sections.subtitle(run['index_name'], track)} For charts that zoom, run `indexlab report`."
         section.charts = [
-            *(charts.mark_live(chart, [track]) for chart in charts.performance({run["model"]: track})),
-            *sections.decisions(session, run["run_id"], run["spec"], track, log, exposures),
+            *(charts.mark_live(chart, track) for chart in charts.performance(run["model"], track)),
+            *sections.decisions(records, run["run_id"], run["spec"], track),
         ]
         section.sheets = [sections.all_metrics(figures)]
     table = Sheet.of("", pd.DataFrame([{"model": run["model"], **summary}]))
-    return render(title=run["model"], subtitle=subtitle, summary=table, warnings=warnings, sections=[section], draw=svg)
+    return render(
+        "page.html",
+        scripted=False,
+        title=run["model"],
+        subtitle=subtitle,
+        summary=table,
+        warnings=list(warnings),
+        sections=[section],
+    )

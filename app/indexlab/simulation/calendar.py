@@ -6,7 +6,7 @@ from indexlab.arrays import Positions
 from indexlab.catalog.blocks import MonthEnds
 from indexlab.catalog.spec import NAMED_SCHEDULES, Spec
 from indexlab.market.market import Market
-from indexlab.market.spacing import Change
+from indexlab.market.spacing import DAILY, Change
 
 _TOO_SHORT, _LONG_ENOUGH = 2, 250  # windows
 _LONG_WEEKEND = np.timedelta64(4, "D")
@@ -71,14 +71,17 @@ def first_due(market: Market, spec: Spec) -> int | None:
     return row if market.waits(spec.universe).next_open(max(row, 0)) <= last_row(market, spec, row) else None
 
 
+def _months(schedule: str | MonthEnds) -> tuple[int, ...]:
+    return schedule.month_ends if isinstance(schedule, MonthEnds) else NAMED_SCHEDULES[schedule]
+
+
 def rebalance_rows(market: Market, spec: Spec, first: int, last: int) -> Positions:
     """Counted from the first, so that new data never moves one. A month has ended once a later one has begun."""
     if isinstance(spec.rebalance, int):
         due = np.arange(first, last + 1, spec.rebalance)
     else:
-        wanted = spec.rebalance.month_ends if isinstance(spec.rebalance, MonthEnds) else NAMED_SCHEDULES[spec.rebalance]
         months = market.dates[: last + 1].astype("datetime64[M]").astype(int)
-        ends = np.flatnonzero((np.diff(months) > 0) & np.isin(months[:-1] % 12 + 1, wanted))
+        ends = np.flatnonzero((np.diff(months) > 0) & np.isin(months[:-1] % 12 + 1, _months(spec.rebalance)))
         due = np.r_[first, ends[ends > first]]
     rows = np.unique([market.waits(spec.universe).next_open(row) for row in due.tolist()]).astype(np.intp)
     return rows[rows <= last]
@@ -90,6 +93,19 @@ def may_end_a_month(market: Market, spec: Spec, row: int) -> bool:
     latest = day + (gap if gap > _LONG_WEEKEND else 0) + _LONG_WEEKEND
     is_by_months = not isinstance(spec.rebalance, int) and spec.rebalance != "never"
     return is_by_months and bool(latest.astype("datetime64[M]") > day.astype("datetime64[M]"))
+
+
+def is_likely_due(market: Market, spec: Spec, row: int) -> bool:
+    """Whether this row ends a month of the schedule, if the next date comes as usual. It cannot foresee a holiday."""
+    if isinstance(spec.rebalance, int):
+        return False
+    day, periods = market.dates[row], market.judged_at(row).periods_per_year
+    if row + 1 < len(market.dates):
+        following = market.dates[row + 1]
+    else:
+        following = np.busday_offset(day, 1, "backward") if periods == DAILY else day + round(365.25 / periods)
+    month = day.astype("datetime64[M]")
+    return following.astype("datetime64[M]") > month and month.astype(int) % 12 + 1 in _months(spec.rebalance)
 
 
 def looks_further_back(spec: Spec) -> bool:

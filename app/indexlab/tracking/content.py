@@ -11,9 +11,11 @@ import pandas as pd
 
 from indexlab.analytics.metrics import HEADLINE, drawdown
 from indexlab.arrays import as_days
+from indexlab.catalog.words import in_words
 from indexlab.parameters import flatten
 
-_MOST_PARAMETER_LENGTH = 6000
+WORKSPACE_TAG, DESCRIPTION_TAG = "indexlab.workspace", "mlflow.note.content"
+_MOST_PARAMETER_LENGTH, _MOST_DESCRIPTION_LENGTH = 6000, 4000
 _EPOCH = np.datetime64("1970-01-01")
 _REBALANCE_CURVES = ("turnover", "holdings", "in_sample_tracking_error", "forecast_tracking_error", "tuned_value")
 STUDY_METRICS = (
@@ -63,9 +65,21 @@ def _key(name: str) -> str:
     return re.sub(r"[^\w. -]", "_", name)[:240]
 
 
+def markdown(text: str) -> str:
+    """MLflow reads a description as Markdown, and someone's names must stay text in it."""
+    return re.sub(r"[\\`*\[\]()#|~<>&!]|(?<![^\W_])_|_(?![^\W_])", lambda mark: f"&#{ord(mark[0])};", text)
+
+
+def description(spec_text: str) -> str:
+    return markdown(in_words(json.loads(spec_text)))[:_MOST_DESCRIPTION_LENGTH]
+
+
 def parameters(spec_text: str) -> dict[str, str]:
+    """The keys that have a value."""
     flat: dict[str, str] = {}
     for path, value in flatten(json.loads(spec_text)).items():
+        if value in (None, [], {}):
+            continue
         key = _key(path)
         text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         flat[f"{key} {len(flat)}" if key in flat else key] = text[:_MOST_PARAMETER_LENGTH]

@@ -13,6 +13,7 @@ from indexlab.tracking import content
 from indexlab.tracking.content import Point
 from indexlab.tracking.link import Entry
 from indexlab.warehouse import findings, results, studies
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.session import Session
 
 ByPeriod = dict[str, dict[str, float]]
@@ -24,6 +25,7 @@ def _csv(**tables: pd.DataFrame) -> dict[str, bytes]:
 
 def of_run(
     session: Session,
+    records: Records,
     run: dict[str, Any],
     figures: ByPeriod,
     logged: Iterable[str],
@@ -32,8 +34,7 @@ def of_run(
 ) -> Entry:
     """What is new since `mlflow_date`. `logged` are the metrics that MLflow has; `warnings` default to the stored."""
     run_id, last, after = run["run_id"], run["last_date"], run["mlflow_date"]
-    returns, rebalances = results.returns_of(session, run_id), results.rebalances_of(session, run_id)
-    exposures = results.exposures_of(session, run_id)
+    returns, rebalances, exposures = records.returns(run_id), records.rebalances(run_id), records.exposures(run_id)
     points = content.latest_metrics(figures, last, run["updated_job"])
     # A metric that has become undefined must not go on showing its old value.
     gone = {key for key in logged if key.startswith(("1y/", "3y/", "live/"))} - {point.key for point in points}
@@ -46,7 +47,7 @@ def of_run(
         warnings = [f"Superseded: {run['reason']}."]
     elif warnings is None:
         warnings = findings.warnings_of(session, [run["model"]])["message"]
-    sheet = tear_sheet(session, run, returns, rebalances, exposures, figures["all"], warnings)
+    sheet = tear_sheet(records, run, figures["all"], warnings)
     files = {"tear_sheet.html": sheet} | (_tables(session, run, returns, rebalances, exposures) if with_tables else {})
     if after is None:
         files["spec.yaml"] = yaml_of(json.loads(run["spec"])).encode()
@@ -57,6 +58,7 @@ def of_run(
         "indexlab.as_of": str(last),
         "indexlab.live_after": str(run["live_after"]),
         "indexlab.data_fingerprint": run["data_fingerprint"],
+        content.DESCRIPTION_TAG: content.description(run["spec"]),
     }
     if run["reason"]:
         tags |= {"indexlab.superseded_because": run["reason"], "mlflow.runName": f"{run['model']} (superseded)"}
@@ -74,19 +76,22 @@ def _tables(
     return files | (_csv(exposures=exposures) if len(exposures) else {})
 
 
-def of_night(session: Session, night: dict[str, Any], figures: ByPeriod) -> Entry:
+def of_night(records: Records, model: str, night: dict[str, Any], figures: ByPeriod) -> Entry:
     day = night["date"]
     proposed = {f"proposed_{key}": night[key] for key in ("turnover", "tuned_value") if night[key] is not None}
+    words = f"The record of {model} up to {day}, and the weights that it would have traded to then."
     tags = {
+        content.DESCRIPTION_TAG: content.markdown(words),
         "indexlab.as_of": str(day),
         "indexlab.proposal": f"{night['status'] or 'none'} {night['reason'] or ''}".strip(),
     }
     points = content.latest_metrics({"all": figures["all"] | proposed}, day, night["job_id"])
-    return Entry(points, tags, files=_csv(proposed_weights=results.proposal_of(session, night["run_id"], day)))
+    return Entry(points, tags, files=_csv(proposed_weights=records.proposal(night["run_id"], day)))
 
 
 def of_study(session: Session, study: dict[str, Any]) -> Entry:
     draws = studies.study_results(session, study["study_id"], study["model"])
     points = list(content.distribution(draws, content.milliseconds(study["created_at"].date())))
     files = _csv(draws=draws) | {"design.json": study["design"].encode()}
-    return Entry(points, {}, content.parameters(study["spec"]), files)
+    words = f"{content.description(study['spec'])} Here it runs on random draws of assets."
+    return Entry(points, {content.DESCRIPTION_TAG: words}, content.parameters(study["spec"]), files)

@@ -1,7 +1,7 @@
 """Catching MLflow up with the warehouse: model by model while a job solves, or all at once."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
@@ -73,9 +73,10 @@ def sync(warehouse: Warehouse, settings: MlflowSettings, rebuild: bool = False, 
                 writer.forget_lost_runs()
             runs, studies = mirror_state.stale_runs(session), mirror_state.stale_studies(session)
             for run in runs:
-                writer.write_run(run)
+                writer.write_runs([run])
             for study in studies:
                 writer.write_study(study)
+        writer.register_models()
         mirror_state.set_state(session, mlflow_interrupted=False)
     return len(runs) + len(studies)
 
@@ -99,22 +100,31 @@ class Alongside:
         self._writer: Writer | None = None
         self.error: str | None = None
 
-    def write(self, model: str, warnings: Callable[[str], Iterable[str]]) -> None:
-        """`warnings` gives those of a run, by its id."""
+    def write(self, models: list[str], warnings: Callable[[list[str]], Mapping[str, list[str]]]) -> None:
+        """`warnings` gives those of some runs, by their ids."""
         if self.error or not self._is_enabled:
             return
+        with self._noting_failure():
+            self._writer = self._writer or _begin(self._session, self._store)
+            if runs := mirror_state.stale_runs(self._session, models):
+                self._writer.write_runs(runs, warnings([run["run_id"] for run in runs]))
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
         try:
             with _blamed_on(self._store):
-                self._writer = self._writer or _begin(self._session, self._store)
-                for run in mirror_state.stale_runs(self._session, model):
-                    self._writer.write_run(run, warnings(run["run_id"]))
+                yield
         except MlflowDown as error:
             log.warning("%s", error)
             self.error = str(error)
 
-    def finish(self) -> None:
+    def finish(self, is_whole: bool) -> None:
+        """A job that was stopped leaves the registry to the next one."""
         if self._writer:
             self._writer.close()
+            if is_whole and not self.error:
+                with self._noting_failure():
+                    self._writer.register_models()
             # An earlier interruption may have left runs that this job did not come to.
             is_unsure = bool(self.error) or (self._writer.cautious and bool(mirror_state.backlog(self._session)))
             mirror_state.set_state(self._session, mlflow_interrupted=is_unsure)

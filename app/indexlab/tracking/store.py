@@ -66,7 +66,7 @@ class Store:
         logging.getLogger("alembic").setLevel(logging.ERROR)
         if self.is_missing:
             self._create()
-        return MlflowClient(self.uri)
+        return MlflowClient(self.uri, None if self.server else self.uri)
 
     def _create(self) -> None:
         """Built under another name: MLflow cannot open a store whose creation was cut short."""

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
@@ -13,12 +13,14 @@ from indexlab.errors import IndexlabError
 from indexlab.tracking import content, entries
 from indexlab.tracking.direct import link_to
 from indexlab.tracking.link import Entry, Known
+from indexlab.tracking.model_registry import ModelRegistry
 from indexlab.tracking.store import Store
 from indexlab.warehouse import mirror_state, results
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.session import Session
 
 log = logging.getLogger("indexlab.mlflow")
-_KEY, _WORKSPACE = "indexlab.key", "indexlab.workspace"
+_KEY, _WORKSPACE = "indexlab.key", content.WORKSPACE_TAG
 _REPLACED = "replaced"  # the key of a run that a rebuild has put another in the place of
 _STUDY_PREFIX = "study "
 _LONGEST_TAG = 5000
@@ -36,6 +38,12 @@ class Writer:
         """The warehouse learns now what was written. After a kill it is all written again, to no effect."""
         self.link.close()
         self._written.store(self.session)
+
+    def register_models(self) -> None:
+        """After `close`, which stores the ids of the runs that the versions are linked to."""
+        for model, versions in mirror_state.stale_models(self.session).items():
+            ModelRegistry(self.link.client, self.workspace_id).update(model, versions)
+            mirror_state.mark_registered(self.session, model, [each["version"] for each in versions])
 
     def experiment(self, name: str) -> str:
         if name in self._experiments:
@@ -95,9 +103,17 @@ class Writer:
 
     def _log(self, run: Known, entry: Entry) -> None:
         tags = {key: value[:_LONGEST_TAG] for key, value in entry.tags.items() if value != run.tags.get(key)}
+        if content.DESCRIPTION_TAG in run.tags:  # people may edit it
+            tags.pop(content.DESCRIPTION_TAG, None)
         self.link.log(run, replace(entry, tags=tags))
 
-    def write_run(self, run: dict[str, Any], warnings: Iterable[str] | None = None) -> None:
+    def write_runs(self, runs: list[dict[str, Any]], warnings: Mapping[str, list[str]] | None = None) -> None:
+        """`warnings`, by run, default to the stored ones."""
+        records = Records(self.session, [run["run_id"] for run in runs])
+        for run in runs:
+            self._write_run(records, run, None if warnings is None else warnings[run["run_id"]])
+
+    def _write_run(self, records: Records, run: dict[str, Any], warnings: Iterable[str] | None) -> None:
         session, run_id = self.session, run["run_id"]
         experiment = self.experiment(run["index_name"])
         known = self._lookup(run)
@@ -112,7 +128,9 @@ class Writer:
                 mirror_state.forget(session, run_id)
             run |= {"mlflow_date": None}
         figures = results.metrics_of(session, run_id, run["last_date"])
-        entry = entries.of_run(session, run, figures, known.metrics if known else (), warnings, self.store.has_tables)
+        entry = entries.of_run(
+            session, records, run, figures, known.metrics if known else (), warnings, self.store.has_tables
+        )
         tags = {"indexlab.kind": "run", "indexlab.model": run["model"], "indexlab.run_id": run_id}
         self._log(known := known or self._find_or_create(experiment, run_id, run["model"], tags), entry)
         if run["mlflow_date"] is None:
@@ -124,7 +142,10 @@ class Writer:
             day, child = night["date"], self._lookup(night)
             if not (child and child.is_deleted):
                 entry = entries.of_night(
-                    session, night, figures if day == run["last_date"] else results.metrics_of(session, run_id, day)
+                    records,
+                    run["model"],
+                    night,
+                    figures if day == run["last_date"] else results.metrics_of(session, run_id, day),
                 )
                 child = child or self._find_or_create(experiment, f"{run_id}/{day}", f"{run['model']} {day}", tags)
                 self._log(child, entry)

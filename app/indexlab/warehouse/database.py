@@ -8,7 +8,7 @@ import logging
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
@@ -36,6 +36,12 @@ def _first_line(error: Exception) -> str:
     return str(error).splitlines()[0]
 
 
+def _quieten(connection: duckdb.DuckDBPyConnection) -> None:
+    # In Jupyter without ipywidgets there is no bar, and DuckDB refuses even to turn it off.
+    with suppress(duckdb.InvalidInputException):
+        connection.execute("SET enable_progress_bar = false")
+
+
 class Warehouse:
     def __init__(self, home: Path, lock_timeout: float = 3600) -> None:
         self.home, self.lock_timeout = home, lock_timeout
@@ -45,6 +51,7 @@ class Warehouse:
         self._working = self.private / "warehouse.duckdb"
         self._unpublished = self.private / "unpublished"
         self._deferred = self.private / "deferred"
+        self._holds_lock = False
 
     @property
     def exists(self) -> bool:
@@ -72,8 +79,14 @@ class Warehouse:
         with self._attach() as session:
             yield session
 
+    def model_names(self) -> list[str]:
+        """From a published copy of any format; none if there is no such copy."""
+        with suppress(IndexlabError, duckdb.Error), self._attach() as session:
+            return session.column("SELECT DISTINCT model FROM model_registry WHERE active ORDER BY model")
+        return []
+
     def _refresh(self) -> None:
-        with self.lock("an upgrade of the warehouse"), self.write():
+        with nullcontext() if self._holds_lock else self.lock("an upgrade of the warehouse"), self.write():
             pass
 
     @contextmanager
@@ -82,9 +95,8 @@ class Warehouse:
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
             path = str(self.published).replace("'", "''")
             try:
-                connection.execute(
-                    f"SET enable_progress_bar = false; ATTACH '{path}' AS warehouse (READ_ONLY); USE warehouse"
-                )
+                _quieten(connection)
+                connection.execute(f"ATTACH '{path}' AS warehouse (READ_ONLY); USE warehouse")
             except duckdb.Error as error:
                 raise IndexlabError(
                     f"{self.published} does not open: {_first_line(error)}",
@@ -110,7 +122,11 @@ class Warehouse:
     def lock(self, purpose: str = "a change", wait: bool = True) -> Iterator[None]:
         """The right to write. What others left to be stored meanwhile is stored after it."""
         with write_lock(self.private, purpose, self.lock_timeout if wait else None):
-            yield
+            self._holds_lock = True
+            try:
+                yield
+            finally:
+                self._holds_lock = False
         try:
             self._store_deferred()
         except IndexlabError as error:  # the holder's own work stands
@@ -213,7 +229,7 @@ class Warehouse:
             self._unpublished.touch()
             upgrade(self._working, FILE_OPTIONS)
             connection = duckdb.connect(self._working, config=FILE_OPTIONS)
-        connection.execute("SET enable_progress_bar = false")
+        _quieten(connection)
         return connection
 
     def _publish(self) -> None:

@@ -1,5 +1,6 @@
 """What `check` reads and stores, and the warnings that follow from it for each run."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -109,9 +110,9 @@ def coverage(session: Session) -> pd.DataFrame:
     )
 
 
-def run_facts(session: Session, run_id: str | None = None) -> list[dict[str, Any]]:
-    """For each current run, or for one, what decides which findings bear on it, and its own mishaps."""
-    wanted = "run_id = coalesce($1, run_id)" if run_id is None else "run_id = $1"
+def run_facts(session: Session, run_ids: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """For each current run, or for these, what decides which findings bear on it, and its own mishaps."""
+    wanted = f"run_id IN ({', '.join(f'${at + 1}' for at in range(len(run_ids)))})" if run_ids else "true"
     return session.records(
         f"""SELECT r.run_id, index_name, spec, digests_from, first_rebalance, last_date, tickers, stopped,
             b.* EXCLUDE (run_id), e.* EXCLUDE (run_id), t.* EXCLUDE (run_id), x.thin_signals
@@ -132,7 +133,7 @@ def run_facts(session: Session, run_id: str | None = None) -> list[dict[str, Any
             FROM (SELECT run_id, signal, count(*) AS times, min((coverage, date)) AS least FROM store.exposures
                 WHERE coverage < {LEAST_COVERAGE} GROUP BY ALL) GROUP BY run_id) x USING (run_id)
         WHERE r.status = 'current' AND {wanted} ORDER BY r.run_id""",
-        run_id,
+        *run_ids,
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from indexlab.warehouse.session import Session
 
 _STALE_RUN = "mlflow_job IS DISTINCT FROM updated_job"
+_STALE_VERSION = "mlflow_alias IS DISTINCT FROM active"
 _STALE_NIGHT = "mlflow_job IS DISTINCT FROM job_id"
 _STUDIES = """
     FROM store.studies JOIN (SELECT study_id, model, count(*) AS draws FROM store.study_draws GROUP BY ALL)
@@ -24,15 +25,34 @@ def set_state(session: Session, **facts: object) -> None:
 
 
 def backlog(session: Session) -> int:
-    """How many runs and study results MLflow lacks, or has an older state of."""
-    return session.value(f"SELECT (SELECT count(*) FROM store.runs WHERE {_STALE_RUN}) + (SELECT count(*) {_STUDIES})")
+    """How many runs and study results MLflow lacks, or has an older state of, in itself or in its registry."""
+    runs = f"FROM store.runs JOIN store.models USING (model, version) WHERE {_STALE_RUN} OR {_STALE_VERSION}"
+    return session.value(f"SELECT (SELECT count(*) {runs}) + (SELECT count(*) {_STUDIES})")
 
 
-def stale_runs(session: Session, model: str | None = None) -> list[dict[str, Any]]:
+def stale_models(session: Session) -> dict[str, list[dict[str, Any]]]:
+    """For each model that the registry is behind on, its mirrored versions, oldest first."""
+    found: dict[str, list[dict[str, Any]]] = {}
+    for row in session.records(
+        f"""SELECT model, version, spec, active, list(mlflow_run_id ORDER BY created_job) AS mlflow_run_ids,
+            arg_max(first_rebalance, created_job) AS first_rebalance
+        FROM store.models JOIN store.runs USING (model, version) WHERE mlflow_run_id NOTNULL
+        GROUP BY model, version, spec, active, mlflow_alias
+        QUALIFY bool_or({_STALE_VERSION}) OVER (PARTITION BY model) ORDER BY model, version"""
+    ):
+        found.setdefault(row["model"], []).append(row)
+    return found
+
+
+def mark_registered(session: Session, model: str, versions: list[int]) -> None:
+    session.execute("UPDATE store.models SET mlflow_alias = active WHERE model = ? AND version IN ?", model, versions)
+
+
+def stale_runs(session: Session, models: list[str] | None = None) -> list[dict[str, Any]]:
     return session.records(
         f"""SELECT * EXCLUDE (digests, tickers) FROM store.runs JOIN store.models USING (model, version)
-        WHERE {_STALE_RUN} AND model = coalesce(?, model) ORDER BY created_job, model""",
-        model,
+        WHERE {_STALE_RUN} AND coalesce(list_contains(?::VARCHAR[], model), true) ORDER BY created_job, model""",
+        models,
     )
 
 
@@ -62,6 +82,11 @@ def forget(session: Session, run_id: str | None = None) -> None:
     where: dict[str, object] = {"run_id": run_id} if run_id else {}
     session.update("runs", where, mlflow_run_id=None, mlflow_job=None, mlflow_date=None)
     session.update("nights", where, mlflow_run_id=None, mlflow_job=None)
+    session.execute(
+        "UPDATE store.models SET mlflow_alias = NULL WHERE model IN (SELECT model FROM store.runs "
+        "WHERE run_id = coalesce(?, run_id))",
+        run_id,
+    )
     if not run_id:
         session.update("studies", {}, mlflow_run_id=None, mlflow_draws=None)
 

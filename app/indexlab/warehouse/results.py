@@ -20,10 +20,12 @@ from indexlab.market.panel import Panel
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse import imports, registry
 from indexlab.warehouse.markets import read_factors
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.runs import Run, current_runs
 from indexlab.warehouse.session import Session
 
-_LOG = ", ".join(LOG_COLUMNS)
+_RETURNS = "SELECT run_id, date, net_return, benchmark_return, rebalance_date FROM store.returns"
+_LOG = f"SELECT run_id, {', '.join(LOG_COLUMNS)} FROM store.rebalances WHERE book = 0"
 
 
 def read_risk_free(session: Session) -> Panel | None:
@@ -33,23 +35,14 @@ def read_risk_free(session: Session) -> Panel | None:
 def read_tracks(session: Session, frequencies: dict[str, int], risk_free: Panel | None) -> dict[str, Track]:
     """The tracks of these runs, given with their periods per year."""
 
-    def by_run(sql: str) -> dict[str, pd.DataFrame]:
-        # A list of constants, unlike a bound list, lets DuckDB skip the other runs' blocks.
-        marks = ", ".join("?" * len(frequencies)) or "NULL"
-        rows = session.frame(f"{sql} run_id IN ({marks}) ORDER BY run_id, date", *frequencies)
-        ids = rows["run_id"].to_numpy()
-        return {
-            each: rows.iloc[np.searchsorted(ids, each) : np.searchsorted(ids, each, "right")] for each in frequencies
-        }
-
-    returns = by_run("SELECT run_id, date, net_return, benchmark_return, rebalance_date FROM store.returns WHERE")
-    logs = by_run(f"SELECT run_id, {_LOG} FROM store.rebalances WHERE book = 0 AND")
+    records = Records(session, frequencies)
     live_after = dict(
         session.rows("SELECT run_id, live_after FROM store.runs JOIN store.models USING (model, version)")
     )
     tracks, rates = {}, {}
     for run_id, periods in frequencies.items():
-        track = Track.of(returns[run_id], logs[run_id], np.zeros(len(returns[run_id])), periods)
+        returns, log = (records.select(run_id, query, "date") for query in (_RETURNS, _LOG))
+        track = Track.of(returns, log, np.zeros(len(returns)), periods)
         track = tracks[run_id] = replace(track, live_after=live_after[run_id])
         if risk_free and len(track.dates):
             closes = np.r_[track.start, track.dates]
@@ -112,27 +105,9 @@ def refresh_standings(session: Session) -> None:
     session.append("standings", table.drop(columns=["model", "index_name"]))
 
 
-def returns_of(session: Session, run_id: str) -> pd.DataFrame:
-    return session.frame("SELECT * EXCLUDE (run_id) FROM store.returns WHERE run_id = ? ORDER BY date", run_id)
-
-
-def weights_of(session: Session, run_id: str, held_only: bool = False) -> pd.DataFrame:
+def weights_of(session: Session, run_id: str) -> pd.DataFrame:
     return session.frame(
-        f"""SELECT * EXCLUDE (run_id, book) FROM store.weights WHERE run_id = ? AND book = 0
-        {"AND weight <> 0" if held_only else ""} ORDER BY date, ticker""",
-        run_id,
-    )
-
-
-def rebalances_of(session: Session, run_id: str) -> pd.DataFrame:
-    return session.frame(
-        "SELECT * EXCLUDE (run_id, book) FROM store.rebalances WHERE run_id = ? AND book = 0 ORDER BY date", run_id
-    )
-
-
-def exposures_of(session: Session, run_id: str) -> pd.DataFrame:
-    return session.frame(
-        "SELECT * EXCLUDE (run_id) FROM store.exposures WHERE run_id = ? ORDER BY date, signal", run_id
+        "SELECT * EXCLUDE (run_id, book) FROM store.weights WHERE run_id = ? AND book = 0 ORDER BY date, ticker", run_id
     )
 
 
@@ -148,32 +123,6 @@ def in_sample_means(session: Session, run_ids: list[str], first: date, last: dat
         last,
     )
     return means.pivot(index="run_id", columns="metric", values="value")
-
-
-def sector_weights_of(session: Session, run_id: str) -> pd.DataFrame:
-    return session.frame(
-        """SELECT date, coalesce(sector, 'Unclassified') AS sector, sum(weight) AS weight,
-            sum(benchmark_weight) AS benchmark_weight
-        FROM store.weights LEFT JOIN (SELECT ticker, max(sector) AS sector FROM assets GROUP BY ticker) USING (ticker)
-        WHERE run_id = ? AND book = 0 GROUP BY ALL ORDER BY ALL""",
-        run_id,
-    )
-
-
-def largest_weights_of(session: Session, run_id: str, day: date, count: int) -> pd.DataFrame:
-    return session.frame(
-        """SELECT ticker, weight, benchmark_weight FROM store.weights
-        WHERE run_id = ? AND book = 0 AND date = ? AND weight <> 0 ORDER BY abs(weight) DESC, ticker LIMIT ?""",
-        run_id,
-        day,
-        count,
-    )
-
-
-def proposal_of(session: Session, run_id: str, night: date) -> pd.DataFrame:
-    return session.frame(
-        "SELECT * EXCLUDE (run_id) FROM store.proposals WHERE run_id = ? AND date = ? ORDER BY ticker", run_id, night
-    )
 
 
 def night_of(session: Session, run_id: str, night: date) -> dict[str, Any]:

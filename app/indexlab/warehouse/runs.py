@@ -137,9 +137,13 @@ def copy_history(session: Session, run: Run, run_id: str, keep: date) -> None:
 
 def append_record(session: Session, run_id: str, record: Record) -> None:
     _complete(session, run_id, record.updates, {name: f"g.{name}" for name in LATE_COLUMNS})
-    session.execute("DELETE FROM store.contributions WHERE run_id = ? AND NOT at_rebalance", run_id)
     for table in _DATED:
         session.append(table, getattr(record, table), run_id=run_id)
+
+
+def drop_last_forecasts(session: Session, run_ids: list[str]) -> None:
+    """Between rebalances, only the latest date's contributions are kept."""
+    session.execute("DELETE FROM store.contributions WHERE NOT at_rebalance AND run_id IN ?", run_ids)
 
 
 def _complete(session: Session, run_id: str, rows: pd.DataFrame, values: dict[str, str]) -> None:

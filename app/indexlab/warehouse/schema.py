@@ -39,8 +39,9 @@ _table("spellings", ("identity",), identity=String, ticker=String)
 _table("identities", ticker=String, valid_from=Date, valid_to=Date, asset=String, priority=Integer)
 _table("findings", kind=String, index_name=String, ticker=String, first_date=Date, last_date=Date, message=String)
 
+# mlflow_alias says whether the version is `current` in MLflow's registry, and is NULL until it is registered there.
 _table("models", ("model", "version"), model=String, version=Integer, spec=String, added_at=DateTime, active=Boolean,
-       live_after=Date)  # fmt: skip
+       live_after=Date, mlflow_alias=Boolean)  # fmt: skip
 _table("runs", ("run_id",), run_id=String, model=String, version=Integer, index_name=String, status=String,
        reason=String, created_job=Integer, updated_job=Integer, first_rebalance=Date, last_date=Date,
        periods_per_year=Integer, data_revision=Integer, horizon=Date, digests_from=Date, digests=LargeBinary,

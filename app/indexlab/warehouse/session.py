@@ -18,6 +18,7 @@ def now() -> datetime:
 class Session:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.connection = connection
+        self._gathered: dict[str, list[pd.DataFrame]] | None = None
 
     def execute(self, sql: str, *parameters: object) -> None:
         self.rows(sql, *parameters)
@@ -53,10 +54,24 @@ class Session:
 
     def append(self, table: str, rows: pd.DataFrame | pa.Table, **constants: object) -> None:
         """Bulk-load rows by column name, each with the same `constants`."""
-        if len(rows):
+        if len(rows) and self._gathered is not None:
+            self._gathered.setdefault(table, []).append(rows.assign(**constants))
+        elif len(rows):
             extra = "".join(f", ? AS {name}" for name in constants)
             with self.given(rows):
                 self.execute(f"INSERT INTO store.{table} BY NAME SELECT *{extra} FROM given", *constants.values())
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """The frames that are appended inside arrive at the end, as one load for each table."""
+        gathered: dict[str, list[pd.DataFrame]] = {}
+        self._gathered = gathered
+        try:
+            yield
+        finally:
+            self._gathered = None
+        for table, parts in gathered.items():
+            self.append(table, pd.concat(parts))
 
     def insert(self, table: str, /, **values: object) -> None:
         marks = ", ".join("?" * len(values))

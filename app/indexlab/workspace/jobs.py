@@ -23,7 +23,7 @@ class JobVerbs(Folder):
         """Register YAML files or dictionaries, all or none."""
         from indexlab_jobs.registration import add_models
 
-        return add_models(self._open()[0], [specs] if isinstance(specs, str | PathLike | Mapping) else specs)
+        return add_models(*self._open(), [specs] if isinstance(specs, str | PathLike | Mapping) else specs)
 
     def models(self) -> pd.DataFrame:
         from indexlab.warehouse import registry
@@ -42,7 +42,7 @@ class JobVerbs(Folder):
         """Stop running these models. Their results stay, and adding a spec again brings it back."""
         from indexlab_jobs.registration import retire_models
 
-        return retire_models(self._writer(), as_names(models))
+        return retire_models(*self._open(), as_names(models))
 
     def run(
         self, as_of: When = None, models: Names = None, *, workers: int | None = None, cluster: str | None = None,

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -91,11 +91,15 @@ class ResultVerbs(Folder):
         start: When = None, end: When = None, with_index: bool = False,
     ) -> Path:  # fmt: skip
         """Write one offline HTML file on a model or a comparison."""
-        from indexlab.reports import files, page
+        from indexlab.fund.tonight import tonight
+        from indexlab.reports import comparison, files, page
 
         files.require_html(output)
+        span, alerts, named = as_span(start, end), self._open()[1].alerts, as_names(models)
         with self._reader.read() as session:
-            html = page.report(session, self._runs(session, models, index), *as_span(start, end), with_index)
+            runs = self._runs(session, named, index)
+            night = tonight(session, comparison.shared_index(runs), alerts, runs if named else None)
+            html = page.report(session, night, runs, span, with_index, is_asked_for=bool(named or any(span)))
         files.write_file(Path(output), html)
         return Path(output)
 
@@ -137,6 +141,13 @@ class ResultVerbs(Folder):
         with self._reader.read() as session:
             held = pd.Series(dtype=float) if holdings is None else read_holdings(session, holdings)
             return build_orders(session, self._run(session, model), value, held, cash_flow, lot, reoptimize)
+
+    def model_input(self, model: str, *, date: When = None) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """The frame and params with which the model's version in MLflow's registry repeats a date's decision."""
+        from indexlab.fund.model_input import model_input
+
+        with self._reader.read() as session:
+            return model_input(session, self._run(session, model), as_day(date, "date"))
 
     def _runs(self, session: "Session", models: Names, index: str | None = None, least: int = 1) -> list["Run"]:
         from indexlab.warehouse import markets, results

@@ -45,4 +45,4 @@ def _here(markets: Mapping[str, Market], tasks: Sequence[Task], progress: Progre
 
     with limit_threads():
         for number, task in enumerate(tasks):
-            yield number, attempt(markets[task.index], task, tick)
+            yield number, attempt(markets[task.index], task.fetched(), tick)

@@ -51,7 +51,10 @@ def on_cluster(
         shared = {
             index: client.submit(pickle.loads, pickle.dumps(each, 5), pure=False) for index, each in markets.items()
         }
-        numbers = {client.submit(_on_worker, shared[task.index], task, pure=False): at for at, task in enumerate(tasks)}
+        numbers = {
+            client.submit(_on_worker, shared[task.index], task.fetched(), pure=False): at
+            for at, task in enumerate(tasks)
+        }
         done, total = 0, sum(task.steps for task in tasks)
         for future in distributed.as_completed(list(numbers), loop=client.loop):
             number = numbers.pop(future)

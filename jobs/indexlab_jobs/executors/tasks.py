@@ -1,8 +1,8 @@
 """A piece of work, and what every executor does with one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from indexlab.errors import IndexlabError
 from indexlab.market.market import Market
@@ -16,8 +16,11 @@ class Task:
 
     index: str
     function: Callable[..., Any]
-    arguments: tuple[Any, ...]
+    arguments: tuple[Any, ...] | Callable[[], tuple[Any, ...]]  # or how to fetch them, once the task's turn has come
     steps: int
+
+    def fetched(self) -> Self:
+        return replace(self, arguments=self.arguments()) if callable(self.arguments) else self
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Failure:
 
 def attempt(market: Market, task: Task, tick: Callable[[], None] = lambda: None) -> Any:
     try:
+        assert not callable(task.arguments)
         return task.function(market, *task.arguments, tick=tick)
     except Exception as error:  # noqa: BLE001 - one model's failure is a record, and the others go on
         return Failure(str(error) if isinstance(error, IndexlabError) else f"{type(error).__name__}: {error}")

@@ -122,8 +122,8 @@ def in_workers(
         try:
             while queue or running:
                 # Only a few at a time, so that finished results do not pile up while they are being stored.
-                while queue and len(running) < 3 * width:
-                    running[pool.submit(_work, folder, queue[-1], tasks[queue[-1]])] = queue[-1]
+                while queue and len(running) < 5 * width:
+                    running[pool.submit(_work, folder, queue[-1], tasks[queue[-1]].fetched())] = queue[-1]
                     queue.pop()
                 for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
                     result = future.result()

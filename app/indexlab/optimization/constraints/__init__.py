@@ -35,24 +35,50 @@ RiskLimit = Annotated[
 
 
 class Constraints(Parameters):
-    budget: float | None = Field(1.0, gt=0)
-    min_weight: Annotated[Annotated[float, Field(lt=1), NUMBER] | Name, NUMBER_OR_NAME] | None = 0.0
-    max_weight: Annotated[Annotated[float, Field(gt=0), NUMBER] | Name, NUMBER_OR_NAME] | None = None
-    max_gross: float | None = Field(None, gt=0)
-    max_turnover: float | None = Field(None, ge=0)
-    min_excess_return: float | None = None
-    dominance: Literal["second_order", "first_order"] | None = None
-    max_volatility: RiskLimit | None = None
-    max_tracking_error: RiskLimit | None = None
-    holdings: Holdings | None = None
-    max_active_weight: float | None = Field(None, gt=0)
-    sectors: Sectors | None = None
-    exclude: tuple[str, ...] = ()
-    exposures: dict[str, Exposure | None] | None = None
-    screens: dict[str, Screen | None] | None = None
-    concentration: Concentration | None = None
-    min_trade: float | None = Field(None, ge=0, lt=1)
-    max_participation: float | None = Field(None, gt=0)
+    budget: float | None = Field(
+        1.0, gt=0, description="The sum of the weights. `null` leaves it free, and the rest is cash."
+    )
+    min_weight: Annotated[Annotated[float, Field(lt=1), NUMBER] | Name, NUMBER_OR_NAME] | None = Field(
+        0.0, description="The least weight of each asset, or the signal that holds it. `null` allows short sales."
+    )
+    max_weight: Annotated[Annotated[float, Field(gt=0), NUMBER] | Name, NUMBER_OR_NAME] | None = Field(
+        None, description="The greatest weight of each asset, or the signal that holds it."
+    )
+    max_gross: float | None = Field(
+        None, gt=0, description="The greatest sum of absolute weights, which is the LASSO bound."
+    )
+    max_turnover: float | None = Field(
+        None, ge=0, description="The greatest one-way turnover of a rebalance, beyond what must be reinvested anyway."
+    )
+    min_excess_return: float | None = Field(
+        None, description="The least mean return over the index in the window, for each index date."
+    )
+    dominance: Literal["second_order", "first_order"] | None = Field(
+        None, description="In the window, the fund's returns must dominate the index's in this order."
+    )
+    max_volatility: RiskLimit | None = Field(None, description="The greatest yearly volatility under the risk model.")
+    max_tracking_error: RiskLimit | None = Field(
+        None, description="The greatest yearly tracking error under the risk model."
+    )
+    holdings: Holdings | None = Field(None, description="A limit on the number of names.")
+    max_active_weight: float | None = Field(None, gt=0, description="How far each weight may be from the index's.")
+    sectors: Sectors | None = Field(None, description="Bands on each sector's weight.")
+    exclude: tuple[str, ...] = Field((), description="Tickers not to hold.")
+    exposures: dict[str, Exposure | None] | None = Field(
+        None, description="By signal, limits on the fund's weighted sum of it."
+    )
+    screens: dict[str, Screen | None] | None = Field(
+        None, description="By signal, the values that an asset needs in order to be held."
+    )
+    concentration: Concentration | None = Field(
+        None, description="Limits on issuers: a block, or the rule `ucits`, `ric` or `1940_act`."
+    )
+    min_trade: float | None = Field(
+        None, ge=0, lt=1, description="Each trade is zero, a full sale, or at least this weight."
+    )
+    max_participation: float | None = Field(
+        None, gt=0, description="The greatest trade, as a share of the asset's usual volume. It needs `fund_value`."
+    )
 
     @property
     def floor(self) -> float | None:

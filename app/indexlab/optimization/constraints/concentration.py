@@ -27,9 +27,9 @@ RULES = {
 
 
 class Concentration(Parameters):
-    max_weight: float | None = Field(None, gt=0, le=1, description="For any one issuer.")
+    max_weight: float | None = Field(None, gt=0, le=1, description="The greatest weight of one issuer.")
     above: float | None = Field(None, gt=0, le=1, description="An issuer over this weight is large.")
-    max_total: float | None = Field(None, ge=0, le=1, description="For the large issuers together.")
+    max_total: float | None = Field(None, ge=0, le=1, description="The greatest weight of the large issuers together.")
 
     @model_validator(mode="before")
     @classmethod

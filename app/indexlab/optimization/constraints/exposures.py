@@ -19,12 +19,12 @@ _PAIRS = (("min", "max"), ("min_active", "max_active"), ("min_ratio", "max_ratio
 
 
 class Exposure(Parameters):
-    min: float | None = None
-    max: float | None = None
-    min_active: float | None = Field(None, description="On the exposure less the index's.")
-    max_active: float | None = Field(None, description="On the exposure less the index's.")
-    min_ratio: float | None = Field(None, description="As a multiple of the index's exposure.")
-    max_ratio: float | None = Field(None, description="As a multiple of the index's exposure.")
+    min: float | None = Field(None, description="The least exposure.")
+    max: float | None = Field(None, description="The greatest exposure.")
+    min_active: float | None = Field(None, description="The least exposure less the index's.")
+    max_active: float | None = Field(None, description="The greatest exposure less the index's.")
+    min_ratio: float | None = Field(None, description="The least exposure, as a multiple of the index's.")
+    max_ratio: float | None = Field(None, description="The greatest exposure, as a multiple of the index's.")
     yearly_cut: float | None = Field(None, gt=0, lt=1, description="The first upper limit falls by this share a year.")
 
     @model_validator(mode="after")
@@ -71,6 +71,11 @@ class _Side(Linear):
     def rows(self, window: Window) -> tuple[Matrix, Vector]:
         factor = self.sign / self._size(window)
         return factor * window.filled_signal(self.signal)[None], np.array([factor * self.edge(window)])
+
+    def room(self, weights: Vector, window: Window) -> float | None:
+        edge = self.edge(window)
+        size = abs(self.value if self.key.endswith("active") else edge)
+        return float(self.sign * (edge - window.filled_signal(self.signal) @ weights)) / size if size else None
 
     def breach(self, weights: Vector, window: Window) -> str:
         reached, edge = window.filled_signal(self.signal) @ weights, self.edge(window)

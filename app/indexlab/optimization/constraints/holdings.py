@@ -31,11 +31,13 @@ def _fewest(window: Window, upper: Vector) -> int:
 class Holdings(Parameters, Constraint):
     """Exactly or at most q weights are not zero, and each of those is at least `min_size`, long or short."""
 
-    exactly: int | None = Field(None, ge=1)
-    at_most: int | None = Field(None, ge=1)
-    min_size: float = Field(0.0, ge=0, le=1)
+    exactly: int | None = Field(None, ge=1, description="Hold this many names.")
+    at_most: int | None = Field(None, ge=1, description="Hold no more names than this.")
+    min_size: float = Field(
+        0.0, ge=0, le=1, description="The least size of a holding. Under `exactly` it is at least 0.0001."
+    )
     exact: bool = Field(False, description="Ask SCIP for a proof instead of searching.")
-    node_limit: int = Field(2000, ge=1, description="Where SCIP stops without one.")
+    node_limit: int = Field(2000, ge=1, description="The nodes after which SCIP stops without a proof.")
     _largest: float = PrivateAttr(_BIG_SIZE)
     unit: ClassVar[float] = 1.0  # a name
     stepped: ClassVar[bool] = True

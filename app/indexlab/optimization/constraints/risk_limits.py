@@ -23,8 +23,10 @@ from indexlab.units import PERCENT
 class PercentileRule(Parameters):
     """A limit that follows the market: a multiple of a percentile of the assets' volatilities."""
 
-    multiple: float = Field(gt=0)
-    percentile: float = Field(95.0, ge=0, le=100)
+    multiple: float = Field(
+        gt=0, description="In the place of a number: this multiple of a percentile of the assets' volatilities."
+    )
+    percentile: float = Field(95.0, ge=0, le=100, description="That percentile.")
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,9 @@ class _RiskLimit(Constraint):
         return self._scale(window) * self.deviation(window).of(weights) * np.sqrt(
             window.periods_per_year
         ) - self._yearly(window)
+
+    def room(self, weights: Vector, window: Window) -> float | None:
+        return -self.violation(weights, window) / self._yearly(window)
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return f"{self.key} {rounded(self._yearly(window), slack)}"

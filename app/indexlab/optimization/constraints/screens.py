@@ -16,8 +16,8 @@ from indexlab.parameters import Parameters, key_error
 
 
 class Screen(Parameters):
-    min: float | None = None
-    max: float | None = None
+    min: float | None = Field(None, description="An asset with a lower value is not held.")
+    max: float | None = Field(None, description="An asset with a higher value is not held.")
     missing: Literal["keep", "drop"] = Field("keep", description="What to do with an asset that has no value.")
 
     @model_validator(mode="after")

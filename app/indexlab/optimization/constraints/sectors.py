@@ -1,6 +1,7 @@
 """Bands on the total weight of each sector."""
 
-from typing import Self
+from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,9 +15,11 @@ from indexlab.parameters import Parameters, key_error
 
 
 class Band(Parameters):
-    min_weight: float | None = None
-    max_weight: float | None = Field(None, ge=0)
-    max_active_weight: float | None = Field(None, ge=0, description="From the sector's weight in the index.")
+    min_weight: float | None = Field(None, description="The sector's least weight.")
+    max_weight: float | None = Field(None, ge=0, description="The sector's greatest weight.")
+    max_active_weight: float | None = Field(
+        None, ge=0, description="How far the sector's weight may be from the index's."
+    )
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -25,10 +28,21 @@ class Band(Parameters):
         return self
 
 
+class _Side(NamedTuple):
+    """row @ w ≤ limit."""
+
+    sector: str
+    row: Vector
+    limit: float
+    size: float  # the number in the spec
+
+
 class Sectors(Band, Linear):
     """One band for every sector; a limit given in `by_sector` takes the place of the common one."""
 
-    by_sector: dict[str, Band] = Field(default_factory=dict)
+    by_sector: dict[str, Band] = Field(
+        default_factory=dict, description="By a sector's name, limits that take the place of the common ones."
+    )
 
     @property
     def is_active(self) -> bool:
@@ -37,19 +51,29 @@ class Sectors(Band, Linear):
     def needs(self) -> Needs:
         return Needs(sectors=True, index_weights=self.is_active)
 
-    def _rows(self, window: Window) -> tuple[Matrix, Vector]:
-        rows, limits = [np.zeros(window.size)], [1.0]
+    def _sides(self, window: Window) -> Iterator[_Side]:
         for sector in sorted({*window.sectors, *self.by_sector}):
             inside = (window.sectors == sector).astype(float)
             own = self.by_sector.get(sector, Band()).model_dump(exclude_none=True)
             band = self.model_dump(exclude_none=True) | own
-            sides = [(sign, band[key]) for sign, key in ((-1, "min_weight"), (1, "max_weight")) if key in band]
-            if "max_active_weight" in band:
+            for sign, key in ((-1, "min_weight"), (1, "max_weight")):
+                if key in band:
+                    yield _Side(sector, sign * inside, sign * band[key], abs(band[key]))
+            if (width := band.get("max_active_weight")) is not None:
                 centre = float((window.members.sectors == sector) @ window.members.benchmark_weights)
-                sides += [(sign, centre + sign * band["max_active_weight"]) for sign in (-1, 1)]
-            rows += [sign * inside for sign, _ in sides]
-            limits += [sign * edge for sign, edge in sides]
-        return np.array(rows), np.array(limits)
+                yield from (_Side(sector, sign * inside, sign * (centre + sign * width), width) for sign in (-1, 1))
+
+    def _rows(self, window: Window) -> tuple[Matrix, Vector]:
+        sides = [_Side("", np.zeros(window.size), 1.0, 0.0), *self._sides(window)]
+        return np.array([side.row for side in sides]), np.array([side.limit for side in sides])
+
+    def room(self, weights: Vector, window: Window) -> float | None:
+        rooms = (float(side.limit - side.row @ weights) / side.size for side in self._sides(window) if side.size)
+        return min(rooms, default=None)
+
+    def breach(self, weights: Vector, window: Window) -> str:
+        worst = max(self._sides(window), key=lambda side: side.row @ weights - side.limit)
+        return f"{super().breach(weights, window)} in {worst.sector}"
 
     def rows(self, window: Window) -> tuple[Matrix, Vector]:
         return window.estimate(self.model_dump_json(), lambda: self._rows(window))

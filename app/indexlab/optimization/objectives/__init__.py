@@ -13,17 +13,17 @@ ENTRY_POINT_GROUP = "indexlab.objectives"
 
 
 @cache
-def _built_in() -> dict[str, type[Objective]]:
+def built_in() -> dict[str, type[Objective]]:
     return kinds_in(__name__, Objective)  # type: ignore[type-abstract]
 
 
 def objective_class(kind: str) -> type[Objective]:
     """The class of this kind. Raises a validation error, with advice, if there is none."""
-    if kind in _built_in():
-        return _built_in()[kind]
+    if kind in built_in():
+        return built_in()[kind]
     offered = entry_points(group=ENTRY_POINT_GROUP)
     if kind not in offered.names:
-        raise key_error("kind", f"unknown objective '{kind}'.", suggest(kind, [*_built_in(), *offered.names]))
+        raise key_error("kind", f"unknown objective '{kind}'.", suggest(kind, [*built_in(), *offered.names]))
     try:
         found = offered[kind].load()
     except (ImportError, AttributeError) as error:

@@ -22,11 +22,12 @@ class ActiveReturn(Objective):
     """
 
     kind: Literal["active_return"] = "active_return"
+    in_words = "maximises the expected return over the index"
     signals: dict[str, float] = Field({"momentum": 1.0}, min_length=1, description="Each signal, with its weight.")
     ic: float = Field(0.05, gt=0, le=1, description="The correlation expected between z and the residual returns.")
     neutral: Literal["sector"] | None = Field(None, description="Take the z-scores within each sector.")
     raw: bool = Field(False, description="The one signal holds yearly expected returns.")
-    risk_aversion: float = Field(0.0, ge=0)
+    risk_aversion: float = Field(0.0, ge=0, description="The price of the yearly active variance.")
     return_per = "year"
 
     @field_validator("signals", mode="before")

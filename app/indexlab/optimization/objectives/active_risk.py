@@ -14,6 +14,7 @@ class ActiveRisk(Objective):
     """(w − w_b)'Σ(w − w_b) under the spec's risk model, over all the index's members, held or not."""
 
     kind: Literal["active_risk"] = "active_risk"
+    in_words = "minimises the forecast tracking error against the index's weights"
 
     def needs(self) -> Needs:
         return Needs(index_weights=True)

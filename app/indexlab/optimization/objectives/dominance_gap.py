@@ -19,6 +19,7 @@ class DominanceGap(Objective):
     """The greatest, over k, of (the sum of the k worst of y − that of Rw)/T. Below zero, the portfolio dominates."""
 
     kind: Literal["dominance_gap"] = "dominance_gap"
+    in_words = "minimises the worst gap between its tail of returns and the index's"
     scaled: bool = Field(False, description="Divide by k, not T, so that the gaps are between tail means.")
 
     def _shares(self, window: Window) -> Vector:

@@ -11,6 +11,7 @@ class EqualWeight(Rule):
     """The same weight in every asset."""
 
     kind: Literal["equal_weight"] = "equal_weight"
+    in_words = "holds equal weights"
 
     def scores(self, window: Window) -> Vector:
         return np.ones(window.size)

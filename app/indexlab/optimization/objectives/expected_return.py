@@ -14,6 +14,7 @@ class ExpectedReturn(Objective):
     """−μ'w, in the worst case if the risk model is robust. Give it a risk limit, or it buys one asset."""
 
     kind: Literal["expected_return"] = "expected_return"
+    in_words = "maximises the expected return"
     return_per = "date"
 
     def formulate(self, portfolio: Portfolio) -> Expression:

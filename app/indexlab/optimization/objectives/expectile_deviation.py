@@ -17,6 +17,7 @@ class ExpectileDeviation(Objective):
     """Asymmetric variance of the portfolio's own return: E[τ(Rw − ξ)₊² + (1 − τ)(Rw − ξ)₋²]."""
 
     kind: Literal["expectile_deviation"] = "expectile_deviation"
+    in_words = "minimises an asymmetric variance of its own return"
     floor = 0.0
     tau: float = Field(0.1, gt=0, lt=1, description="Below one half, losses weigh more than gains.")
 

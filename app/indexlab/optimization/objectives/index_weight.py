@@ -15,6 +15,7 @@ class IndexWeight(Rule):
     """The index's own weights: full replication."""
 
     kind: Literal["index_weight"] = "index_weight"
+    in_words = "holds the index's weights"
     distance: Literal["absolute", "relative"] = Field(
         "absolute", description="relative, Σ(w − w_b)²/w_b, spreads what a limit frees in proportion to the weights."
     )

@@ -11,6 +11,7 @@ class InverseVolatility(Rule):
     """Weights in proportion to 1/σ. An asset whose price never moved in the window gets none."""
 
     kind: Literal["inverse_volatility"] = "inverse_volatility"
+    in_words = "weighs each asset by one over its volatility"
 
     def scores(self, window: Window) -> Vector:
         volatility = window.returns.std(axis=0)

@@ -23,6 +23,7 @@ class MaxSharpe(Objective):
     """
 
     kind: Literal["max_sharpe"] = "max_sharpe"
+    in_words = "maximises the Sharpe ratio"
     return_per = "date"
     _appetite: float | None = PrivateAttr(None)
 

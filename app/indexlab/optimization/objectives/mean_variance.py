@@ -13,6 +13,7 @@ class MeanVariance(Rule):
     """The plug-in tangency portfolio: Σ⁻¹(μ − r) with short sales, else the long-only one of greatest Sharpe ratio."""
 
     kind: Literal["mean_variance"] = "mean_variance"
+    in_words = "holds the plug-in tangency portfolio"
 
     def needs(self) -> Needs:
         return Needs(rates=(RISK_FREE,), optional=True)

@@ -13,6 +13,7 @@ class MinimumVariance(Objective):
     """Variance of the portfolio's own return under the spec's risk model."""
 
     kind: Literal["minimum_variance"] = "minimum_variance"
+    in_words = "minimises the variance of its own return"
     floor = 0.0
 
     @property

@@ -38,12 +38,13 @@ class MixtureShortfall(Objective):
     """
 
     kind: Literal["mixture_shortfall"] = "mixture_shortfall"
-    order: int = Field(1, ge=1, le=2)
+    in_words = "minimises the expected shortfall against the index over market regimes"
+    order: int = Field(1, ge=1, le=2, description="The power of the shortfall.")
     target: float = Field(0.0, description="κ: the excess return aimed at, per index date.")
-    components: int = Field(3, ge=1, le=10)
+    components: int = Field(3, ge=1, le=10, description="The number of regimes.")
     radius: float = Field(0.0, ge=0, description="The Kullback–Leibler distance that λ may move.")
     shrinkage: float = Field(0.01, gt=0, le=1, description="Of each covariance, toward the window's diagonal.")
-    seed: int = Field(0, ge=0, lt=2**32)
+    seed: int = Field(0, ge=0, lt=2**32, description="Seeds the fitting of the regimes.")
 
     @property
     def scale(self) -> float:

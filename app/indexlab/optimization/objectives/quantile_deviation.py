@@ -16,6 +16,7 @@ class QuantileDeviation(Objective):
     """Asymmetric spread of the portfolio's own return: E[τ(Rw − ξ)₊ + (1 − τ)(Rw − ξ)₋]."""
 
     kind: Literal["quantile_deviation"] = "quantile_deviation"
+    in_words = "minimises an asymmetric spread of its own return"
     floor = 0.0
     tau: float = Field(0.1, gt=0, lt=1, description="Below one half, losses weigh more than gains.")
 

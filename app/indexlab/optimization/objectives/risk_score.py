@@ -30,9 +30,14 @@ class RiskScore(Objective):
     """
 
     kind: Literal["risk_score"] = "risk_score"
+    in_words = "minimises a risk measure of its scored errors against the index"
     floor = 0.0
-    risk: Literal["mean", "semideviation", "shortfall", "expectile", "maximum"] = "mean"
-    score: Literal["squared", "absolute", "quantile", "expectile", "linex"] = "squared"
+    risk: Literal["mean", "semideviation", "shortfall", "expectile", "maximum"] = Field(
+        "mean", description="The measure that is taken of the scores."
+    )
+    score: Literal["squared", "absolute", "quantile", "expectile", "linex"] = Field(
+        "squared", description="How each date's error is scored."
+    )
     alpha: float = Field(0.05, gt=0, lt=1, description="The tail's share, in both the score and the risk.")
     beta: float = Field(1.0, ge=0, le=1, description="The semideviation's weight; above 1 the risk is not monotone.")
     gamma: float = Field(100.0, gt=0, description="The LINEX score's asymmetry, per unit of return.")

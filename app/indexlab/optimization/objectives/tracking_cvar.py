@@ -16,6 +16,7 @@ class TrackingCVaR(Objective):
     """Mean of the worst shortfalls against the index: ξ + E(e − ξ)₊ / (1 − level)."""
 
     kind: Literal["tracking_cvar"] = "tracking_cvar"
+    in_words = "minimises the mean of its worst shortfalls against the index"
     level: float = Field(0.95, gt=0, lt=1, description="Share of dates outside the tail.")
 
     def formulate(self, portfolio: Portfolio) -> Expression:

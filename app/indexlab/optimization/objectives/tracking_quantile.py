@@ -16,6 +16,7 @@ class TrackingQuantile(Objective):
     """Quantile regression of the index on the assets: E[τ(e − ξ)₊ + (1 − τ)(e − ξ)₋]."""
 
     kind: Literal["tracking_quantile"] = "tracking_quantile"
+    in_words = "fits the index by quantile regression"
     floor = 0.0
     tau: float = Field(0.95, gt=0, lt=1, description="The quantile of the shortfall that is fitted.")
     centred: bool = Field(True, description="false fixes ξ = 0; with tau 0.5, half the mean absolute error.")

@@ -16,6 +16,7 @@ class TrackingShortfall(Objective):
     """E(κ + e)₊: the mean amount by which the portfolio falls short of the index plus a target."""
 
     kind: Literal["tracking_shortfall"] = "tracking_shortfall"
+    in_words = "minimises its mean shortfall against the index"
     floor = 0.0
     target: float = Field(0.0, description="κ: the excess return aimed at, per index date.")
 

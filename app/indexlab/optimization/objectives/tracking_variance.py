@@ -21,6 +21,7 @@ class TrackingVariance(Objective):
     """
 
     kind: Literal["tracking_variance"] = "tracking_variance"
+    in_words = "minimises the variance of its past errors against the index"
     floor = 0.0
     centred: bool = Field(True, description="false fixes ξ = 0, which gives the mean squared error.")
     half_life: float | None = Field(None, ge=2, description="Index dates over which a date's weight halves.")

@@ -9,8 +9,11 @@ from indexlab.parameters import key_error
 
 
 @cache
+def built_in() -> dict[str, type[RiskModel]]:
+    return kinds_in(__name__, RiskModel)  # type: ignore[type-abstract]
+
+
 def risk_model_class(kind: str) -> type[RiskModel]:
-    known = kinds_in(__name__, RiskModel)  # type: ignore[type-abstract]
-    if kind not in known:
-        raise key_error("kind", f"'{kind}' is not known.", suggest(kind, known))
-    return known[kind]
+    if kind not in built_in():
+        raise key_error("kind", f"'{kind}' is not known.", suggest(kind, built_in()))
+    return built_in()[kind]

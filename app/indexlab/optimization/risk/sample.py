@@ -1,7 +1,7 @@
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from indexlab.optimization.risk.estimate import Factors, Risk
 from indexlab.optimization.risk.model import RiskModel
@@ -13,7 +13,9 @@ class Sample(RiskModel):
     """The window's own moments, with divisor T − 1."""
 
     kind: Literal["sample"] = "sample"
-    against: Literal["returns", "weights"] = "returns"
+    against: Literal["returns", "weights"] = Field(
+        "returns", description="What tracking error is measured from: the index's returns, or its weights."
+    )
     # The keys of a factor model. Stored specs hold them, empty, under this kind too.
     factors: None = None
     confidence: None = None

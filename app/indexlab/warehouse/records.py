@@ -1,0 +1,51 @@
+"""The stored rows of some runs. A query costs far more than its rows, so each is made once, for all of them."""
+
+from collections.abc import Iterable
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from indexlab.warehouse.session import Session
+
+
+class Records:
+    def __init__(self, session: Session, run_ids: Iterable[str]) -> None:
+        self._session, self._run_ids = session, list(run_ids)
+        self._read: dict[tuple[object, ...], tuple[np.ndarray, pd.DataFrame]] = {}
+
+    def select(self, run_id: str, query: str, order: str, *parameters: object) -> pd.DataFrame:
+        """One run's rows of a query that has the column run_id, without that column."""
+        if (key := (query, *parameters)) not in self._read:
+            # A list of constants, unlike a bound list, lets DuckDB skip the other runs' blocks.
+            chosen = f"run_id IN ({', '.join('?' * len(self._run_ids))})"
+            rows = self._session.frame(
+                f"FROM ({query}) WHERE {chosen} ORDER BY run_id, {order}", *parameters, *self._run_ids
+            )
+            self._read[key] = rows.pop("run_id").to_numpy(), rows
+        ids, rows = self._read[key]
+        return rows.iloc[np.searchsorted(ids, run_id) : np.searchsorted(ids, run_id, "right")].reset_index(drop=True)
+
+    def returns(self, run_id: str) -> pd.DataFrame:
+        return self.select(run_id, "FROM store.returns", "date")
+
+    def rebalances(self, run_id: str) -> pd.DataFrame:
+        return self.select(run_id, "SELECT * EXCLUDE (book) FROM store.rebalances WHERE book = 0", "date")
+
+    def exposures(self, run_id: str) -> pd.DataFrame:
+        return self.select(run_id, "FROM store.exposures", "date, signal")
+
+    def sector_weights(self, run_id: str) -> pd.DataFrame:
+        query = """SELECT run_id, date, coalesce(sector, 'Unclassified') AS sector, sum(weight) AS weight,
+            sum(benchmark_weight) AS benchmark_weight
+        FROM store.weights LEFT JOIN (SELECT ticker, max(sector) AS sector FROM assets GROUP BY ticker) USING (ticker)
+        WHERE book = 0 GROUP BY ALL"""
+        return self.select(run_id, query, "date, sector")
+
+    def holdings(self, run_id: str, day: date) -> pd.DataFrame:
+        """After that day's rebalance, largest first."""
+        query = "FROM store.weights WHERE book = 0 AND date = ? AND weight <> 0"
+        return self.select(run_id, query, "abs(weight) DESC, ticker", day)
+
+    def proposal(self, run_id: str, night: date) -> pd.DataFrame:
+        return self.select(run_id, "FROM store.proposals WHERE date = ?", "ticker", night)

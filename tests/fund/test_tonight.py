@@ -1,0 +1,96 @@
+"""The morning's facts, on a market that can be worked by hand."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from indexlab.fund.tonight import tonight
+from indexlab.settings import AlertSettings
+from indexlab.warehouse.database import Warehouse
+from tests.support import DAYS, SMALL, model
+
+DATES = pd.bdate_range("2024-01-01", "2024-03-05")
+
+
+def facts(space, **alerts):
+    with Warehouse(space.path).read() as session:
+        return tonight(session, "idx", AlertSettings(**alerts))
+
+
+def load_until(space, day):
+    """Four flat stocks, until A gains 20% on 15 February. Equal weights then drift to 1.2/4.2 and 1/4.2."""
+    prices = pd.DataFrame(100.0, DATES, list("ABCD"))
+    prices.loc["2024-02-15":, "A"] = 120.0
+    space.import_prices(prices[:day])
+    space.import_benchmark(prices[:day].mean(axis=1).rename("level").to_frame(), "idx")
+    space.run()
+
+
+def test_limits_and_rebalances_night_by_night(empty):
+    load_until(empty, "2024-02-14")
+    empty.import_assets(pd.DataFrame({"ticker": list("ABCD"), "sector": list("xxyy")}))
+    limits = {
+        "loose": {"max_weight": 0.5},
+        "near": {"max_weight": 0.3},
+        "past": {"max_weight": 0.27, "sectors": {"max_weight": 0.51}},
+        "stuck": {"max_weight": 0.27, "max_turnover": 0.001},
+    }
+    empty.add_models([model(name, "equal_weight", window=10, constraints=each) for name, each in limits.items()])
+    assert set(facts(empty).outcomes["outcome"]) == {"not run"}
+
+    load_until(empty, "2024-02-28")
+    night = facts(empty)
+    assert night.limits.to_numpy().tolist() == [
+        ["past", "drifted past", "max_weight 0.27 is missed by 0.0157"],
+        ["past", "drifted past", "sectors is missed by 0.0138 in x"],
+        ["stuck", "drifted past", "max_weight 0.27 is missed by 0.0157"],
+        ["near", "near", "max_weight 0.3 is 95% used"],
+    ]
+    assert night.rebalances.empty
+
+    for day, why in (("2024-02-29", "month's end"), ("2024-03-01", "scheduled")):
+        load_until(empty, day)
+        traded = facts(empty).rebalances.set_index("model")
+        assert set(traded["why"]) == {why} and set(map(str, traded["date"])) == {"2024-02-29"}
+        assert traded["turnover"]["loose"] == pytest.approx(1.2 / 4.2 - 0.25)
+        assert traded["largest_trades"]["loose"].startswith("A\u00a0-3.57%, B\u00a0+1.19%")
+        assert traded["largest_trades"]["stuck"].startswith("None: infeasible")
+    load_until(empty, "2024-03-04")
+    night = facts(empty)
+    assert night.rebalances.empty
+    assert night.summary()[:2] == ["idx, data to 2024-03-04: 4 extended.", "Limits broken: stuck."]
+
+
+def test_failures_restatements_and_forecasts(space):
+    space.import_factors(SMALL.factors[["date", "RF"]].rename(columns={"RF": "deposit"}), "decimal")
+    space.add_models([model("m"), model("broken", cash_rate="deposit"), model("later", start="2030-01-01")])
+    space.undo_import(int(space.imports()["import_id"].max()))
+    space.run(DAYS[300])
+    assert facts(space).outcomes.set_index("model")["outcome"]["m"] == "not run"
+    levels = SMALL.benchmark.copy()
+    levels.loc[200, "level"] *= 1.01
+    space.import_benchmark(levels, "idx")
+    for _ in range(2):  # the second job finds nothing to do for m
+        space.run()
+    night = facts(space, tracking_error_limit=0.001)
+    assert night.outcomes[["model", "outcome"]].to_numpy().tolist() == [
+        ["broken", "failed"],
+        ["m", "restated"],
+        ["later", "waiting"],
+    ]
+    assert night.limits["detail"].item().startswith("realised tracking error")
+
+    returns = space.sql("FROM portfolio_returns WHERE date > '2024-01-01' ORDER BY date")
+    forecasts = space.sql("FROM rebalance_log").set_index("date")["forecast_tracking_error"][returns["rebalance_date"]]
+    realised = (returns["net_return"] - returns["benchmark_return"]).std() * np.sqrt(252)
+    expected = [space.risk("m").forecast, np.sqrt((forecasts**2).mean()), realised]
+    assert list(night.forecasts.loc["m"])[:3] == pytest.approx(expected)
+    page = space.report(output=space.path / "report.html").read_text()
+    assert "1 failed" in page and "no series &#39;deposit&#39;" in page
+
+
+def test_models_that_share_no_dates_still_get_their_night_told(space):
+    space.add_models([model("old", end=f"{DAYS[100]:%F}"), model("new", start=f"{DAYS[200]:%F}")])
+    space.run()
+    page = space.report(output=space.path / "report.html").read_text()
+    assert "2 up to date" in page and "The models cannot be compared" in page

@@ -1,0 +1,148 @@
+"""MLflow's Model Registry, read through MLflow's own interface."""
+
+import re
+
+import pytest
+
+from indexlab import IndexlabError, InputError
+from indexlab.tracking.model_registry import registered_name
+from indexlab.tracking.store import Store
+from tests.support import DAYS, HOSTILE, SMALL, mlflow_runs, model, new_workspace
+
+TICKERS = ["SYN001", "SYN002", "SYN004", "SYN005"]
+
+
+def registry(space, server=None):
+    """By name: the versions' numbers, and the aliases."""
+    client = Store(space.path / "mlflow", server).client()
+    return {
+        each.name: (
+            sorted(int(version.version) for version in client.search_model_versions(f"name = '{each.name}'")),
+            {alias: int(number) for alias, number in each.aliases.items()},
+        )
+        for each in client.search_registered_models()
+    }
+
+
+@pytest.fixture
+def load(mirrored, monkeypatch):
+    def load_model(address):
+        store = Store(mirrored.path / "mlflow", None)
+        store.client()
+        import mlflow.pyfunc
+
+        with monkeypatch.context() as patch:
+            patch.setenv("MLFLOW_TRACKING_URI", store.uri)
+            return mlflow.pyfunc.load_model(f"models:/{address}")
+
+    return load_model
+
+
+def proposal(space, name):
+    query = "FROM proposed_weights WHERE model = ? AND weight <> 0 QUALIFY date = max(date) OVER ()"
+    return dict(space.sql(query, [name])[["ticker", "weight"]].itertuples(index=False))
+
+
+def held(found):
+    return dict(found[found["weight"] != 0].itertuples(index=False))
+
+
+def test_a_loaded_model_gives_the_runs_weights(mirrored, load, caplog):
+    tune = {"parameter": "penalties.trading", "values": [1e-4, 0.01]}
+    mirrored.add_models([model("m", universe=TICKERS, grid={"window": [60]}), model(HOSTILE[2], "qr", tune=tune)])
+    mirrored.run()
+    returns = SMALL.prices.pivot(index="date", columns="ticker", values="adj_close").pct_change()[1:]
+    returns["benchmark"] = SMALL.benchmark.set_index("date")["level"].pct_change()
+    plain = load("m-window=60@current")
+    for frame in (returns, returns[[*TICKERS, "benchmark"]].tail(60).reset_index()):
+        assert held(plain.predict(frame)) == pytest.approx(proposal(mirrored, "m-window=60"), abs=1e-6)
+    for frame, message in (
+        (returns.drop(columns="benchmark"), "column `benchmark`"),
+        (returns.tail(20), "longer than the data"),
+        (returns * 100, "not prices or percent"),
+        (returns.assign(**{"holding:SYN001": 1.0}), "Did you mean 'holdings'"),
+    ):
+        with pytest.raises(InputError, match=message):
+            plain.predict(frame)
+
+    tuned = load(f"{registered_name(HOSTILE[2])}@current")
+    assert held(tuned.predict(*mirrored.model_input(HOSTILE[2]))) == pytest.approx(
+        proposal(mirrored, HOSTILE[2]), abs=1e-6
+    )
+    with pytest.raises(InputError, match="tuned_value: missing"):
+        tuned.predict(returns)
+    with pytest.raises(InputError, match="must be greater"):
+        tuned.predict(returns, {"tuned_value": -1.0})
+    assert "first purchase" not in caplog.text
+    tuned.predict(returns, {"tuned_value": 0.01})
+    assert "this is a first purchase" in caplog.text
+
+
+def test_an_infeasible_date_gives_no_weights(mirrored, load):
+    mirrored.add_models(model("m", constraints={"min_excess_return": 0.5}))
+    mirrored.run(DAYS[70])
+    with pytest.raises(IndexlabError, match=r"infeasible.*min_excess_return"):
+        load("m@current").predict(*mirrored.model_input("m"))
+
+
+def test_each_version_is_there_once_and_the_alias_follows_the_active_one(mirrored):
+    mirrored.add_models([model("m"), model("other", "equal_weight")])
+    mirrored.run(DAYS[100])
+    levels = SMALL.benchmark.copy()
+    levels.loc[90, "level"] *= 1.01
+    mirrored.import_benchmark(levels, "idx")
+    assert set(mirrored.run(DAYS[101]).models["outcome"]) == {"restated"}
+    assert registry(mirrored) == dict.fromkeys(("m", "other"), ([1], {"current": 1}))
+
+    for window in (70, 80):  # the first of these never runs
+        mirrored.add_models(model("m", window=window))
+    assert registry(mirrored)["m"] == ([1], {})
+    mirrored.run(DAYS[101])
+    mirrored.retire_models("other")
+    expected = {"m": ([1, 3], {"current": 3}), "other": ([1], {})}
+    assert registry(mirrored) == expected
+    assert mirrored.status().set_index("check")["ok"]["mlflow"]
+    mirrored.sync(rebuild=True)
+    assert registry(mirrored) == expected
+    client = Store(mirrored.path / "mlflow", None).client()
+    run = mirrored.sql("SELECT mlflow_run_id FROM run_history WHERE version = 3").iloc[0, 0]
+    assert client.get_model_version_by_alias("m", "current").run_id == run
+    mirrored.add_models(model("other", "equal_weight"))
+    assert registry(mirrored)["other"] == ([1], {"current": 1})
+
+
+def test_on_a_shared_server_a_rebuild_keeps_aliases_and_no_workspace_takes_anothers_name(
+    mirrored, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.chdir(mirrored.path)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", server := f"sqlite:///{mirrored.path}/mlflow/mlflow.db")
+    mirrored.add_models(model("m", "equal_weight"))
+    mirrored.run(DAYS[100])
+    mlflow_runs(mirrored, server)[0].set_registered_model_alias("m", "champion", "1")
+    mirrored.sync(rebuild=True)
+    client, runs = mlflow_runs(mirrored, server)
+    assert client.get_model_version_by_alias("m", "champion").run_id == runs["m"].info.run_id
+
+    second = new_workspace(tmp_path / "second", settings="")
+    second.import_prices(SMALL.prices)
+    second.import_benchmark(SMALL.benchmark, "idx")
+    second.add_models(model("m"))
+    second.run(DAYS[100])
+    (own,) = re.findall(r"so this one is '(.*)' there", caplog.text)
+    assert registry(mirrored, server) == {"m": ([1], {"current": 1, "champion": 1}), own: ([1], {"current": 1})}
+
+
+def test_a_run_has_only_set_parameters_and_a_description_that_people_may_edit(mirrored):
+    limits = {"holdings": {"at_most": 6}, "max_weight": 0.3}
+    mirrored.add_models(model("m", "sampled", constraints=limits, costs={"trade_bps": 2}))
+    mirrored.run(DAYS[100])
+    client, runs = mlflow_runs(mirrored)
+    assert not {"null", "[]", "{}"} & set(runs["m"].data.params.values())
+    assert runs["m"].data.tags["mlflow.note.content"] == (
+        "Against idx, this model minimises the forecast tracking error against the index's weights. It keeps to at "
+        "most 6 names and at most 30% in one name. It penalises trading. It rebalances monthly and on its triggers, "
+        "from a window of 60 dates. Trading costs 2 bps."
+    )
+    client.set_tag(runs["m"].info.run_id, "mlflow.note.content", "mine")
+    mirrored.run(DAYS[101])
+    assert mlflow_runs(mirrored)[1]["m"].data.tags["mlflow.note.content"] == "mine"
