@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-thorough test-quick lint bench pins surface
+.PHONY: demo test test-thorough test-quick lint bench pins surface docs
 
 demo: .venv/.installed
 	$(BIN)/indexlab --home indexlab-demo demo
@@ -28,6 +28,10 @@ bench: .venv/.installed-dev .venv-peer/.installed
 
 pins: .venv/.installed-dev
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
+docs: .venv/.installed
+	$(BIN)/python scripts/reference.py
+	$(BIN)/python scripts/tutorial.py
 
 surface: .venv/.installed-dev
 	$(BIN)/python -m tests.release.surface > tests/release/added.txt

@@ -14,6 +14,7 @@ for source in dist/*.whl "git+file://$root"; do
     env/bin/indexlab --home demo demo >leaderboard.txt
     grep -q tracker leaderboard.txt
     echo "The demo ran in $SECONDS s, installed from $source"
+    env/bin/indexlab --home demo status >/dev/null
     env/bin/indexlab --home demo report tracker min_te >/dev/null
     env/bin/pip uninstall --quiet --yes indexlab
     rm -r demo

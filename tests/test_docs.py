@@ -1,15 +1,27 @@
 """What the docs and examples show must run."""
 
+import json
+import os
 import re
+import sys
+from pathlib import Path
 
+import nbformat
 import pytest
+import yaml
+from jsonschema import Draft202012Validator
+from nbclient import NotebookClient
 
 from indexlab.catalog.presets import presets
-from indexlab.optimization.objectives import _built_in
+from indexlab.catalog.resolve import resolve
+from indexlab.catalog.schema import spec_schema
+from indexlab.optimization.objectives import built_in
 from indexlab_jobs.demo import specs
+from scripts import reference, tutorial
 from tests.support import ROOT, SMALL, model, new_workspace
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
 
 
 def blocks(page, language):
@@ -39,9 +51,59 @@ def test_the_python_page_runs(tmp_path, monkeypatch):
 
 
 def test_the_docs_name_every_preset_and_objective_and_link_only_to_what_exists():
-    named = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "models.md").read_text()))
-    assert {*presets(), *_built_in()} <= named
+    for name, expected in (("choosing.md", presets()), ("models.md", built_in())):
+        assert set(expected) <= set(re.findall(r"`(\w+)`", (ROOT / "docs" / name).read_text()))
     assert {spec["preset"] for spec in specs()} == set(presets())
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text()):
-            assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else []
+            anchors = {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+            assert not anchor or anchor in anchors, f"{page.name}: {target}#{anchor}"
+
+
+def test_the_reference_is_todays():
+    stored = {path.name: path.read_text("utf-8") for path in reference.FOLDER.iterdir()}
+    assert stored == reference.pages(), "run `make docs`"
+
+
+def test_the_schema_takes_every_example_and_resolved_spec_and_marks_mistakes():
+    Draft202012Validator.check_schema(schema := spec_schema())
+    check = Draft202012Validator(schema)
+    examples = [yaml.safe_load(path.read_text()) for path in (ROOT / "examples").glob("*.yaml")]
+    resolved = [each.plain() for keys in specs() for each in resolve(keys)]
+    for given in (*(each for each in examples if "draws" not in each), specs(), resolved):
+        check.validate(json.loads(json.dumps(given, default=str)))
+    for wrong in (
+        {"windw": 60},
+        {"preset": "sampeld"},
+        {"rebalance": "weekly"},
+        {"objective": {"kind": "tracking_cvar", "tau": 0.5}},
+        {"constraints": {"holdings": {"at_most": 0}}},
+    ):
+        assert not check.is_valid({"index": "i"} | wrong), wrong
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_tutorial_shows_what_its_commands_print(tmp_path):
+    """Another processor may round a search for few names another way, so numbers need only be close."""
+
+    def read(text):
+        text = re.sub(r"─+|(?<= at )[\d :-]+(?= UTC)", "", text)
+        return NUMBER.sub("#", text).split(), [float(each.replace(",", "")) for each in NUMBER.findall(text)]
+
+    shown, printed = read(tutorial.PAGE.read_text("utf-8")), read(tutorial.replayed(tmp_path))
+    assert printed[0] == shown[0], "run `make docs`"
+    assert printed[1] == pytest.approx(shown[1], rel=0.02, abs=0.02), "run `make docs`"
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_notebook_runs_in_a_real_kernel(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    notebook = nbformat.read(ROOT / "examples" / "how_many_names.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell('by_names["tracking_error"].is_monotonic_decreasing'))
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    assert notebook.cells[-1].outputs[0].data["text/plain"] == "True"
