@@ -21,6 +21,7 @@ from indexlab.market.panel import Panel
 from indexlab.market.synthetic import synthetic_market
 from indexlab.simulation.posing import pose
 from indexlab.simulation.windows import cut_window
+from indexlab.tracking.model_registry import registered_name
 from indexlab.tracking.store import Store
 
 ROOT = Path(__file__).parent.parent
@@ -118,8 +119,8 @@ def assert_mirrored(space, server=None):
         assert runs[name].info.status == "FINISHED"
         assert {key: runs[name].data.metrics[key] for key in figures} == figures
     for name, run_id in space.sql("SELECT model, mlflow_run_id FROM run_history").itertuples(index=False):
-        (version,) = client.search_model_versions(f"name = '{name}'")
-        assert version.run_id == client.get_model_version_by_alias(name, "current").run_id == run_id
+        (version,) = client.search_model_versions(f"name = '{registered_name(name)}'")
+        assert version.run_id == client.get_model_version_by_alias(version.name, "current").run_id == run_id
         curve = space.sql(
             """SELECT max(date) AS date, arg_max(wealth, date) AS wealth FROM portfolio_returns WHERE model = ?
             GROUP BY last_day(date) ORDER BY date""",

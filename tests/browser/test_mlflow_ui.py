@@ -2,6 +2,7 @@ import re
 import signal
 
 import pytest
+from playwright.sync_api import expect
 
 from tests.processes import is_alive
 from tests.support import INDEXLAB, free_port, model, wait_until
@@ -21,10 +22,17 @@ def test_the_printed_links_open_on_the_runs_their_comparison_and_curves(mirrored
     table, comparison, curves = re.findall(r"^  (http\S+)", ui.log.read_text(), re.MULTILINE)
     board = mirrored.sql("FROM leaderboard JOIN run_history USING (model) ORDER BY tracking_error")
 
+    page.set_viewport_size({"width": 1280, "height": 800})
     page.goto(table)
     page.get_by_text("3 matching runs").wait_for()
-    page.get_by_role("gridcell").get_by_text(str(board["tracking_error"][0])[:7]).wait_for()
+    closest = page.get_by_role("gridcell").get_by_text(str(board["tracking_error"][0])[:7])
+    expect(closest).to_be_in_viewport()
     page.keep("mlflow-runs")
+    page.set_viewport_size({"width": 1800, "height": 1000})
+
+    page.goto(f"{table.partition('#')[0]}#/models/cleir/versions/1")
+    page.get_by_text("the mean of its worst shortfalls").wait_for()
+    page.get_by_text("current").first.wait_for()
 
     page.goto(comparison)
     page.get_by_text("Comparing 3 Runs").wait_for()

@@ -90,6 +90,7 @@ def test_the_next_night_continues_each_run_or_supersedes_it_for_its_rules(old, r
     [
         "alembic.op add_column 1",
         "alembic.command upgrade 1",
+        "alembic.command upgrade 2",
         "indexlab.warehouse.migrate upgrade 1",
         "shutil copyfile 1",
     ],

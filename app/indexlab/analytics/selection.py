@@ -7,7 +7,7 @@ from indexlab.arrays import Matrix, Vector
 from indexlab.units import PERCENT
 
 _WIDEST_SPREAD = 3  # standard errors of a ratio
-_MOST_FOR_RANGE_TEST = 30  # its memory grows with the square of the number of models
+_MOST_FOR_RANGE_TEST = 50  # it is the sharper one, but its memory grows with the square of the number of models
 
 
 def confidence_set_p_values(active: Matrix, draws: int, block: int, seed: int) -> Vector:

@@ -33,7 +33,7 @@ def in_words(keys: dict[str, Any]) -> str:
     known = built_in().get(objective["kind"])
     aim = known.in_words if known else f"minimises {objective['kind']}"
     if known and objective["kind"] == "active_return":
-        aim += f" from {_joined(objective['signals'])}"
+        aim += f", by the signal{'s' * (len(objective['signals']) > 1)} {_joined(objective['signals'])}"
     sentences = [f"Against {keys['index']}, this model {aim}."]
     if limits := list(_limits(keys["constraints"])):
         sentences.append(f"It keeps to {_joined(limits)}.")

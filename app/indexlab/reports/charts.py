@@ -126,9 +126,7 @@ def portfolio(
     yield Chart("Tracking error, realised and forecast", "Yearly", _AS_PERCENT, lines, layout=from_zero)
 
     turnover = _bars("turnover", days, log["turnover"].where(~log["first_purchase"]), own["color"])
-    yield Chart(
-        "Turnover", "One-way, without the first purchase", _AS_PERCENT, [turnover], legend=False, layout=from_zero
-    )
+    yield Chart("Turnover", "One-way, once invested", _AS_PERCENT, [turnover], legend=False, layout=from_zero)
     yield Chart(
         "Holdings",
         "Assets held",

@@ -52,7 +52,7 @@ def report(
         warnings.insert(0, f"The models cannot be compared. {error.cause} Report on some of them by name.")
     else:
         parts |= _compared(session, night, runs, tracks, with_index) if tracks else {}
-    return render("report.html", title=title, tonight=opening(night), warnings=warnings, **parts)
+    return render("models.html", title=title, tonight=opening(night), warnings=warnings, **parts)
 
 
 def _comparable(session: Session, runs: list[Run], is_asked_for: bool) -> tuple[list[Run], list[str]]:

@@ -35,7 +35,10 @@ STUDY_METRICS = (
 
 # A saved view of the runs table, which otherwise shows no metric and mixes the nights in.
 VIEW_KEY = "indexlab"
-_SHOWN = ("tracking_error", "excess_return", "information_ratio", "sharpe", "turnover", "holdings")
+_SHOWN = [
+    f"metrics.`{name}`"
+    for name in ("tracking_error", "excess_return", "information_ratio", "turnover", "holdings", "sharpe")
+]
 VIEW_TAG = (
     f"mlflow.sharedViewState.{VIEW_KEY}",
     json.dumps(
@@ -43,7 +46,9 @@ VIEW_TAG = (
             "searchFilter": "tags.`indexlab.status` = 'current'",
             "orderByKey": "metrics.`tracking_error`",
             "orderByAsc": True,
-            "selectedColumns": [f"metrics.`{name}`" for name in _SHOWN],
+            "selectedColumns": _SHOWN,
+            "columnOrder": _SHOWN,  # or they would follow Duration, by the alphabet
+            "columnWidths": dict.fromkeys(_SHOWN, 135),
         }
     ),
 )

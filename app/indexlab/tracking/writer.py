@@ -63,7 +63,7 @@ class Writer:
             self._bin([found.mlflow_id], keeping=mirror_state.mlflow_ids(self.session))
         elif self.store.server:  # someone may have restored it, and with it all that was in its bin
             self._bin([found.mlflow_id], f" and tags.`{_KEY}` = '{_REPLACED}'")
-        if content.VIEW_TAG[0] not in found.tags and not name.startswith(_STUDY_PREFIX):
+        if content.VIEW_TAG not in found.tags.items() and not name.startswith(_STUDY_PREFIX):
             self.link.client.set_experiment_tag(found.mlflow_id, *content.VIEW_TAG)
         return self._experiments.setdefault(name, found.mlflow_id)
 

@@ -218,16 +218,16 @@ class Warehouse:
                     restored.execute("UPDATE store.workspace SET mlflow_interrupted = true")
         connection = duckdb.connect(self._working, config=FILE_OPTIONS)
         try:
-            current = self._revision(Session(connection)) == REVISIONS[-1]
+            revision = self._revision(Session(connection))
         except InputError:
             connection.close()
             raise
-        if not current:
+        if revision != REVISIONS[-1]:
             from indexlab.warehouse.migrate import upgrade
 
             connection.close()
             self._unpublished.touch()
-            upgrade(self._working, FILE_OPTIONS)
+            upgrade(self._working, FILE_OPTIONS, revision)
             connection = duckdb.connect(self._working, config=FILE_OPTIONS)
         _quieten(connection)
         return connection
