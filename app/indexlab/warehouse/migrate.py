@@ -26,7 +26,7 @@ def engine_for(path: Path, options: Mapping[str, object]) -> Engine:
 
 
 def upgrade(path: Path, options: Mapping[str, object], revision: str | None) -> None:
-    """From `revision`, with a transaction for each later one: DuckDB alters no table that its transaction has updated."""
+    """From `revision`, a transaction for each later one: DuckDB alters no table that its transaction has updated."""
     config = Config()
     config.set_main_option("script_location", "indexlab_migrations:.")
     for step in REVISIONS[REVISIONS.index(revision) + 1 if revision else 0 :]:
