@@ -5,6 +5,7 @@ import random
 import shutil
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -24,19 +25,21 @@ MODELS = [
 ]
 
 
-def kill(space: Workspace, step: list[str], seconds: float) -> bool:
-    """Whether the kill came before the step had ended."""
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+def kill(space: Workspace, step: list[str], seconds: float) -> float | None:
+    """None if the kill came before the step had ended, else how long the step took."""
+    quiet, began = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}, time.monotonic()
     process = psutil.Popen([*INDEXLAB, "--home", space.path, *step], **quiet)
-    time.sleep(seconds)
-    hit, family = is_alive(process), process.children(recursive=True)
+    with suppress(psutil.TimeoutExpired):
+        assert process.wait(seconds) == 0
+        return time.monotonic() - began
+    family = process.children(recursive=True)
     process.kill()
     process.wait()
     deadline = time.monotonic() + 30
     while any(map(is_alive, family)):
         assert time.monotonic() < deadline, "a worker was left behind"
         time.sleep(0.05)
-    return hit
+    return None
 
 
 def defer_a_comparison(space: Workspace) -> None:
@@ -57,6 +60,7 @@ def main(kills: int, seed: int) -> None:
         space = load(new_workspace(scratch / "home", settings=""), SMALL, until=DAYS[100])
         space.import_benchmark(SMALL.benchmark, "idx")
         space.add_models(MODELS)
+        space.sync()  # making MLflow's store would take up most of the first job; a test kills it there
         SMALL.prices.to_csv(prices := scratch / "prices.csv", index=False)
         steps = {
             "import": (["import", "prices", str(prices)], lambda: space.import_prices(prices)),
@@ -75,7 +79,8 @@ def main(kills: int, seed: int) -> None:
             name = ("import", "first job", "night", "first job", "night")[done % 5]
             shutil.rmtree(space.path)
             shutil.copytree(scratch / name, space.path)
-            if not kill(space, steps[name][0], moment := chance.uniform(0.2, 1) * durations[name]):
+            if took := kill(space, steps[name][0], moment := chance.uniform(0.2, 1) * durations[name]):
+                durations[name] = took
                 continue
             done += 1
             space.sql("FROM portfolio_returns")
