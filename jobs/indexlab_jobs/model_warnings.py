@@ -126,7 +126,12 @@ def _of_decisions(run: dict[str, Any]) -> Iterator[Notice]:
 
 def _of_holdings(run: dict[str, Any], has_rate: bool) -> Iterator[Notice]:
     if run["unpriced"]:
-        yield "no_price", f"{run['unpriced']} holding(s) became cash at their last price; see holding_events."
+        day, ticker, weight = run["last_unpriced"]
+        yield (
+            "no_price",
+            f"{run['unpriced']} holding(s) became cash at their last price, last {ticker} ({weight:.2%}) on {day}; "
+            "the view holding_events lists them.",
+        )
     if run["largest_loan"] and not (has_rate or json.loads(run["spec"])["cash_rate"]):
         yield (
             "no_interest_rate",

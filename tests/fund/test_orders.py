@@ -126,3 +126,16 @@ def test_a_small_cash_flow_takes_few_trades_all_one_way(space):
         trades = found.orders.query("side != 'hold'")
         assert set(trades["side"]) == {side} and len(trades) <= len(first) / 3
         assert found.forecast_after < 0.0006 and 0 <= found.leftover_cash < 1000
+
+
+def test_orders_read_back_as_the_holdings_that_they_lead_to_and_other_trades_are_refused(space):
+    space.add_models(model("m"))
+    space.run()
+    first = space.orders("m", 1e6).orders
+    second = space.orders("m", 1e6, holdings=first, cash_flow=1e4).orders
+    third = space.orders("m", 1.01e6, holdings=second).orders
+    assert list(third["shares_before"]) == list(second["shares_after"]) != list(second["shares"])
+    with pytest.raises(InputError, match="marks a trade"):
+        space.orders("m", 1e6, holdings=first[["ticker", "side", "shares"]])
+    with pytest.raises(InputError, match="Make that negative"):
+        space.risk("m", holdings=first[["ticker", "shares"]].assign(side="Short"))

@@ -53,7 +53,8 @@ def _jump_cause(growth: float) -> str | None:
         return "like a change of unit, such as pence for pounds"
     near = _SPLITS[np.abs(ratio / _SPLITS - 1) < np.where(_SPLITS > 1.5, 0.04, 0.03)]
     if len(near):
-        return f"like an unadjusted {f'{near[0]:g}-for-1' if growth < 1 else f'1-for-{near[0]:g}'} split"
+        split = f"{near[0]:g}-for-1" if growth < 1 else f"1-for-{near[0]:g}"
+        return f"like an unadjusted {split} split, unless it was news"
     return (
         None if _JUMP_DOWN < growth < _JUMP_UP else "like a bad adjustment for a split or spin-off, unless it was news"
     )

@@ -18,7 +18,7 @@ def risk(
         Path | None, typer.Option(metavar="FILE", help="Columns ticker and shares, or weight; by default the model's.")
     ] = None,
     value: Annotated[
-        float | None, typer.Option(help="The shares' worth plus cash; by default there is no cash.")
+        float | None, typer.Option(help="The portfolio's worth: holdings plus cash. By default there is no cash.")
     ] = None,
     as_format: AsFormat = Format.table,
 ) -> None:
@@ -69,11 +69,16 @@ def orders(
         model, value, holdings=holdings, cash_flow=cash_flow, lot=lot, reoptimize=reoptimize
     )
     labels = {"estimated_cost": "cost", "shares_before": "before", "shares_after": "after", "target_weight": "target"}
-    emit(found.orders, as_format, title=f"{model}: orders, were it to rebalance on {found.date}", labels=labels)
+    emit(found.orders, as_format, title=f"{model}: orders at the prices of {found.date}", labels=labels)
+    worth = float(found.orders["shares_before"] @ found.orders["price"])
+    start = (
+        f"The holdings are worth {worth:,.2f}, so --value counts {value - worth:z,.2f} as cash.\n" if holdings else ""
+    )
+    before = f"{found.forecast_before:.2%} before, " if holdings else ""
     (say if as_format is Format.table else tell)(
-        f"{(found.orders['side'] != 'hold').sum()} trades. "
+        f"{start}{(found.orders['side'] != 'hold').sum()} trades. "
         f"Estimated cost {found.estimated_cost:,.2f}; leftover cash {found.leftover_cash:,.2f}.\n"
-        f"Forecast tracking error {found.forecast_before:.2%} before, {found.forecast_after:.2%} after."
+        f"Forecast tracking error {before}{found.forecast_after:.2%} after."
     )
     for warning in (*(f"after these orders, {breach}." for breach in found.breaches), *found.warnings):
         tell(f"warning: {warning}")

@@ -22,6 +22,7 @@ IN_SAMPLE = tuple(
         "objective",
     )
 )
+_MOST_LINES = 13
 _WIDE_RANGE = 20  # the greatest value over the least, from which the axis is logarithmic
 
 
@@ -32,6 +33,10 @@ def _families(shown: Mapping[str, dict[str, str]], path: str) -> list[list[str]]
         if path in keys:
             families.setdefault(json.dumps(keys | {path: None}), []).append(name)
     return [names for names in families.values() if len({shown[name][path] for name in names}) > 1]
+
+
+def _sortable(value: object) -> tuple[float, str]:
+    return (value, "") if isinstance(value, int | float) else (float("inf"), str(value))
 
 
 def _label(metric: str) -> str:
@@ -57,6 +62,9 @@ def grids(
         else:
             values = {name: text(value) for name, value in values.items()}
         apart = [key for key in paths if key != path and len({shown[names[0]].get(key) for names in groups}) > 1]
+        groups.sort(key=lambda names: [_sortable(flat[names[0]].get(key)) for key in apart])
+        total = len(groups)
+        groups = groups[:: -(-total // _MOST_LINES)]
         legends = [
             ", ".join(str(flat[names[0]].get(key)) for key in apart) if 0 < len(apart) < 3 else f"like {names[0]}"
             for names in groups
@@ -82,5 +90,6 @@ def grids(
             title = f"{_label(metric)} against {path.rpartition('.')[2]}"
             if path == "fund_value":
                 title = f"Capacity: {_label(metric).lower()} against the fund's size"
+            title += f" ({len(groups)} of {total} lines)" if len(groups) < total else ""
             y_format = ".3~%" if is_percent(metric) else ".3~g"
             yield Chart(title, _label(metric), y_format, lines, text(path), len(lines) > 1, {"xaxis": {"type": axis}})

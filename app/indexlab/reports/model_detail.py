@@ -32,10 +32,13 @@ def model_detail(
     if len(parts):
         forecast = night.forecasts["tonight"][run.model]
         section.note += f" On {run.last_date} its forecast tracking error is {forecast:.2%}."
-        section.columns = list(_risk(parts, forecast)) if forecast > NO_FORECAST else []
+        has_weights = night.market.index_weights(night.market.position(run.last_date)) is not None
+        section.columns = (
+            list(_risk(parts, forecast, "bet" if has_weights else "weight")) if forecast > NO_FORECAST else []
+        )
     if not in_full:
         section.charts = list(charts.exposures(exposures))
-        section.note = f"A report on fewer models has each one's decisions and attribution too. {section.note}"
+        section.note = f"{section.note} A report on fewer models has its decisions and attribution too."
         return section
     section.charts = decisions(records, run.run_id, spec_text, track)
     try:
@@ -46,7 +49,7 @@ def model_detail(
     return section
 
 
-def _risk(parts: pd.DataFrame, forecast: float) -> Iterator[Sheet]:
+def _risk(parts: pd.DataFrame, forecast: float, size: str) -> Iterator[Sheet]:
     for kind in ("factor", "sector", "asset"):
         rows = parts.loc[parts["kind"] == kind, ["name", "active_weight", "contribution"]]
         if len(rows) > _LARGEST + 2:
@@ -55,7 +58,7 @@ def _risk(parts: pd.DataFrame, forecast: float) -> Iterator[Sheet]:
             others = pd.DataFrame([(_REST, total, rest["contribution"].sum())], columns=rows.columns)
             rows = pd.concat([rows.drop(rest.index), others.astype({"active_weight": float})])
         rows = rows.assign(share_of_risk=rows["contribution"] / forecast)
-        labels = {"name": kind, "share_of_risk": "share", "active_weight": "exposure" if kind == "factor" else "bet"}
+        labels = {"name": kind, "share_of_risk": "share", "active_weight": "exposure" if kind == "factor" else size}
         yield Sheet.of(f"Risk by {kind}", rows, labels=labels | {"contribution": "risk"})
 
 

@@ -25,7 +25,8 @@ from indexlab.warehouse.session import Session
 
 # Each model's history and attribution, and each pair's tests, cost about a second and 100 KB.
 MOST_IN_FULL = 50
-_FIRST_DRAWN, _CLOSEST_DRAWN = 5, 3
+_FIRST_DRAWN = 5
+_ALIKE = 0.2  # of the median tracking error: two lines that keep this close cannot be told apart
 
 Span = tuple[date | None, date | None]
 
@@ -110,12 +111,10 @@ def _record(tracks: dict[str, Track], summary: pd.DataFrame, forecasts: pd.DataF
         {"name": name, "net": packed(track.net), "live": charts.live_start(track), **points.loc[name]}
         for name, track in tracks.items()
     ]
-    # The closest trackers, and those that were best paid for their risk.
     rewarded = np.argsort(-summary["information_ratio"].to_numpy()[: len(tracks)], kind="stable").tolist()
-    chosen = list(dict.fromkeys([*range(min(_CLOSEST_DRAWN, len(tracks))), *rewarded]))[:_FIRST_DRAWN]
     return {
         "models": models,
-        "chosen": chosen,
+        "chosen": _first_drawn(list(tracks.values()), rewarded),
         "detailed": rewarded[0],
         "values": summary.to_numpy(dtype=float),
         "dates": shared.dates,
@@ -125,6 +124,16 @@ def _record(tracks: dict[str, Track], summary: pd.DataFrame, forecasts: pd.DataF
         "palette": charts.COLOURS,
         "live": charts.LIVE_MARK,
     }
+
+
+def _first_drawn(tracks: list[Track], rewarded: list[int]) -> list[int]:
+    """By turns, the closest trackers and the best information ratios, passing over those that look like one drawn."""
+    candidates = list(dict.fromkeys(each for pair in enumerate(rewarded) for each in pair))
+    least, chosen = _ALIKE * np.median([(each.net - each.benchmark).std() for each in tracks]), candidates[:1]
+    for at in candidates[1:]:
+        if len(chosen) < _FIRST_DRAWN and all((tracks[at].net - tracks[other].net).std() > least for other in chosen):
+            chosen.append(at)
+    return list(dict.fromkeys([*chosen, *candidates]))[:_FIRST_DRAWN]
 
 
 def study_report(name: str, specs: dict[str, str], summary: pd.DataFrame) -> bytes:

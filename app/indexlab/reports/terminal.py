@@ -77,6 +77,8 @@ def print_leaderboard(board: pd.DataFrame, metrics: list[str] | None = None, apa
             print(printable(f"The dates are bounded by {bound}."))
         if group["ruined"].any():
             print(printable(f"Ruined, and shown up to then: {listing(group['model'][group['ruined']])}."))
+        if not metrics:
+            print("Returns are yearly means, and TE is the tracking error. Turnover is one-way, for each rebalance.")
         print()
 
 

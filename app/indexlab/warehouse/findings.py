@@ -125,7 +125,9 @@ def run_facts(session: Session, run_ids: Sequence[str] = ()) -> list[dict[str, A
             count_if(uncovered_weight > {MOST_UNCOVERED}) AS short_of_index,
             max((uncovered_weight, date, uncovered)) FILTER (uncovered_weight > {MOST_UNCOVERED}) AS most_uncovered
             FROM store.rebalances WHERE book = 0 AND {wanted} GROUP BY run_id) b USING (run_id)
-        LEFT JOIN (SELECT run_id, count_if(event = 'no_price') AS unpriced, min(date) FILTER (event = 'ruin') AS ruined
+        LEFT JOIN (SELECT run_id, count_if(event = 'no_price') AS unpriced,
+            max((date, ticker, weight)) FILTER (event = 'no_price') AS last_unpriced,
+            min(date) FILTER (event = 'ruin') AS ruined
             FROM store.events GROUP BY run_id) e USING (run_id)
         LEFT JOIN (SELECT run_id, -min(cash_weight) AS largest_loan FROM store.returns
             WHERE cash_weight < {OVERDRAWN} AND {wanted} GROUP BY run_id) t USING (run_id)

@@ -8,6 +8,7 @@ function draw(box, figure) {
   return Plotly.react(box, figure.traces, {
     height: NARROW ? 270 : 320, margin: { l: 56, r: 12, t: 14, b: 44 }, font: { family: "system-ui, sans-serif", size: 12 },
     showlegend: figure.legend, legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" }, hoverlabel: { namelength: -1 },
+    modebar: { orientation: "v", remove: ["select", "lasso", "zoomin", "zoomout", "autoscale"] },
     dragmode: NARROW ? false : "zoom",  // on a phone, a drag scrolls the page
     ...figure.layout,
     xaxis: axis(figure.x_title, figure.layout.xaxis),

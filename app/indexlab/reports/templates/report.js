@@ -114,7 +114,8 @@ function drawPoints(box, x, y, figure) {
     points([...chosen], x, y, { color: [...chosen].map(colour), size: 12, line: { color: "#fff", width: 1 } }),
   ];
   if (figure.isNamed && chosen.size <= MOST_NAMED && !NARROW) {
-    const textposition = [...chosen].map((_, at) => at % 2 ? "bottom center" : "top center");
+    const all = models.map(each => each[x]), middle = (Math.min(...all) + Math.max(...all)) / 2;
+    const textposition = traces[1].x.map((place, at) => `${at % 2 ? "bottom" : "top"} ${place > middle ? "left" : "right"}`);
     Object.assign(traces[1], { mode: "markers+text", textposition, textfont: { color: traces[1].marker.color }, cliponaxis: false });
   }
   const isNew = !box.data;
