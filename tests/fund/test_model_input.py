@@ -1,5 +1,7 @@
 """One frame carries all that a decision read, whatever the model and whatever happened in the market."""
 
+from dataclasses import replace
+
 import pytest
 
 from indexlab.frames.pyfunc import RegisteredModel
@@ -26,7 +28,10 @@ MODELS = [
 
 
 def test_the_registered_model_repeats_the_runs_decisions_through_halts_and_listings(empty):
-    load(empty, MARKET).import_signals(synthetic_signals(MARKET))
+    # As in many vendors' files, a company's prices end when it leaves the index.
+    left = MARKET.constituents.drop_duplicates("ticker", keep="last").set_index("ticker")["end_date"]
+    prices = MARKET.prices[~(MARKET.prices["date"] >= MARKET.prices["ticker"].map(left))]
+    load(empty, replace(MARKET, prices=prices)).import_signals(synthetic_signals(MARKET))
     empty.import_volumes(synthetic_volumes(MARKET))
     empty.add_models(MODELS)
     assert empty.run().ok

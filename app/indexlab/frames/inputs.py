@@ -34,22 +34,22 @@ def panels(returns: Any, prices: Any, benchmark: Any, trust_unit: bool) -> tuple
     """The assets and the index. Beside `prices`, the index may be levels or returns."""
     if (returns is None) == (prices is None):
         raise InputError("needs the assets' history once.", "Pass either `returns` or `prices`.", place="returns")
-    series = _dated(benchmark, "benchmark")
+    series = dated(benchmark, "benchmark")
     if series.shape[1] != 1:
         raise InputError("must be one series.", "Choose a column.", place="benchmark")
     is_levels = prices is not None and series.min(axis=None) > 0 and series.median(axis=None) > 0.25
     index = _of_levels(series, "benchmark") if is_levels else _of_returns(series, "benchmark", trust_unit)
     if prices is not None:
-        assets = _of_levels(_dated(prices, "prices"), "prices")
+        assets = _of_levels(dated(prices, "prices"), "prices")
     else:
-        assets = _of_returns(_dated(returns, "returns"), "returns", trust_unit)
+        assets = _of_returns(dated(returns, "returns"), "returns", trust_unit)
     if not np.isin(index.dates, assets.dates).any():
         raise InputError("shares no date with `returns`.", "Check both indexes.", place="benchmark")
     _warn_of_assets(assets, from_prices=prices is not None)
     return assets, index
 
 
-def _dated(given: Any, name: str) -> pd.DataFrame:
+def dated(given: Any, name: str) -> pd.DataFrame:
     if not isinstance(given, pd.DataFrame | pd.Series) or not given.notna().any(axis=None):
         raise InputError("must be a pandas table or series with values, indexed by date.", "Pass one.", place=name)
     try:
@@ -118,7 +118,7 @@ def market_of(
     constituents = {} if weights is None else {INDEX: _constituents(weights, assets.names, "index_weights")}
     if members is not None:
         constituents[MEMBERS] = _constituents(members, assets.names, "members")
-    series = None if factors is None else _of_returns(_dated(factors, "factors"), "factors", trust_unit)
+    series = None if factors is None else _of_returns(dated(factors, "factors"), "factors", trust_unit)
     prices = assets.including(ticker for each in constituents.values() for ticker in each.tickers)
     data = MarketData(
         index=INDEX,
@@ -148,7 +148,7 @@ def _labels(given: Any) -> dict[str, str]:
 
 
 def _volumes(given: Any, tickers: tuple[str, ...]) -> Panel:
-    frame = _dated(given, "volumes")
+    frame = dated(given, "volumes")
     _refuse_any(frame, (frame < 0) | np.isinf(frame), "amounts of money", "Use NaN where there is none.", "volumes")
     if not set(frame) & set(tickers):
         raise InputError("must be labelled by the columns of `returns`.", "Check both.", place="volumes")
@@ -156,7 +156,7 @@ def _volumes(given: Any, tickers: tuple[str, ...]) -> Panel:
 
 
 def _constituents(weights: Any, tickers: Iterable[str], name: str) -> Constituents:
-    cells = _dated(weights, name).stack().dropna().rename_axis(["date", "ticker"]).rename("weight").reset_index()
+    cells = dated(weights, name).stack().dropna().rename_axis(["date", "ticker"]).rename("weight").reset_index()
     if (cells["weight"] < 0).any() or not set(cells["ticker"]) & set(tickers):
         cause = "must be weights of 0 or more, labelled by the columns of `returns`."
         raise InputError(cause, "Check both.", place=name)

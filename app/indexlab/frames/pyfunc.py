@@ -18,7 +18,7 @@ from indexlab.catalog.resolve import validate
 from indexlab.catalog.spec import Spec
 from indexlab.errors import IndexlabError, InputError, listing, suggest
 from indexlab.frames.checks import position_of, require_ready, warn_of
-from indexlab.frames.inputs import INDEX, MEMBERS, market_of, panels
+from indexlab.frames.inputs import INDEX, MEMBERS, dated, market_of, panels
 from indexlab.market.market import Market
 from indexlab.market.panel import Panel
 from indexlab.simulation.rebalance import Rebalancer, Standing
@@ -120,7 +120,7 @@ def _market(columns: _Columns) -> Market:
         raise InputError(cause, "End them on one date.", place="predict")
     if (priced := columns.of("priced")) is not None:
         assets = _with_first_prices(assets, priced)
-    return market_of(
+    market = market_of(
         assets,
         index.between(assets.dates[0], assets.dates[-1]),
         columns.of("index_weights"),
@@ -132,12 +132,26 @@ def _market(columns: _Columns) -> Market:
         columns.latest("issuers"),
         columns.of("members"),
     )
+    if (weights := columns.of("index_weights")) is not None:
+        _set_weights(market, weights)
+    return market
+
+
+def _set_weights(market: Market, given: pd.DataFrame) -> None:
+    """A given row is the whole index. Between sparse rows, a leaver with no price would linger in it as if halted."""
+    assert market.weights is not None
+    laid = _aligned(given, market.dates, market.tickers)
+    rows = np.isfinite(laid).any(axis=1)
+    market.weights[rows] = np.nan_to_num(laid[rows])
+
+
+def _aligned(table: pd.DataFrame, dates: np.ndarray, tickers: tuple[str, ...]) -> np.ndarray:
+    return dated(table, "predict").reindex(index=dates, columns=list(tickers)).to_numpy()
 
 
 def _with_first_prices(assets: Panel, priced: pd.DataFrame) -> Panel:
     """A company can be bought on its first date, although that has no return."""
-    flags = priced.set_axis(pd.DatetimeIndex(priced.index)).reindex(index=assets.dates, columns=list(assets.names))
-    return replace(assets, observed=assets.observed | (flags.to_numpy(dtype=float) > 0))
+    return replace(assets, observed=assets.observed | (_aligned(priced, assets.dates, assets.names) > 0))
 
 
 def _first_row(market: Market, spec: Spec, first_rebalance: str | None) -> int:
