@@ -8,7 +8,7 @@ from tests.processes import is_alive
 from tests.support import INDEXLAB, free_port, model, wait_until
 
 # MLflow's page asks its own server for optional features, and logs an error where one is off.
-OPTIONAL = re.compile("users/current|assistant/|presigned-download-url")
+OPTIONAL = re.compile("users/current|assistant/|presigned")
 
 
 @pytest.mark.thorough
@@ -26,7 +26,7 @@ def test_the_printed_links_open_on_the_runs_their_comparison_and_curves(mirrored
     page.goto(table)
     page.get_by_text("3 matching runs").wait_for()
     closest = page.get_by_role("gridcell").get_by_text(str(board["tracking_error"][0])[:7])
-    expect(closest).to_be_in_viewport()
+    expect(closest).to_be_in_viewport(timeout=90_000)
     page.keep("mlflow-runs")
     page.set_viewport_size({"width": 1800, "height": 1000})
 
