@@ -109,7 +109,8 @@ def _presets() -> Iterator[str]:
     for name, keys in presets().items():
         yield f"## {name}"
         yield keys["description"]
-        yield f"```yaml\n{yaml_of({key: value for key, value in keys.items() if key != 'description'})}```"
+        text = yaml_of({key: value for key, value in keys.items() if key != "description"})
+        yield "```yaml\n" + text.replace("'", "") + "```"  # a preset's numbers are still text
 
 
 def pages() -> dict[str, str]:
