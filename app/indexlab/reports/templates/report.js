@@ -115,7 +115,8 @@ function drawPoints(box, x, y, figure) {
   ];
   if (figure.isNamed && chosen.size <= MOST_NAMED && !NARROW) {
     const all = models.map(each => each[x]), middle = (Math.min(...all) + Math.max(...all)) / 2;
-    const textposition = traces[1].x.map((place, at) => `${at % 2 ? "bottom" : "top"} ${place > middle ? "left" : "right"}`);
+    const isBelow = place => traces[1].x.filter(other => other < place).length % 2;  // neighbours take turns
+    const textposition = traces[1].x.map(place => `${isBelow(place) ? "bottom" : "top"} ${place > middle ? "left" : "right"}`);
     Object.assign(traces[1], { mode: "markers+text", textposition, textfont: { color: traces[1].marker.color }, cliponaxis: false });
   }
   const isNew = !box.data;
