@@ -37,11 +37,11 @@ def report(
 ) -> bytes:  # fmt: skip
     """Models that cannot be compared are an error only if they, or the dates, were asked for."""
     runs, warnings = _comparable(session, runs, is_asked_for)
-    warnings += [
-        row.message if len(row.models) == len(runs) else f"{listing(row.models, 4)}: {row.message}"
-        for row in warnings_of(session, list(night.outcomes["model"])).itertuples()
-    ]
     names = list(night.outcomes["model"])
+    warnings += [
+        row.message if len(row.models) == len(names) else f"{listing(row.models, 4)}: {row.message}"
+        for row in warnings_of(session, names).itertuples()
+    ]
     title = names[0] if len(names) == 1 else f"{len(names)} models on {night.index}"
     parts: dict[str, Any] = {"subtitle": "Simulated results.", "board": None, "details": [], "sections": []}
     parts["record"] = script_json({"models": []})
