@@ -19,6 +19,7 @@ from indexlab.market.market import Market
 from indexlab.settings import AlertSettings
 from indexlab.simulation.calendar import is_likely_due
 from indexlab.warehouse import job_log, latest, markets, results, runs
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
@@ -74,14 +75,14 @@ def tonight(session: Session, index: str, alerts: AlertSettings, chosen: list[Ru
         else markets.load_market(session, index)
     )
     ids = {run.run_id: run.model for run in chosen}
-    decided = latest.decisions(session, list(ids))
+    decided, records = latest.decisions(session, list(ids)), Records(session, ids)
 
     notices, rebalances = [], []
     for run in (run for run in chosen if run.model in specs and run.model in health):
         spec, decision = specs[run.model], decided[run.run_id]
-        found = _notices(session, market, run, spec, decision, health[run.model], alerts)
+        found = _notices(session, records, market, run, spec, decision, health[run.model], alerts)
         notices += [(run.model, *notice) for notice in found]
-        rebalances += [(run.model, *row) for row in _rebalances(session, market, run, spec, decision)]
+        rebalances += [(run.model, *row) for row in _rebalances(records, market, run, spec, decision)]
     notices.sort(key=lambda row: limits.STATES.index(row[1]))
 
     parts = latest.contributions(session, {run.run_id: run.last_date for run in chosen})
@@ -146,6 +147,7 @@ def _outcome(
 
 def _notices(
     session: Session,
+    records: Records,
     market: Market,
     run: Run,
     spec: Spec,
@@ -161,7 +163,8 @@ def _notices(
         spec = spec.with_value(spec.tune.parameter, decision["tuned_value"])
     if limits.on_holdings(spec):
         is_fresh = decision["rebalance"]["date"] == run.last_date
-        weights = latest.weights(session, run.run_id, run.last_date, True)["weight" if is_fresh else "previous_weight"]
+        proposal = records.proposal(run.run_id, run.last_date).set_index("ticker")
+        weights = proposal["weight" if is_fresh else "previous_weight"]
         if len(held := weights[weights != 0]):
             judged, scale = market.judged_at(market.position(run.first_rebalance)), decision["rebalance"]["risk_scale"]
             found = limits.of_holdings(judged, spec, market.position(run.last_date), held, scale or 1.0)
@@ -170,7 +173,7 @@ def _notices(
 
 
 def _rebalances(
-    session: Session, market: Market, run: Run, spec: Spec, night: dict[str, Any]
+    records: Records, market: Market, run: Run, spec: Spec, night: dict[str, Any]
 ) -> Iterator[tuple[date, str, float | None, str]]:
     """The rebalance that was logged since the night before, and the one that tonight's proposal stands for."""
     if spec.end and spec.end <= run.last_date < market.dates[-1].item():
@@ -180,16 +183,17 @@ def _rebalances(
     is_late = logged["date"] == eve and logged["scheduled"] and not isinstance(spec.rebalance, int)
     if logged["date"] > eve or logged["date"] == run.last_date or (is_late and not logged["first_purchase"]):
         why = "first purchase" if logged["first_purchase"] else _TRIGGERS.get(logged["trigger"], "scheduled")
-        yield logged["date"], why, *_trades(logged, latest.weights(session, run.run_id, logged["date"], False))
+        yield logged["date"], why, *_trades(logged, records.trades(run.run_id, logged["date"]))
     if logged["date"] < run.last_date and night["status"]:
         is_due = is_likely_due(market, spec, market.position(run.last_date))
         if why := "month's end" if is_due else _TRIGGERS.get(night["trigger"], ""):
-            yield run.last_date, why, *_trades(night, latest.weights(session, run.run_id, run.last_date, True))
+            yield run.last_date, why, *_trades(night, records.proposal(run.run_id, run.last_date))
 
 
 def _trades(decision: dict[str, Any], weights: pd.DataFrame) -> tuple[float | None, str]:
     if decision["status"] in ("infeasible", "failed"):
         return None, f"None: {decision['status']}. {decision['reason']}"
+    weights = weights.set_index("ticker")
     trades = (weights["weight"] - weights["previous_weight"]).sort_values(key=np.abs, ascending=False, kind="stable")
     largest = trades[trades.abs() >= _LEAST_TRADE].head(_LARGEST_TRADES)
     return decision["turnover"], ", ".join(f"{ticker}\u00a0{size:+.2%}" for ticker, size in largest.items()) or "None"

@@ -27,20 +27,13 @@ def decisions(session: Session, run_ids: list[str]) -> dict[str, dict[str, Any]]
         f"""SELECT run_id, n.status, n.reason, n.turnover, n.trigger, n.tuned_value,
             (SELECT max(date) FROM store.nights e WHERE e.run_id = r.run_id AND e.date < r.last_date) AS eve, rebalance
         FROM {_CHOSEN} r JOIN store.nights n USING (run_id)
-        JOIN (SELECT run_id, count(*) AS count, arg_max({{'date': date, 'status': status, 'reason': reason,
+        JOIN (SELECT run_id, arg_max({{'date': date, 'status': status, 'reason': reason,
             'turnover': turnover, 'trigger': trigger, 'scheduled': scheduled, 'first_purchase': first_purchase,
             'risk_scale': risk_scale}}, date) AS rebalance FROM store.rebalances WHERE book = 0 GROUP BY run_id)
         USING (run_id) WHERE n.date = r.last_date""",
         run_ids,
     )
     return {row["run_id"]: row for row in rows}
-
-
-def weights(session: Session, run_id: str, day: date, is_proposal: bool) -> pd.DataFrame:
-    """weight and previous_weight by ticker."""
-    source = "proposals WHERE" if is_proposal else "weights WHERE book = 0 AND"
-    query = f"SELECT ticker, weight, previous_weight FROM store.{source} run_id = ? AND date = ? ORDER BY ticker"
-    return session.frame(query, run_id, day).set_index("ticker")
 
 
 def contributions(session: Session, last_dates: dict[str, date]) -> pd.DataFrame:

@@ -47,5 +47,9 @@ class Records:
         query = "FROM store.weights WHERE book = 0 AND date = ? AND weight <> 0"
         return self.select(run_id, query, "abs(weight) DESC, ticker", day)
 
+    def trades(self, run_id: str, day: date) -> pd.DataFrame:
+        """That day's rebalance, with what it sold."""
+        return self.select(run_id, "FROM store.weights WHERE book = 0 AND date = ?", "ticker", day)
+
     def proposal(self, run_id: str, night: date) -> pd.DataFrame:
         return self.select(run_id, "FROM store.proposals WHERE date = ?", "ticker", night)
