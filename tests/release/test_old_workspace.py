@@ -1,13 +1,16 @@
 """A workspace that a release stored opens whole, and goes on."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import duckdb
 import pandas as pd
 import pytest
 
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.tracking.store import Store
+from indexlab.warehouse.database import Warehouse
 from tests.processes import die_at
-from tests.support import assert_same, new_workspace, results
+from tests.support import assert_same, new_workspace, results, wait_until
 
 KEPT = (
     "all_portfolio_returns",
@@ -47,6 +50,16 @@ def test_a_sync_may_be_the_first_command_and_registers_the_models(old):
     old.sync()
     version = Store(old.path / "mlflow", None).client().get_model_version_by_alias("plain", "current")
     assert version.run_id in set(old.sql("FROM run_history WHERE model = 'plain'")["mlflow_run_id"])
+
+
+def test_a_reader_waits_for_the_upgrade_but_not_for_the_job_that_makes_it(old, caplog):
+    (old.path / "indexlab.toml").write_text("[run]\nlock_timeout = 600\n")
+    warehouse = Warehouse(old.path)
+    with ThreadPoolExecutor() as pool, warehouse.lock("a job"):
+        early = pool.submit(old.leaderboard)
+        wait_until(lambda: "(a job, since " in caplog.text)
+        with warehouse.write():
+            assert "plain" in set(early.result(timeout=60)["model"]) & set(old.leaderboard()["model"])
 
 
 def test_the_next_night_continues_each_run_or_supersedes_it_for_its_rules(old, release, given, tmp_path):

@@ -7,7 +7,7 @@ Writers therefore work on a private file and replace `warehouse.duckdb` with a c
 import logging
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -86,8 +86,20 @@ class Warehouse:
         return []
 
     def _refresh(self) -> None:
-        with nullcontext() if self._holds_lock else self.lock("an upgrade of the warehouse"), self.write():
-            pass
+        """Publish a copy in today's format, unless another writer does so first."""
+        purpose = "an upgrade of the warehouse"
+        try:
+            with nullcontext() if self._holds_lock else self.lock(purpose, is_needless=self._is_readable), self.write():
+                pass
+        except Busy:
+            if not self._is_readable():
+                raise
+
+    def _is_readable(self) -> bool:
+        if not self.published.exists():
+            return False
+        with self._attach() as session:
+            return self._revision(session) == REVISIONS[-1]
 
     @contextmanager
     def _attach(self) -> Iterator[Session]:
@@ -119,9 +131,11 @@ class Warehouse:
         return revision
 
     @contextmanager
-    def lock(self, purpose: str = "a change", wait: bool = True) -> Iterator[None]:
+    def lock(
+        self, purpose: str = "a change", wait: bool = True, is_needless: Callable[[], bool] = lambda: False
+    ) -> Iterator[None]:
         """The right to write. What others left to be stored meanwhile is stored after it."""
-        with write_lock(self.private, purpose, self.lock_timeout if wait else None):
+        with write_lock(self.private, purpose, self.lock_timeout if wait else None, is_needless):
             self._holds_lock = True
             try:
                 yield
@@ -203,10 +217,10 @@ class Warehouse:
             ) from None
 
     def _open(self) -> duckdb.DuckDBPyConnection:
+        readers_wait = False
         if self.published.exists():
             try:
-                with self._attach() as session:
-                    self._revision(session)
+                readers_wait = not self._is_readable()
             except IndexlabError as error:
                 # An unreadable copy is about to be replaced; only a newer format, or no original, stops the writer.
                 if isinstance(error, InputError) or not self._working.exists():
@@ -222,12 +236,14 @@ class Warehouse:
         except InputError:
             connection.close()
             raise
-        if revision != REVISIONS[-1]:
+        if readers_wait or revision != REVISIONS[-1]:
             from indexlab.warehouse.migrate import upgrade
 
             connection.close()
             self._unpublished.touch()
             upgrade(self._working, FILE_OPTIONS, revision)
+            if readers_wait:  # the first job after an upgrade may run for hours
+                self._publish()
             connection = duckdb.connect(self._working, config=FILE_OPTIONS)
         _quieten(connection)
         return connection

@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -17,8 +18,10 @@ class Busy(IndexlabError):
 
 
 @contextmanager
-def write_lock(private: Path, purpose: str, timeout: float | None) -> Iterator[None]:
-    """`purpose` is told to those who wait meanwhile. With no `timeout`, this does not wait."""
+def write_lock(
+    private: Path, purpose: str, timeout: float | None, is_needless: Callable[[], bool] = lambda: False
+) -> Iterator[None]:
+    """`purpose` is told to those who wait meanwhile. This waits only with a `timeout`, and until it `is_needless`."""
     from filelock import FileLock, Timeout
 
     home, holder = private.parent, private / "writer.txt"
@@ -27,19 +30,23 @@ def write_lock(private: Path, purpose: str, timeout: float | None) -> Iterator[N
     except OSError as error:
         raise InputError(f"No workspace can be made at {home}: {error.strerror}.", "Choose another --home.") from None
     lock = FileLock(private / "writer.lock")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
+
+    def is_acquired(within: float) -> bool:
+        with suppress(Timeout):
+            lock.acquire(timeout=within)
+        return lock.is_locked
+
+    if not is_acquired(0):
         if timeout is None:
-            raise Busy(f"{home} is locked{_by(holder)}.", "Try again when it has ended.") from None
+            raise Busy(f"{home} is locked{_by(holder)}.", "Try again when it has ended.")
         log.warning("Another indexlab process is writing to %s%s; waiting for it.", home, _by(holder))
-        try:
-            lock.acquire(timeout=timeout, poll_interval=0.2)
-        except Timeout:
-            raise Busy(
-                f"{home} was still locked after {timeout:g} s{_by(holder)}.",
-                "Try again when the other process has ended, or raise run.lock_timeout in indexlab.toml.",
-            ) from None
+        deadline = time.monotonic() + timeout
+        while not is_acquired(min(timeout, 0.5)):
+            if time.monotonic() >= deadline or is_needless():
+                raise Busy(
+                    f"{home} was still locked after {timeout:g} s{_by(holder)}.",
+                    "Try again when the other process has ended, or raise run.lock_timeout in indexlab.toml.",
+                )
     try:
         with suppress(OSError):  # a full disk is reported by the write itself
             since = datetime.now().astimezone()
