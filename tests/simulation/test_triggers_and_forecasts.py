@@ -116,7 +116,7 @@ def test_the_risk_of_real_holdings(funds, tmp_path):
     space = funds[0]
     orders = space.orders("sampled", 1e6)
     found = space.risk("sampled", holdings=orders.orders[["ticker", "shares"]], value=1e6)
-    assert found.forecast == pytest.approx(orders.forecast_after)
+    assert found.forecast == pytest.approx(orders.forecast_after) and found.is_active
     orders.orders[["ticker", "weight"]].to_csv(tmp_path / "held.csv", index=False)
     assert (
         f"{found.forecast:.2%} a year" in cli(space.path, "risk", "sampled", "--holdings", tmp_path / "held.csv").stdout
@@ -133,6 +133,6 @@ def test_with_no_index_weights_the_forecast_is_the_shortfalls_deviation(empty):
     empty.run()
     found, active = empty.risk("m"), returns.sum(axis=1) * 0.15 - index
     parts = found.contributions.query("kind == 'asset'").set_index("name")["contribution"]
-    assert found.forecast == pytest.approx(active.std() * 252**0.5)
+    assert found.forecast == pytest.approx(active.std() * 252**0.5) and not found.is_active
     assert parts["S00"] == pytest.approx(0.15 * (returns["S00"] - index).cov(active) * 252 / found.forecast)
     assert parts["cash"] == pytest.approx(-0.1 * index.cov(active) * 252 / found.forecast)

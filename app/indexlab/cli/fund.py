@@ -38,7 +38,7 @@ def risk(
             rows = parts[parts["kind"] == kind].drop(columns="kind")
             labels = {
                 "name": kind,
-                "active_weight": "exposure" if kind == "factor" else "active weight",
+                "active_weight": "exposure" if kind == "factor" else "active weight" if found.is_active else "weight",
                 "share_of_risk": "share",
             }
             say("")

@@ -19,6 +19,7 @@ class RiskReport:
     forecast: float  # yearly tracking error
     risk_scale: float  # what `calibrate` has multiplied it by
     contributions: pd.DataFrame = field(repr=False)  # kind, name, active_weight, contribution
+    is_active: bool = True  # False if the index has no weights, so that active_weight is the plain weight
 
 
 def explain_risk(
@@ -46,7 +47,8 @@ def explain_risk(
     tables = [
         each.sort_values(["contribution", "name"], ascending=[False, True]) for each in (assets, sectors, factors)
     ]
-    return RiskReport(market.dates[row].item(), found.total, state.risk_scale, pd.concat(tables, ignore_index=True))
+    table, is_active = pd.concat(tables, ignore_index=True), market.index_weights(row, market.alive[row]) is not None
+    return RiskReport(market.dates[row].item(), found.total, state.risk_scale, table, is_active)
 
 
 def _weights(session: Session, state: ModelState, held: pd.Series, value: float | None) -> pd.Series:

@@ -84,7 +84,7 @@ CONTRIBUTIONS = {
     "date": "A rebalance, or the run's latest date.",
     "kind": "asset, sector or factor. The rows of each kind sum to the forecast.",
     "name": "The ticker, sector or factor; specific is what no factor explains.",
-    "active_weight": "The weight less the index's; for a factor, the active exposure.",
+    "active_weight": "The weight less the index's, if that has weights; for a factor, the active exposure.",
     "contribution": "Its part in the yearly forecast of tracking error.",
 }
 IN_SAMPLE_METRICS = {
