@@ -6,9 +6,13 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
+
+import psutil
 
 from benchmarks.data import DATA, load_sp500, load_synthetic
 from indexlab import Workspace
@@ -89,6 +93,18 @@ def process(*arguments: object, env: dict[str, str] | None = None) -> tuple[floa
 
 def command(space: Workspace, *arguments: object, env: dict[str, str] | None = None) -> tuple[float, float]:
     return process("-m", "indexlab", "--home", space.path, *arguments, env=env)
+
+
+def with_memory(work: Callable[..., T], *arguments: Any) -> tuple[T, float]:
+    """The result, and the peak gigabytes of all the processes that it starts, a shared page counted once."""
+    peak = 0
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(work, *arguments)
+        while wait([running], timeout=0.25).not_done:
+            with suppress(psutil.Error):
+                sizes = [child.memory_full_info() for child in psutil.Process().children(recursive=True)]
+                peak = max(peak, sum(getattr(each, "pss", each.rss) for each in sizes))
+    return running.result(), peak / 2**30
 
 
 def show(work: str, longer: float, shorter: float, target: str, note: str = "") -> None:

@@ -36,9 +36,10 @@ def run(bench: Bench) -> None:
 
 def night(bench: Bench) -> None:
     space = _prepared(bench, list(range(275, 501, 25)))
-    history, _ = command(space, "run", "--as-of", EVE)
-    nights = [command(space, "run", "--as-of", day)[0] for day in (LAST, "2024-12-19", "2024-12-20")]
-    show("50 models' history / one more night", history, median(nights), "≥ 40")
+    history, _ = command(space, "run", "--as-of", "2024-12-13")
+    nights = [command(space, "run", "--as-of", f"2024-12-{day}")[0] for day in range(16, 21)]
+    spread = f"the median of five, from {min(nights):.1f} to {max(nights):.1f} s"
+    show("50 models' history / one more night", history, median(nights), "≥ 40", spread)
     _disk(space, 50)
     space.retire_models(["*=275", "*=300"])
     _mirroring(space, "a night of 40 models", ("2024-12-23", "2024-12-24", "2024-12-26", "2024-12-27"))

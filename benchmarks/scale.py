@@ -5,7 +5,7 @@ from time import process_time
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Bench, command, process, show
+from benchmarks.harness import Bench, command, process, show, with_memory
 from indexlab import Workspace
 from indexlab.warehouse.database import Warehouse
 
@@ -30,8 +30,10 @@ def assets(bench: Bench) -> None:
         space, keys = Workspace(home), {"index": "broad", "rebalance": 252}
         sampled = {"preset": "sampled", "triggers": None, "constraints": {"holdings": {"at_most": count // 10}}}
         space.add_models([sampled | keys, *({"preset": each, **keys} for each in ("replicate", "enhanced", "tracker"))])
-        found.append(command(space, "run"))
-    show("four models over 20 years: 3,000 assets / 300", found[1][0], found[0][0], "≤ 10", f"{found[1][1]:.1f} GB")
+        found.append(with_memory(command, space, "run"))
+    ((short, _), _), ((long, largest), together) = found
+    note = f"{largest:.1f} GB in the largest process, {together:.1f} in all together"
+    show("four models over 20 years: 3,000 assets / 300", long, short, "≤ 10", note)
 
 
 def _grow(space: Workspace, megabytes: int) -> None:
