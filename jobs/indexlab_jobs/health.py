@@ -10,8 +10,8 @@ import pandas as pd
 from indexlab.errors import listing
 from indexlab.fund import limits
 from indexlab.settings import AlertSettings, Settings
-from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse import imports, job_log, mirror_state
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.session import Session
 from indexlab_jobs.demo import is_all_demo
 
@@ -57,8 +57,8 @@ def _last_job(session: Session) -> Line:
 
 
 def _is_behind(model: dict[str, Any], last_dates: dict[str | None, date]) -> bool:
-    """Not run since the data or the rules changed, or short of the last date that it should reach."""
-    if not model["has_seen_data"] or model["rules_version"] != RULES_VERSION:
+    """Outdated, or short of the last date that it should reach."""
+    if model["is_outdated"]:
         return True
     # An index built from its members has no series of its own to go by.
     due = last_dates.get(model["index_name"], last_dates.get(None, date.min) if model["horizon"] else date.min)
@@ -103,5 +103,7 @@ def limit_breaches(session: Session) -> list[str]:
 
 def tracking_breaches(session: Session, alerts: AlertSettings) -> list[str]:
     """The models whose realised tracking error is above their limit."""
-    notices = {model["model"]: limits.of_record(session, model, alerts) for model in job_log.model_health(session)}
+    models = job_log.model_health(session)
+    records = Records(session, [model["run_id"] for model in models if model["run_id"]])
+    notices = {model["model"]: limits.of_record(records, model, alerts) for model in models}
     return [f"{name}: {each.detail}" for name, each in notices.items() if each and each.state == limits.BROKEN]

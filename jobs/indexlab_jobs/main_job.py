@@ -1,7 +1,7 @@
 """The main job: bring every active model up to date, mirror it to MLflow, and publish."""
 
 import logging
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -10,6 +10,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from indexlab.analytics.metrics import Track
 from indexlab.errors import IndexlabError, InputError
 from indexlab.market.market import Market
 from indexlab.settings import Settings
@@ -75,6 +76,15 @@ def run_job(
         return replace(result, mlflow_error=mirror.error or sync_or_warn(warehouse, settings.mlflow))
 
 
+def _interleaved(plans: list[Plan], seconds: dict[str, float]) -> list[Plan]:
+    """The slowest, the quickest, the next slowest, and so on.
+
+    With the slow ones last, the job would end on one core's solve; with the quick ones last, on its storing of them.
+    """
+    ranked = deque(sorted(plans, key=lambda plan: -seconds.get(plan.run.run_id, 0) if plan.run else 0))
+    return [ranked.pop() if turn % 2 else ranked.popleft() for turn in range(len(plans))]
+
+
 def _grouped(finished: Iterable[Finished]) -> Iterator[list[Finished]]:
     """Storing a night costs about as much as its one solve, and several together cost little more than one."""
     group = []
@@ -94,6 +104,7 @@ class _Job:
         self.revision = imports.data_revision(session)
         self.outcomes: list[Outcome] = []
         self.markets: dict[str, Market] = {}
+        self.tracks: dict[str, Track] = {}  # by model: as stored
         self.changed = job_log.follows_interruption(session, self.job_id)
 
     def note(self, outcome: Outcome) -> None:
@@ -106,7 +117,7 @@ class _Job:
     def update(self, models: list[Registered], settings: Settings, warehouse: Warehouse, progress: Progress) -> None:
         due, run = self.due(models), settings.run
         with early_workers(run.workers, run.cluster, sum(map(len, due.values())), simulate.__module__) as ready:
-            if plans := self.plan(due):
+            if plans := _interleaved(self.plan(due), runs.solve_seconds(self.session) if due else {}):
                 tasks = [plan.task for plan in plans if plan.task]
                 finished = execute(self.markets, tasks, run.workers, run.cluster, warehouse.private, progress, ready)
                 with closing(finished), self.session.one_thread():
@@ -137,6 +148,7 @@ class _Job:
                     self.changed = True
                     self.note(outcome)
             self.mirror.write([plan.model.model for plan, _ in group], lambda run_ids: self.warner.messages(run_ids))
+        self.tracks = recorder.tracks  # only now, since a job that is stopped rolls its last models back
 
     @cached_property
     def warner(self) -> Warner:
@@ -176,7 +188,7 @@ class _Job:
                 try:
                     if planner is None:
                         self.markets[index] = market_for(self.session, [each.spec for each, _ in pairs], self.as_of)
-                        planner = Planner(self.session, self.markets[index])
+                        planner = Planner(self.session, self.markets[index], [each.run_id for _, each in pairs if each])
                     plans.append(planner.plan(model, run))
                 except Waiting as reason:
                     self.note(Outcome(model.model, "failed" if run else "waiting", message=str(reason)))
@@ -213,7 +225,7 @@ class _Job:
             if status != "interrupted":
                 self.check_data()
             if self.changed:
-                results.refresh_standings(session)
+                results.refresh_standings(session, self.tracks)
                 refresh_warnings(session)
             job_log.end_job(session, self.job_id, status, str(summary))
         log.info("Job %d %s: %s", self.job_id, status, summary)

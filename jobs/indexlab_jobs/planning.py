@@ -1,6 +1,7 @@
 """What a model needs tonight: nothing, more dates, or recomputing after a change of data or rules."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -27,7 +28,9 @@ from indexlab.simulation.record import Resume
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.simulation.walk import replay_from, simulate
 from indexlab.warehouse import runs
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.registry import Registered
+from indexlab.warehouse.resuming import Replay, resume_from, resumes
 from indexlab.warehouse.runs import DataUsed, Run
 from indexlab.warehouse.session import Session
 from indexlab_jobs.executors import Task
@@ -59,8 +62,10 @@ class Plan:
 class Planner:
     """Plans the models of one index."""
 
-    def __init__(self, session: Session, market: Market) -> None:
+    def __init__(self, session: Session, market: Market, run_ids: list[str]) -> None:
         self.session, self.market, self.fingerprints = session, market, Fingerprints(market)
+        self._records = Records(session, run_ids)
+        self._short_replays: dict[str, Replay] = {}
 
     def plan(self, model: Registered, run: Run | None) -> Plan:
         market, spec = self.market, model.spec
@@ -73,22 +78,28 @@ class Planner:
         task = None
         if run is None or not keep == run.last_date == last_date:
             steps = max(int((schedule > market.position(keep)).sum()), 1)
-            task = Task(
-                market.index, simulate, lambda: (spec, due, last, self._resume(spec, run, schedule, keep), True), steps
-            )
+            resume = self._resume(spec, run, schedule, keep)
+            task = Task(market.index, simulate, lambda: (spec, due, last, resume(), True), steps)
         stopped, periods = self._stopped(spec, due), market.judged_at(due).periods_per_year
         note = stopped or self._waiting_note(spec, last)
         return Plan(
             model, run, keep, first_date, last_date, periods, self._data_used(spec, due, last), task, note, stopped
         )
 
-    def _resume(self, spec: Spec, run: Run | None, schedule: Positions, keep: date) -> Resume:
+    def _resume(self, spec: Spec, run: Run | None, schedule: Positions, keep: date) -> Callable[[], Resume]:
+        """How to fetch it, once all are planned. A whole record is large, and is read only when its turn comes."""
         if run is None or keep == date.min:
-            return Resume()
-        market = self.market
+            return Resume
+        market, run_id = self.market, run.run_id
         # A holding that was cashed long ago may still be charged its delisting.
-        row = None if run.run_id in self._may_be_charged else replay_from(spec, schedule, market.position(keep))
-        return runs.resume_from(self.session, run.run_id, keep, None if row is None else market.dates[row].item())
+        if run_id in self._may_be_charged or (row := replay_from(spec, schedule, market.position(keep))) is None:
+            return lambda: resume_from(self.session, run_id, keep)
+        self._short_replays[run_id] = Replay(keep, market.dates[row].item())
+        return lambda: self._short_resumes[run_id]
+
+    @cached_property
+    def _short_resumes(self) -> dict[str, Resume]:
+        return resumes(self.session, self._short_replays)
 
     @cached_property
     def _may_be_charged(self) -> set[str]:
@@ -134,12 +145,12 @@ class Planner:
 
     def _last_unchanged(self, spec: Spec, run: Run, last: int) -> int:
         """The last row up to which today's data is what the run used."""
-        used = runs.data_used(self.session, run)
+        used = runs.data_used(self._records, run)
         stored, begin = np.frombuffer(used.digests, dtype="<u8"), self.market.position(used.first)
         if begin < 0:
             return -1
-        digests = self.fingerprints.of(spec.universe, tuple(json.loads(used.tickers)), spec.needs)
-        today = digests[begin : last + 1][: len(stored)]
+        digests = self.fingerprints.of(spec.universe, tuple(json.loads(used.tickers)), spec.needs, begin, last)
+        today = digests[: len(stored)]
         changed = np.flatnonzero(today != stored[: len(today)])
         unchanged = int(changed[0]) if len(changed) else len(today)
         return begin + unchanged - 1
@@ -157,7 +168,7 @@ class Planner:
             if spec.needs.series or spec.needs.volumes or any(map(looks_further_back, spec.candidates))
             else max(market.position(opening - LONGEST_SILENCE_DAYS), 0)
         )
-        digests = self.fingerprints.of(spec.universe, tickers, spec.needs)[begin : last + 1]
+        digests = self.fingerprints.of(spec.universe, tickers, spec.needs, begin, last)
         return DataUsed(market.dates[begin].item(), digests.astype("<u8").tobytes(), json.dumps(tickers))
 
     def _waiting_note(self, spec: Spec, last: int) -> str:

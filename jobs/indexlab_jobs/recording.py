@@ -1,7 +1,7 @@
 """Storing the models' nights. The caller holds a transaction."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cache
 from hashlib import sha256
@@ -67,6 +67,7 @@ class Recorder:
     revision: int
     horizon: date | None
     risk_free: Panel | None
+    tracks: dict[str, Track] = field(default_factory=dict)  # by model: those that it has read
 
     def store(self, finished: list[tuple[Plan, Record]]) -> list[Outcome]:
         session = self.session
@@ -127,7 +128,9 @@ class Recorder:
 
     def _tracks(self, plans: dict[str, Plan]) -> dict[str, Track]:
         frequencies = {run_id: plan.periods_per_year for run_id, plan in plans.items()}
-        return results.read_tracks(self.session, frequencies, self.risk_free)
+        tracks = results.read_tracks(self.session, frequencies, self.risk_free)
+        self.tracks.update({plan.model.model: tracks[run_id] for run_id, plan in plans.items()})
+        return tracks
 
     def _finish(self, plan: Plan, run_id: str, track: Track, record: Record | None) -> None:
         before = plan.run if plan.run and plan.run.run_id == run_id else None

@@ -56,16 +56,16 @@ class StudyResult:
 
 def _identity(market: Market, stage: Stage) -> str:
     """The same design on the same data is the same study, whatever its sizes, count of draws and summary."""
-    fingerprints, design, known = Fingerprints(market), stage.design, slice(stage.last + 1)
+    fingerprints, design = Fingerprints(market), stage.design
     parts = [
         design.model_dump(mode="json", exclude={"assets", "draws", "models", "metrics"}),
         RULES_VERSION,
         [spec.identity() for spec in stage.specs],
         [
-            sha256(fingerprints.of(design.universe, stage.pool, spec.needs)[known].tobytes()).hexdigest()
+            sha256(fingerprints.of(design.universe, stage.pool, spec.needs, 0, stage.last).tobytes()).hexdigest()
             for spec in stage.specs
         ],
-        market.risk_free[known].tolist(),
+        market.risk_free[: stage.last + 1].tolist(),
     ]
     return sha256(json.dumps(parts).encode()).hexdigest()[:16]
 

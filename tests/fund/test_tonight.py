@@ -87,6 +87,8 @@ def test_failures_restatements_and_forecasts(space):
     assert list(night.forecasts.loc["m"])[:3] == pytest.approx(expected)
     page = space.report(output=space.path / "report.html").read_text()
     assert "1 failed" in page and "no series &#39;deposit&#39;" in page
+    (warning, *_) = space.sql("FROM model_warnings")["message"]
+    assert f"m: {warning[:20]}" in page  # the other two have no record for it to bear on
 
 
 def test_models_that_share_no_dates_still_get_their_night_told(space):

@@ -6,8 +6,12 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from indexlab.reports.files import csv_grown, csv_text
 from indexlab.tracking.content import Point
 from indexlab.tracking.direct import DirectLink, link_to
 from indexlab.tracking.link import Entry, Known, Link
@@ -77,3 +81,23 @@ def test_a_night_does_not_load_mlflow_and_its_tear_sheet_is_small_and_has_the_wa
     (sheet,) = (path.read_text() for path in (mirrored.path / "mlflow").rglob("tear_sheet.html"))
     assert len(sheet) < 100_000 and "<script" not in sheet
     assert f"{DAYS.iloc[-1]:%F}" in sheet and "of the index could not be held" in sheet
+
+
+@given(st.lists(st.floats(), min_size=1, max_size=5), st.data())
+def test_a_grown_table_is_right_whatever_its_file_had(values, data):
+    table = pd.DataFrame({"date": DAYS[: len(values)], "value": values})
+    whole = csv_text(table).encode()
+    others = [table.rename(columns={"value": "former"}), table.assign(value=0.125), pd.concat([table, table])]
+    rows, size = data.draw(st.integers(0, 10)), data.draw(st.integers(0, len(whole)))
+    for earlier in (whole[:size], *(csv_text(each[:rows]).encode() for each in (table, *others))):
+        assert csv_grown(table, earlier) == whole
+
+
+def test_a_run_that_was_purged_from_the_store_comes_back_with_its_nights(mirrored):
+    mirrored.add_models([model("a"), model("b", window=50)])
+    for day in (300, 301):
+        mirrored.run(DAYS[day])
+    with closing(sqlite3.connect(mirrored.path / "mlflow" / "mlflow.db")) as database, database:
+        assert database.execute("DELETE FROM runs WHERE name LIKE 'b%'").rowcount == 3
+    mirrored.run(DAYS[302])
+    assert_mirrored(mirrored)

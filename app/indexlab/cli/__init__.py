@@ -1,5 +1,7 @@
 """The command line: thin commands over `Workspace`."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -23,6 +25,7 @@ def main() -> None:
 
     # The work is spread over processes; threads within them would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # a last collection of all that was imported would take a tenth of a short command
     handler = logging.StreamHandler()
     handler.setFormatter(_Plain())
     log = logging.getLogger("indexlab")

@@ -14,8 +14,7 @@ from indexlab.optimization.window import NoPortfolio
 from indexlab.settings import AlertSettings
 from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Rebalancer, Standing
-from indexlab.warehouse import results
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.records import Records
 
 STATES = BROKEN, DRIFTED, NEAR = "broken", "drifted past", "near"
 _LEAST_ROOM = 0.1  # a limit with less of it unused is near
@@ -30,7 +29,7 @@ class Notice(NamedTuple):
     detail: str
 
 
-def of_record(session: Session, model: Health, alerts: AlertSettings) -> Notice | None:
+def of_record(records: Records, model: Health, alerts: AlertSettings) -> Notice | None:
     """The realised tracking error over the last year, or all of a shorter record, against the model's alert limit."""
     own = json.loads(model["spec"])["constraints"]["max_tracking_error"]
     named = [
@@ -41,7 +40,7 @@ def of_record(session: Session, model: Health, alerts: AlertSettings) -> Notice 
     limit = next(iter(named), None) or (own if isinstance(own, float) else alerts.tracking_error_limit)
     if not (limit and model["run_id"]):
         return None
-    metrics = results.metrics_of(session, model["run_id"], model["last_date"])
+    metrics = records.metrics(model["run_id"], model["last_date"])
     if (realised := metrics.get("1y", metrics["all"]).get("tracking_error", 0.0)) <= (1 - _LEAST_ROOM) * limit:
         return None
     state, side = (BROKEN, "above") if realised > limit else (NEAR, "near")

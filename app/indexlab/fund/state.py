@@ -16,7 +16,8 @@ from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Rebalancer
 from indexlab.simulation.walk import Walk
 from indexlab.warehouse import markets, results
-from indexlab.warehouse.runs import Run, resume_from
+from indexlab.warehouse.resuming import resume_from
+from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -80,7 +80,7 @@ def tonight(session: Session, index: str, alerts: AlertSettings, chosen: list[Ru
     notices, rebalances = [], []
     for run in (run for run in chosen if run.model in specs and run.model in health):
         spec, decision = specs[run.model], decided[run.run_id]
-        found = _notices(session, records, market, run, spec, decision, health[run.model], alerts)
+        found = _notices(records, market, run, spec, decision, health[run.model], alerts)
         notices += [(run.model, *notice) for notice in found]
         rebalances += [(run.model, *row) for row in _rebalances(records, market, run, spec, decision)]
     notices.sort(key=lambda row: limits.STATES.index(row[1]))
@@ -94,7 +94,7 @@ def tonight(session: Session, index: str, alerts: AlertSettings, chosen: list[Ru
         index,
         market,
         job_log.last_job(session),
-        _outcomes(session, market, names, health, chosen),
+        _outcomes(session, market, names, health),
         pd.DataFrame(notices, columns=["model", "state", "detail"]),
         traded.astype({"turnover": float}).sort_values("turnover", ascending=False, na_position="first"),
         forecasts.rename(ids),
@@ -113,24 +113,19 @@ def _specs(session: Session, chosen: list[Run]) -> dict[str, Spec]:
     return specs
 
 
-def _outcomes(
-    session: Session, market: Market, names: list[str], health: dict[str, Health], chosen: list[Run]
-) -> pd.DataFrame:
-    done, behind = latest.outcomes(session), results.outdated(session, chosen)
-    rows = [(name, *_outcome(market, health.get(name), done.get(name, []), behind)) for name in names]
+def _outcomes(session: Session, market: Market, names: list[str], health: dict[str, Health]) -> pd.DataFrame:
+    done = latest.outcomes(session)
+    rows = [(name, *_outcome(market, health.get(name), done.get(name, []))) for name in names]
     rows.sort(key=lambda row: (*TROUBLES, row[1]).index(row[1]))
     return pd.DataFrame(rows, columns=["model", "outcome", "message"])
 
 
-def _outcome(
-    market: Market, model: Health | None, done: list[tuple[str, str]], behind: Collection[str]
-) -> tuple[str, str]:
+def _outcome(market: Market, model: Health | None, done: list[tuple[str, str]]) -> tuple[str, str]:
     if model is None:
         return "retired", ""
-    is_behind = model["run_id"] is None or model["model"] in behind
-    if is_behind and model["outcome"] in ("failed", "waiting"):
+    if model["is_outdated"] and model["outcome"] in ("failed", "waiting"):
         return model["outcome"], model["message"]
-    if is_behind:
+    if model["is_outdated"]:
         return "not run", "its data, spec or rules have changed since its last job; `indexlab run` updates it"
     if model["proposal"] == "failed":
         return "failed", f"{model['last_date']}: {model['reason']}"
@@ -146,7 +141,6 @@ def _outcome(
 
 
 def _notices(
-    session: Session,
     records: Records,
     market: Market,
     run: Run,
@@ -157,7 +151,7 @@ def _notices(
 ) -> Iterator[Notice]:
     if model["breaches"]:
         yield Notice(limits.BROKEN, f"at the rebalance of {model['rebalanced']}, {model['breaches']}")
-    if notice := limits.of_record(session, model, alerts):
+    if notice := limits.of_record(records, model, alerts):
         yield Notice(notice.state, f"realised {notice.detail}")
     if spec.tune and decision["tuned_value"] is not None:
         spec = spec.with_value(spec.tune.parameter, decision["tuned_value"])

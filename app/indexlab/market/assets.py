@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Dates, Mask, Matrix, Positions, Vector, as_days
+from indexlab.arrays import Dates, Mask, Matrix, Positions, Vector, as_days, running_maximum
 from indexlab.market.panel import Panel
 
 # After a longer silence a holding is cash, and a later price may be another company's, so it starts a new history.
@@ -45,7 +45,7 @@ def lay_assets(prices: Panel, delistings: Mapping[str, tuple[np.datetime64, floa
     laid = prices.compound(calendar)
     rows, never = np.arange(len(calendar), dtype=np.int32)[:, None], np.int32(-(10**6))
     before = np.where(laid.seen_before, np.int32(-1), never)
-    latest = np.maximum.accumulate(np.where(laid.observed, rows, before), axis=0)
+    latest = running_maximum(np.where(laid.observed, rows, before))
     # The oldest row whose price is recent enough. A price from before the calendar counts as one on its first date.
     reach = np.searchsorted(calendar, calendar - LONGEST_SILENCE_DAYS)
     alive = latest >= np.where(reach == 0, -1, reach)[:, None]

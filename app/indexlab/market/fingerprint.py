@@ -21,37 +21,44 @@ class Fingerprints:
     """Computes a market's digests, once for all the models that share a universe."""
 
     market: Market
-    _known: dict[tuple[Universe, tuple[str, ...]], Digests] = field(default_factory=dict)
+    _known: dict[tuple[Universe, tuple[str, ...]], tuple[Digests, int]] = field(
+        default_factory=dict
+    )  # whole from a row
 
-    def of(self, universe: Universe, tickers: tuple[str, ...], needs: Needs) -> Digests:
-        """Digests of the index, the universe's membership, these tickers, and what else a model needs."""
+    def of(self, universe: Universe, tickers: tuple[str, ...], needs: Needs, first: int, last: int) -> Digests:
+        """From row to row: digests of the index, the membership, these tickers, and what else a model needs."""
         market = self.market
         columns = [market.column_of[ticker] for ticker in tickers if ticker in market.column_of]
-        if (universe, tickers) not in self._known:
-            self._known[universe, tickers] = self._assets(universe, columns)
-        digests = self._known[universe, tickers]
+        digests, whole = self._known.get((universe, tickers)) or (self._index(universe, columns), len(market.dates))
+        if first < whole:
+            digests[first:whole] += self._cells(universe, columns, first, whole)
+            self._known[universe, tickers] = digests, first
         for kind, name in needs:
             if not SUPPLIES[kind].lack(market, name):
                 digests = SUPPLIES[kind].digest(market, name, columns, digests, needs.delay)
-        return digests
+        return digests[first : last + 1]
 
-    def _assets(self, universe: Universe, columns: list[int]) -> Digests:
-        market, names = self.market, keys(self.market.tickers)
+    def _index(self, universe: Universe, columns: list[int]) -> Digests:
+        market, members = self.market, self.market.universe(universe)
         digests = mix(mix(market.dates.view(np.uint64)) + bits(market.benchmark))
-        digests += np.add.reduce(np.broadcast_to(names, market.priced.shape), axis=1, where=market.universe(universe))
+        is_new = np.r_[True, (members[1:] != members[:-1]).any(axis=1)]  # members change on few dates
+        digests += (members[is_new] * keys(market.tickers)).sum(axis=1)[np.cumsum(is_new) - 1]
         # A spec may name an asset by a former ticker.
         read = set(market.labels[columns])
         digests += keys([f"{old}\0{new}" for old, new in market.former_tickers.items() if new in read]).sum()
-        digests += self._late_delistings(universe, columns)
+        return digests + self._late_delistings(universe, columns)
+
+    def _cells(self, universe: Universe, columns: list[int], begin: int, end: int) -> Digests:
+        market, chosen, parts = self.market, np.array(columns, dtype=np.intp), []
+        names, step = keys(list(market.labels[chosen])), _CELLS_AT_ONCE // (len(columns) + 1) + 1
         states = market.priced, market.listed, market.alive, market.cashed(universe)
-        chosen, step = np.array(columns, dtype=np.intp), _CELLS_AT_ONCE // (len(columns) + 1) + 1
-        for rows in (slice(begin, begin + step) for begin in range(0, len(digests), step)):
+        for rows in (slice(row, min(row + step, end)) for row in range(begin, end, step)):
             flags = sum(state[rows].view(np.uint8) << (bit + 1) for bit, state in enumerate(states))
             cells = mix(mix(bits(market.returns[rows].take(chosen, axis=1))) + np.take(flags, chosen, axis=1))
             if market.weights is not None:
                 cells += bits(market.weights[rows].take(chosen, axis=1))
-            digests[rows] += mix(cells * names[chosen]).sum(axis=1)
-        return digests
+            parts.append(mix(cells * names).sum(axis=1))
+        return np.concatenate(parts)
 
     def _late_delistings(self, universe: Universe, columns: list[int]) -> Digests:
         """A delisting charged on cash can overdraw any model, so from the first one on, the risk-free rate counts."""

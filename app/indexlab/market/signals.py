@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Dates, Matrix, as_days
+from indexlab.arrays import Dates, Matrix, as_days, running_maximum
 
 FRESH_FOR_DAYS = 400  # after it became known: a yearly figure lasts until the next, and a dropped one does not
 BUILT_IN = ("momentum", "reversal", "low_volatility", "beta", "size")
@@ -26,7 +26,7 @@ def lay_signal(values: pd.DataFrame, calendar: Dates, column_of: Mapping[str, in
     # Each cell gets the number of its newest known row. An undated row sorts past the calendar, into a spare row.
     newest = np.full((len(calendar) + 1, len(column_of)), -1, dtype=np.int32)
     np.maximum.at(newest, (np.searchsorted(calendar, known_on), columns), np.arange(len(values), dtype=np.int32))
-    newest = np.maximum.accumulate(newest[:-1], axis=0)
+    newest = running_maximum(newest[:-1])
     expires = np.r_[np.searchsorted(calendar, known_on + FRESH_FOR_DAYS, side="right"), 0].astype(np.int32)
     fresh = np.arange(len(calendar))[:, None] < expires[newest]
     laid[fresh] = numbers[newest[fresh]]

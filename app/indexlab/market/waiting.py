@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix
+from indexlab.arrays import Mask, Matrix, running_maximum
 from indexlab.market.assets import Assets
 
 _HOLIDAY_SHARE = 0.05
@@ -33,7 +33,7 @@ class Waits:
 
         hole, holiday, is_open = np.zeros((3, count), dtype=bool)
         recent = np.searchsorted(assets.dates, assets.dates - _HOLIDAY_WITHIN_DAYS)
-        for row in np.flatnonzero((current & ~priced & np.logical_or.accumulate(priced)).any(axis=1)).tolist():
+        for row in np.flatnonzero((current & ~priced & running_maximum(priced.copy())).any(axis=1)).tolist():
             absent = current[row] & ~priced[row] & priced[recent[row] : row].any(axis=0)
             sizes = (
                 current[row] if weights is None or not weights[row, ever[current[row]]].any() else weights[row, ever]

@@ -91,12 +91,15 @@ def _bars(name: str, x: Any, y: Any, colour: str) -> Trace:
     return {"type": "bar", "name": text(name), "x": x, "y": _numbers(y), "marker": {"color": colour}}
 
 
-def _by_sector(title: str, grid: pd.DataFrame) -> Chart:
+def _by_sector(title: str, sectors: pd.DataFrame) -> Chart:
+    (rows, names), (columns, days) = (pd.factorize(sectors[key], sort=True) for key in ("sector", "date"))
+    grid = np.zeros((len(names), len(days)))
+    grid[rows, columns] = _numbers(sectors["weight"]) - np.nan_to_num(_numbers(sectors["benchmark_weight"]))
     trace = {
         "type": "heatmap",
-        "x": as_days(grid.columns),
-        "y": [text(name) for name in grid.index],
-        "z": _numbers(grid),
+        "x": as_days(days),
+        "y": [text(name) for name in names],
+        "z": grid,
         "zmid": 0,
         "ygap": 1,
         "colorscale": [[0, "#c9303a"], [0.5, "#f7f7f7"], [1, "#1f6fb2"]],
@@ -148,14 +151,12 @@ def portfolio(
         yield Chart(f"Largest weights on {days[-1]}", "Weight", _AS_PERCENT, bars, "Asset", layout=_BY_CATEGORY)
     if sectors["sector"].nunique() > 1:
         active = sectors["benchmark_weight"].notna().any()
-        values = sectors["weight"] - sectors["benchmark_weight"].fillna(0)
-        grid = sectors.assign(value=values).pivot(index="sector", columns="date", values="value").fillna(0)
         title = (
             "Sector bets: weight less the index's"
             if active
             else "Sector weights (the index has none to set them against)"
         )
-        yield _by_sector(title, grid)
+        yield _by_sector(title, sectors)
     if log["transfer_coefficient"].notna().any():
         curve = line("transfer coefficient", days, log["transfer_coefficient"], own | step, **dots)
         yield Chart(

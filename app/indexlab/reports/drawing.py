@@ -112,18 +112,30 @@ def _colour(trace: Trace) -> str:
     return (trace.get("line") or trace["marker"])["color"]
 
 
+def _thinned(x: Vector, y: Vector) -> tuple[Vector, Vector]:
+    """The ends, and each column of pixels' lowest and highest point, so that no spike is lost. `x` rises."""
+    starts = np.flatnonzero(np.diff(np.round(x), prepend=-np.inf))
+    sizes, kept = np.diff(starts, append=len(x)), np.zeros(len(x), dtype=bool)
+    for extreme in (np.minimum, np.maximum):
+        reached = np.flatnonzero(y == np.repeat(extreme.reduceat(y, starts), sizes))
+        kept[reached[np.searchsorted(reached, starts)]] = True
+    kept[[0, -1]] = True
+    return x[kept], y[kept]
+
+
 def _line(trace: Trace, x: Vector, y: Vector) -> str:
     if not (known := np.isfinite(y)).any():
         return ""
     x, y, colour = x[known], y[known], _colour(trace)
-    dots = "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x, y, strict=True)) if len(x) <= _MOST_MARKERS else ""
+    dots = (
+        "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x.tolist(), y.tolist(), strict=True))
+        if len(x) <= _MOST_MARKERS
+        else ""
+    )
     if trace["line"].get("shape") == "hv":
         x, y = np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]
-    if len(x) > 2 * _WIDTH:  # each column of pixels keeps its lowest and highest point, so that no spike is lost
-        order = np.lexsort((y, columns := np.round(x)))
-        edges = np.flatnonzero(np.diff(columns[order]))
-        kept = np.unique(np.r_[0, order[edges], order[edges + 1], order[[0, -1]], len(x) - 1])
-        x, y = x[kept], y[kept]
+    if len(x) > 2 * _WIDTH:
+        x, y = _thinned(x, y)
     moves = np.diff(np.round(np.c_[x, y]).astype(int), axis=0, prepend=0)
     moves = moves[moves.any(axis=1)].ravel().tolist()
     path = f"M{moves[0]} {moves[1]}" + ("l" + " ".join(map(str, moves[2:])) if moves[2:] else "")
@@ -135,8 +147,8 @@ def _line(trace: Trace, x: Vector, y: Vector) -> str:
 def _bars(chart: Chart, number: int, x: Vector, y: Vector, zero: float) -> str:
     count = len(chart.traces)
     width = max(0.8 * min(float(np.median(np.diff(x))) if len(x) > 1 else 60, 60) / count, 0.6)
-    centres = x + (number - (count - 1) / 2) * width
-    path = "".join(f"M{a:.1f} {zero:.0f}V{b:.0f}" for a, b in zip(centres, y, strict=True) if np.isfinite(b))
+    tops = np.c_[x + (number - (count - 1) / 2) * width, y][np.isfinite(y)]
+    path = "".join(f"M{a:.1f} {zero:.0f}V{b:.0f}" for a, b in tops.tolist())
     return f'<path class="trace" d="{path}" stroke="{_colour(chart.traces[number])}" stroke-width="{width:.1f}"/>'
 
 

@@ -21,7 +21,8 @@ from indexlab.simulation.readiness import require_needs
 from indexlab.simulation.record import REAL
 from indexlab.warehouse.records import Records
 from indexlab.warehouse.results import spec_of
-from indexlab.warehouse.runs import Run, resume_from
+from indexlab.warehouse.resuming import resume_from
+from indexlab.warehouse.runs import Run
 from indexlab.warehouse.session import Session
 
 

@@ -5,10 +5,12 @@ import os
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from indexlab.arrays import as_days
 from indexlab.errors import InputError
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -20,7 +22,10 @@ def _inert(value: object) -> object:
 
 
 def _is_day(column: pd.Series) -> bool:
-    return pd.api.types.is_datetime64_dtype(column) and (column.dropna() == column.dropna().dt.normalize()).all()
+    if not pd.api.types.is_datetime64_dtype(column):
+        return False
+    times = column.to_numpy()
+    return bool(((times == as_days(times)) | np.isnat(times)).all())
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -37,6 +42,15 @@ def csv_text(table: pd.DataFrame) -> str:
         cells.append(values.cast(pa.string()))
     lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace").to_pylist() if cells else []
     return "\n".join([",".join(map(_quoted, table.columns)), *lines, ""])
+
+
+def csv_grown(table: pd.DataFrame, earlier: bytes) -> bytes:
+    """The CSV of a table that only grows. If `earlier` has its header and ends with its row, the rest is added."""
+    if 0 < (rows := earlier.count(b"\n") - 1) <= len(table):
+        header, last, rest = csv_text(table.iloc[rows - 1 :]).encode().split(b"\n", 2)
+        if earlier.startswith(header + b"\n") and earlier.endswith(b"\n" + last + b"\n"):
+            return earlier + rest
+    return csv_text(table).encode()
 
 
 def _quoted(value: object) -> str:

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from datetime import date
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,7 @@ class Point(NamedTuple):
     step: int
 
 
+@cache
 def milliseconds(day: date | np.datetime64) -> int:
     """Noon UTC, which is the same day in every zone; MLflow takes no time before 1970."""
     return max(int((as_days(day) - _EPOCH).astype(int)), 0) * 86_400_000 + 43_200_000

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from uuid import uuid4
 
-from indexlab.tracking.link import Entry, Experiment, Known, Link
+from indexlab.tracking.link import Body, Entry, Experiment, Known, Link
 from indexlab.tracking.store import Store
 
 _TABLES = {
@@ -131,13 +131,14 @@ def _stored(value: float) -> float:
     return 0.0 if math.isnan(value) else max(min(float(value), sys.float_info.max), -sys.float_info.max)
 
 
-def _bring_up_to(path: Path, body: bytes) -> None:
+def _bring_up_to(path: Path, body: Body) -> None:
     """Write from the first block that differs on, so that a table that has only grown costs only its new rows."""
     path.touch()
     with path.open("rb+") as file:
-        same = 0
-        while same < len(body) and file.read(_BLOCK) == body[same : same + _BLOCK]:
-            same = min(same + _BLOCK, len(body))
+        old, same = file.read(), 0
+        new = body(old) if callable(body) else body
+        while same < len(new) and old[same : same + _BLOCK] == new[same : same + _BLOCK]:
+            same = min(same + _BLOCK, len(new))
         file.seek(same)
-        file.write(body[same:])
+        file.write(new[same:])
         file.truncate()

@@ -1,22 +1,21 @@
 """What MLflow gets of a run, a night or a study, read from the warehouse."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from indexlab.catalog.yaml_text import yaml_of
-from indexlab.reports.files import csv_text
+from indexlab.reports.files import csv_grown, csv_text
 from indexlab.reports.tear_sheet import tear_sheet
 from indexlab.tracking import content
 from indexlab.tracking.content import Point
-from indexlab.tracking.link import Entry
+from indexlab.tracking.link import Body, Entry
 from indexlab.warehouse import findings, results, studies
 from indexlab.warehouse.records import Records
 from indexlab.warehouse.session import Session
-
-ByPeriod = dict[str, dict[str, float]]
 
 
 def _csv(**tables: pd.DataFrame) -> dict[str, bytes]:
@@ -27,7 +26,6 @@ def of_run(
     session: Session,
     records: Records,
     run: dict[str, Any],
-    figures: ByPeriod,
     logged: Iterable[str],
     warnings: Iterable[str] | None,
     with_tables: bool,
@@ -35,6 +33,7 @@ def of_run(
     """What is new since `mlflow_date`. `logged` are the metrics that MLflow has; `warnings` default to the stored."""
     run_id, last, after = run["run_id"], run["last_date"], run["mlflow_date"]
     returns, rebalances, exposures = records.returns(run_id), records.rebalances(run_id), records.exposures(run_id)
+    figures = records.metrics(run_id, last)
     points = content.latest_metrics(figures, last, run["updated_job"])
     # A metric that has become undefined must not go on showing its old value.
     gone = {key for key in logged if key.startswith(("1y/", "3y/", "live/"))} - {point.key for point in points}
@@ -48,7 +47,7 @@ def of_run(
     elif warnings is None:
         warnings = findings.warnings_of(session, [run["model"]])["message"]
     sheet = tear_sheet(records, run, figures["all"], warnings)
-    files = {"tear_sheet.html": sheet} | (_tables(session, run, returns, rebalances, exposures) if with_tables else {})
+    files = {"tear_sheet.html": sheet, **(_tables(session, run, returns, rebalances, exposures) if with_tables else {})}
     if after is None:
         files["spec.yaml"] = yaml_of(json.loads(run["spec"])).encode()
 
@@ -67,17 +66,18 @@ def of_run(
 
 def _tables(
     session: Session, run: dict[str, Any], returns: pd.DataFrame, rebalances: pd.DataFrame, exposures: pd.DataFrame
-) -> dict[str, bytes]:
+) -> Mapping[str, Body]:
     """Those that may have changed since `mlflow_date`."""
     after = run["mlflow_date"]
     if after is not None and not (rebalances[["date", "traded_on"]] >= pd.Timestamp(after)).any(axis=None):
-        return _csv(returns=returns)
+        return {"returns.csv": partial(csv_grown, returns)}
     files = _csv(returns=returns, rebalances=rebalances, weights=results.weights_of(session, run["run_id"]))
     return files | (_csv(exposures=exposures) if len(exposures) else {})
 
 
-def of_night(records: Records, model: str, night: dict[str, Any], figures: ByPeriod) -> Entry:
+def of_night(records: Records, model: str, night: dict[str, Any]) -> Entry:
     day = night["date"]
+    figures = records.metrics(night["run_id"], day)
     proposed = {f"proposed_{key}": night[key] for key in ("turnover", "tuned_value") if night[key] is not None}
     words = f"The record of {model} up to {day}, and the weights that it would have traded to then."
     tags = {

@@ -1,6 +1,6 @@
 """The calls that the mirror makes for every run, through MLflow's client."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 from indexlab.tracking.content import Point
 from indexlab.tracking.store import Store
+
+Body = bytes | Callable[[bytes], bytes]  # of a file; or made from its earlier one, which is empty where not at hand
 
 
 class Known(NamedTuple):
@@ -35,7 +37,7 @@ class Entry:
     points: list[Point]
     tags: dict[str, str] = field(default_factory=dict)
     parameters: dict[str, str] = field(default_factory=dict)
-    files: dict[str, bytes] = field(default_factory=dict)
+    files: Mapping[str, Body] = field(default_factory=dict)
 
 
 class Link:
@@ -87,7 +89,7 @@ class Link:
         )
         with TemporaryDirectory(prefix="indexlab-") as folder:
             for name, body in entry.files.items():
-                (Path(folder) / name).write_bytes(body)
+                (Path(folder) / name).write_bytes(body(b"") if callable(body) else body)
             client.log_artifacts(run.mlflow_id, folder)
         if not run.is_finished:
             client.set_terminated(run.mlflow_id)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from indexlab.tracking.writer import Writer
 
 log = logging.getLogger("indexlab.mlflow")
+_READ_TOGETHER = 8  # runs
 
 
 class MlflowDown(IndexlabError):
@@ -72,8 +73,8 @@ def sync(warehouse: Warehouse, settings: MlflowSettings, rebuild: bool = False, 
             elif verify:
                 writer.forget_lost_runs()
             runs, studies = mirror_state.stale_runs(session), mirror_state.stale_studies(session)
-            for run in runs:
-                writer.write_runs([run])
+            for begin in range(0, len(runs), _READ_TOGETHER):
+                writer.write_runs(runs[begin : begin + _READ_TOGETHER])
             for study in studies:
                 writer.write_study(study)
         writer.register_models()

@@ -15,7 +15,7 @@ from indexlab.tracking.direct import link_to
 from indexlab.tracking.link import Entry, Known
 from indexlab.tracking.model_registry import ModelRegistry
 from indexlab.tracking.store import Store
-from indexlab.warehouse import mirror_state, results
+from indexlab.warehouse import mirror_state
 from indexlab.warehouse.records import Records
 from indexlab.warehouse.session import Session
 
@@ -126,11 +126,9 @@ class Writer:
         if known is None:
             if run["mlflow_run_id"]:
                 mirror_state.forget(session, run_id)
+                records = Records(session, [run_id])  # its nights have become stale
             run |= {"mlflow_date": None}
-        figures = results.metrics_of(session, run_id, run["last_date"])
-        entry = entries.of_run(
-            session, records, run, figures, known.metrics if known else (), warnings, self.store.has_tables
-        )
+        entry = entries.of_run(session, records, run, known.metrics if known else (), warnings, self.store.has_tables)
         tags = {"indexlab.kind": "run", "indexlab.model": run["model"], "indexlab.run_id": run_id}
         self._log(known := known or self._find_or_create(experiment, run_id, run["model"], tags), entry)
         if run["mlflow_date"] is None:
@@ -138,15 +136,10 @@ class Writer:
 
         tags = {"indexlab.kind": "night", "indexlab.model": run["model"], "mlflow.parentRunId": known.mlflow_id}
         nights = []
-        for night in mirror_state.stale_nights(session, run_id):
+        for night in mirror_state.stale_nights(records, run_id):
             day, child = night["date"], self._lookup(night)
             if not (child and child.is_deleted):
-                entry = entries.of_night(
-                    records,
-                    run["model"],
-                    night,
-                    figures if day == run["last_date"] else results.metrics_of(session, run_id, day),
-                )
+                entry = entries.of_night(records, run["model"], night)
                 child = child or self._find_or_create(experiment, f"{run_id}/{day}", f"{run['model']} {day}", tags)
                 self._log(child, entry)
             nights.append((run_id, child.mlflow_id, night["job_id"], day))

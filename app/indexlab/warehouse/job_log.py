@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.session import Session, now
 
 
@@ -40,10 +41,14 @@ def last_job(session: Session) -> dict[str, Any] | None:
 
 
 def model_health(session: Session) -> list[dict[str, Any]]:
-    """Each active model with its run, the last thing that a job did to it, and its latest proposal."""
+    """Each active model with its run, the last thing that a job did to it, and its latest proposal.
+
+    It `is_outdated` if it has not been run since its spec, the data or the rules changed.
+    """
     return session.records(
-        """SELECT m.model, m.spec, r.run_id, r.last_date, r.horizon, r.index_name, r.rules_version, r.stopped,
-            r.data_revision = (SELECT data_revision FROM store.workspace) AS has_seen_data,
+        """SELECT m.model, m.spec, r.run_id, r.last_date, r.horizon, r.index_name, r.stopped,
+            r.data_revision IS DISTINCT FROM (SELECT data_revision FROM store.workspace)
+                OR r.rules_version IS DISTINCT FROM ? AS is_outdated,
             o.outcome, o.message, n.status AS proposal, n.reason, b.date AS rebalanced, b.breaches
         FROM store.models m
         LEFT JOIN store.runs r ON r.model = m.model AND r.version = m.version AND r.status = 'current'
@@ -51,7 +56,8 @@ def model_health(session: Session) -> list[dict[str, Any]]:
         LEFT JOIN (FROM store.job_models QUALIFY job_id = max(job_id) OVER (PARTITION BY model)) o ON o.model = m.model
         LEFT JOIN (SELECT run_id, date, breaches FROM store.rebalances WHERE book = 0
             QUALIFY date = max(date) OVER (PARTITION BY run_id)) b ON b.run_id = r.run_id
-        WHERE m.active ORDER BY m.model"""
+        WHERE m.active ORDER BY m.model""",
+        RULES_VERSION,
     )
 
 

@@ -21,6 +21,7 @@ from indexlab.warehouse.session import Session
 from indexlab.warehouse.signals import read_signals, signal_names
 
 _ROWS_AT_ONCE = 1_000_000
+_DAY = "date - DATE '1970-01-01'"  # as NumPy counts them
 
 
 def indices(session: Session) -> list[str]:
@@ -46,21 +47,20 @@ def read_panel(session: Session, source: str, names: Iterable[str], as_of: date 
     with session.given(
         pd.DataFrame({"name": pd.array(names, dtype="string"), "at": np.arange(len(names), dtype=np.int32)})
     ):
-        days = session.arrow(
-            f"SELECT date, count(market_cap) AS caps {rows} GROUP BY date ORDER BY date", as_of or date.max
-        )
-        dates = as_days(days["date"].to_numpy())
-        returns, observed = np.full((len(dates), len(names)), np.nan), np.zeros((len(dates), len(names)), dtype=bool)
-        caps = returns.copy() if days["caps"].to_numpy().any() else None
-        row_of = np.searchsorted(dates, np.arange(dates[0], dates[-1] + 1)) if len(dates) else np.empty(0, dtype=int)
-        query = session.connection.execute(f'SELECT date, "at", total_return, market_cap {rows}', [as_of or date.max])
+        found = session.arrow(f"SELECT {_DAY}, count(market_cap) {rows} GROUP BY date ORDER BY date", as_of or date.max)
+        days, counts = (each.to_numpy() for each in found.columns)
+        returns, observed = np.full((len(days), len(names)), np.nan), np.zeros((len(days), len(names)), dtype=bool)
+        caps = returns.copy() if counts.any() else None
+        first_cell = np.searchsorted(days, np.arange(days[0], days[-1] + 1)) * len(names) if len(days) else days
+        wanted = f'{_DAY}, "at", total_return' + ("" if caps is None else ", market_cap")
+        query = session.connection.execute(f"SELECT {wanted} {rows}", [as_of or date.max])
         for batch in query.to_arrow_reader(_ROWS_AT_ONCE):
-            day, column, values, sizes = (each.to_numpy(zero_copy_only=False) for each in batch.columns)
-            cells = row_of[(as_days(day) - dates[0]).astype(int)], column
-            returns[cells], observed[cells] = values, True
+            day, column, values, *sizes = (each.to_numpy(zero_copy_only=False) for each in batch.columns)
+            cells = first_cell[day - days[0]] + column
+            returns.ravel()[cells], observed.ravel()[cells] = values, True
             if caps is not None:
-                caps[cells] = sizes
-    return Panel(dates, names, returns, observed, caps)
+                caps.ravel()[cells] = sizes[0]
+    return Panel(as_days(days), names, returns, observed, caps)
 
 
 def factor_names(session: Session, as_of: date | None = None) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.session import Session
 
 _STALE_RUN = "mlflow_job IS DISTINCT FROM updated_job"
@@ -56,8 +57,8 @@ def stale_runs(session: Session, models: list[str] | None = None) -> list[dict[s
     )
 
 
-def stale_nights(session: Session, run_id: str) -> list[dict[str, Any]]:
-    return session.records(f"FROM store.nights WHERE run_id = ? AND {_STALE_NIGHT} ORDER BY date", run_id)
+def stale_nights(records: Records, run_id: str) -> list[dict[str, Any]]:
+    return records.listed(run_id, f"FROM store.nights WHERE {_STALE_NIGHT}", "date")
 
 
 def stale_studies(session: Session) -> list[dict[str, Any]]:

@@ -81,9 +81,8 @@ def outdated(session: Session, runs: list[Run]) -> list[str]:
     ]
 
 
-def rank(session: Session, runs: list[Run], board: Board) -> pd.DataFrame:
-    """The leaderboard of these runs, each index's apart."""
-    tracks = tracks_of(session, runs)
+def rank(runs: list[Run], tracks: dict[str, Track], board: Board) -> pd.DataFrame:
+    """The leaderboard of these runs, each index's apart. The tracks go by model."""
     tables = [
         standings(index, {run.model: tracks[run.model] for run in runs if run.index_name == index}, board)
         for index in sorted({run.index_name for run in runs}) or [""]
@@ -99,8 +98,10 @@ def rank(session: Session, runs: list[Run], board: Board) -> pd.DataFrame:
     return table
 
 
-def refresh_standings(session: Session) -> None:
-    table = rank(session, chosen_runs(session), Board())
+def refresh_standings(session: Session, at_hand: dict[str, Track] | None = None) -> None:
+    """`at_hand` are tracks, by model, that need not be read again."""
+    runs, tracks = chosen_runs(session), at_hand or {}
+    table = rank(runs, tracks | tracks_of(session, [run for run in runs if run.model not in tracks]), Board())
     session.execute("DELETE FROM store.standings")
     session.append("standings", table.drop(columns=["model", "index_name"]))
 
@@ -127,19 +128,6 @@ def in_sample_means(session: Session, run_ids: list[str], first: date, last: dat
 
 def night_of(session: Session, run_id: str, night: date) -> dict[str, Any]:
     return session.records("FROM store.nights WHERE run_id = ? AND date = ?", run_id, night)[0]
-
-
-def metrics_of(session: Session, run_id: str, night: date) -> dict[str, dict[str, float]]:
-    """The defined metrics of one night over `all`, `1y`, `3y` and `live`, by period."""
-    found: dict[str, dict[str, float]] = {"all": {}}
-    for period, metric, value in session.rows(
-        "SELECT period, metric, value FROM store.metrics WHERE run_id = ? AND as_of = ? "
-        "AND period IN ('all', '1y', '3y', 'live') AND value NOTNULL",
-        run_id,
-        night,
-    ):
-        found.setdefault(period, {})[metric] = value
-    return found
 
 
 def spec_text_of(session: Session, run_id: str) -> str:

@@ -1,4 +1,4 @@
-"""Track records: resuming one, extending it, and forking it when its data was restated."""
+"""Track records: beginning one, extending it, and forking it when its data was restated."""
 
 from dataclasses import dataclass, fields
 from datetime import date
@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from indexlab.arrays import as_days
-from indexlab.optimization.statuses import SUCCEEDED
-from indexlab.simulation.record import LATE_COLUMNS, REAL, REBALANCE_COLUMNS, Record, Resume
+from indexlab.simulation.record import LATE_COLUMNS, REAL, REBALANCE_COLUMNS, Record
+from indexlab.warehouse.records import Records
 from indexlab.warehouse.session import Session
 
 _DATED = ("returns", "rebalances", "weights", "events", "contributions", "exposures")
@@ -48,38 +48,15 @@ def current_runs(session: Session) -> dict[str, Run]:
     }
 
 
-def data_used(session: Session, run: Run) -> DataUsed:
-    return DataUsed(
-        *session.rows("SELECT digests_from, digests, tickers FROM store.runs WHERE run_id = ?", run.run_id)[0]
-    )
+def data_used(records: Records, run: Run) -> DataUsed:
+    (row,) = records.listed(run.run_id, "SELECT run_id, digests_from, digests, tickers FROM store.runs", "run_id")
+    return DataUsed(row["digests_from"], row["digests"], row["tickers"])
 
 
-def resume_from(session: Session, run_id: str, keep: date, since: date | None = None) -> Resume:
-    """The decisions up to `keep` that the run's books replay: all, or those from the last trade up to `since` on."""
-    log = session.rows(
-        f"""SELECT book, date, status IN {SUCCEEDED}, forecast_tracking_error / risk_scale FROM store.rebalances
-        WHERE run_id = ? AND date <= ? ORDER BY date""",
-        run_id,
-        keep,
-    )
-    own = [(day, succeeded) for book, day, succeeded, _ in log if book == REAL]
-    trades = [day for day, succeeded in own if succeeded and since and day <= since]
-    begin, wealth = date.min, 1.0
-    if len(trades) > 1:
-        begin = trades[-1]
-        wealth = session.value("SELECT wealth FROM store.returns WHERE run_id = ? AND date = ?", run_id, begin)
-    where = "WHERE run_id = $1 AND date BETWEEN $2 AND $3"
-    weights = session.frame(
-        f"""SELECT book, date, ticker, weight, previous_weight FROM store.weights SEMI JOIN
-            (SELECT book, date FROM store.rebalances {where} AND status IN {SUCCEEDED}) USING (book, date)
-        {where} QUALIFY weight <> 0 OR date = min(date) OVER (PARTITION BY book)
-            OR ticker = min(ticker) OVER (PARTITION BY book, date)""",
-        run_id,
-        begin,
-        keep,
-    )
-    forecasts = [(book, day, forecast) for book, day, _, forecast in log if forecast is not None]
-    return Resume(np.datetime64(keep), as_days([day for day, _ in own]), weights, forecasts, wealth)
+def solve_seconds(session: Session) -> dict[str, float]:
+    """By run: what its last rebalance took, with its shadows'."""
+    totals = "SELECT run_id, date, coalesce(sum(seconds), 0) AS seconds FROM store.rebalances GROUP BY ALL"
+    return dict(session.rows(f"SELECT run_id, arg_max(seconds, date) FROM ({totals}) GROUP BY run_id"))
 
 
 def cashed_early(session: Session, tickers: list[str]) -> set[str]:

@@ -46,7 +46,8 @@ class ResultVerbs(Folder):
         require_metrics(shown := as_names(metrics) or HEADLINE, metric_names(), "--metric")
         board = Board(*as_span(start, end), tuple(dict.fromkeys(shown)), live, yearly, with_index)
         with self._reader.read() as session:
-            return results.rank(session, self._runs(session, models, index, least=0), board)
+            runs = self._runs(session, models, index, least=0)
+            return results.rank(runs, results.tracks_of(session, runs), board)
 
     def compare(
         self,

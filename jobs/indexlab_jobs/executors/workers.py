@@ -1,7 +1,8 @@
 """Running tasks in processes on this machine."""
 
+import atexit
+import gc
 import os
-import pickle
 import shutil
 import signal
 import threading
@@ -18,6 +19,7 @@ import numpy as np
 
 from indexlab.errors import IndexlabError
 from indexlab.market.market import Market
+from indexlab_jobs.executors import mapped
 from indexlab_jobs.executors.tasks import Failure, Progress, Task, attempt
 
 _FEW_STEPS = 20
@@ -76,6 +78,7 @@ def _start_worker(parent: int) -> None:
                 time.sleep(0.2)
         os._exit(1)
 
+    atexit.register(gc.freeze)  # the parent waits for its exit, which a last collection would hold up
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     if hasattr(os, "nice"):
         os.nice(5)  # the parent stores every result, so it must not queue for a core
@@ -84,8 +87,7 @@ def _start_worker(parent: int) -> None:
 
 @cache
 def _shared(folder: Path) -> tuple[dict[str, Market], np.ndarray]:
-    with (folder / "markets").open("rb") as stream:
-        return pickle.load(stream), np.memmap(folder / "steps", dtype=np.int64, mode="r+")
+    return mapped.load(folder / "markets"), np.memmap(folder / "steps", dtype=np.int64, mode="r+")
 
 
 def _work(folder: Path, number: int, task: Task) -> Any:
@@ -105,8 +107,7 @@ def in_workers(
     folder = scratch / "workers"
     try:
         folder.mkdir(exist_ok=True)
-        with (folder / "markets").open("wb") as stream:
-            pickle.dump(markets, stream, protocol=5)
+        mapped.dump(markets, folder / "markets")
         np.full(len(tasks), -1, dtype=np.int64).tofile(folder / "steps")
     except OSError as error:
         raise IndexlabError(
@@ -125,7 +126,9 @@ def in_workers(
                 while queue and len(running) < 5 * width:
                     running[pool.submit(_work, folder, queue[-1], tasks[queue[-1]].fetched())] = queue[-1]
                     queue.pop()
-                for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                # One at a time, so that the workers have a full queue while the caller stores.
+                done = wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done
+                if future := next((each for each in running if each in done), None):
                     result = future.result()
                     yield running.pop(future), result
                 progress(int(np.maximum(steps, 0).sum()), total)
