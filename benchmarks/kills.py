@@ -53,7 +53,7 @@ def defer_a_comparison(space: Workspace) -> None:
 
 
 def main(kills: int, seed: int) -> None:
-    """The steps are an import, a first job and a night. MLflow stores paths, so every trial is in the same folder."""
+    """MLflow stores paths, so every trial is in the same folder."""
     chance = random.Random(seed)
     with TemporaryDirectory(prefix="indexlab-kills-") as folder:
         scratch = Path(folder)
@@ -62,21 +62,23 @@ def main(kills: int, seed: int) -> None:
         space.add_models(MODELS)
         space.sync()  # making MLflow's store would take up most of the first job; a test kills it there
         SMALL.prices.to_csv(prices := scratch / "prices.csv", index=False)
+        run = ["run", "--workers", "2"]
         steps = {
             "import": (["import", "prices", str(prices)], lambda: space.import_prices(prices)),
-            "first job": (["run", "--workers", "2", "--as-of", f"{DAYS[300]:%F}"], lambda: space.run(DAYS[300])),
-            "night": (["run", "--workers", "2"], space.run),
+            "first job": ([*run, "--as-of", f"{DAYS[300]:%F}"], lambda: space.run(DAYS[300])),
+            "night": ([*run, "--as-of", f"{DAYS[301]:%F}"], lambda: space.run(DAYS[301])),
+            "month": (run, space.run),
         }
         durations, expected = {}, {}
         for name, (words, _) in steps.items():
-            if name == "night":
+            if name == "month":
                 defer_a_comparison(space)
             shutil.copytree(space.path, scratch / name)
             durations[name], expected[name] = command(space, *words)[0], results(space)
         prices_stored, done = len(space.sql("FROM prices")), 0
 
         while done < kills:
-            name = ("import", "first job", "night", "first job", "night")[done % 5]
+            name = ("import", "first job", "night", "month", "night")[done % 5]
             shutil.rmtree(space.path)
             shutil.copytree(scratch / name, space.path)
             if took := kill(space, steps[name][0], moment := chance.uniform(0.2, 1) * durations[name]):
@@ -91,7 +93,7 @@ def main(kills: int, seed: int) -> None:
                 assert_mirrored(space)
                 solved = space.sql("SELECT sum(rebalances) FROM job_outcomes").iloc[0, 0]
                 assert solved == len(space.sql("FROM rebalance_log")), "finished work was redone"
-                assert space.sql("FROM rankings")["comparison_id"].nunique() == (name == "night")
+                assert space.sql("FROM rankings")["comparison_id"].nunique() == (name == "month")
             print(f"{done}: {name} killed at {moment:.1f} of {durations[name]:.1f} s; the same rows.", flush=True)
 
 
