@@ -1,7 +1,6 @@
 """One rebalance of a broad index, with far more assets than dates, on synthetic markets."""
 
 import json
-import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -44,6 +43,12 @@ def wide(bench: Bench) -> None:
     show("sampled, a month later", many[2], few[2], "≤ 15")
 
 
+def _peak_gigabytes() -> float:
+    """On Linux. `getrusage` would count the peak of the process that started this one."""
+    status = Path("/proc/self/status")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 2**20 if status.exists() else float("nan")
+
+
 def _measure(home: Path, keys: dict[str, object]) -> list[float]:
     (spec,) = resolve({"index": "broad", "window": 250, **keys})
     with Warehouse(home).read() as session:
@@ -53,7 +58,7 @@ def _measure(home: Path, keys: dict[str, object]) -> list[float]:
     later, traded = timed(lambda: Rebalancer(market, last).decide(spec, bought.after), repeats=2)
     for decision in (bought, traded):
         assert decision.succeeded, decision.solution.reason
-    return [first, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, later]
+    return [first, _peak_gigabytes(), later]
 
 
 if __name__ == "__main__":
