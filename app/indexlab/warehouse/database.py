@@ -17,7 +17,7 @@ import duckdb
 
 from indexlab.errors import IndexlabError, InputError
 from indexlab.warehouse.locking import Busy, write_lock
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.session import Session, interruptible
 from indexlab_migrations import REVISIONS
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ class Warehouse:
     @contextmanager
     def _attach(self) -> Iterator[Session]:
         # From a fresh in-memory connection: DuckDB caches an opened file by its path, and would show a stale one.
-        with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+        with interruptible(), duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
             path = str(self.published).replace("'", "''")
             try:
                 _quieten(connection)
@@ -216,6 +216,7 @@ class Warehouse:
                 "Check free disk space and memory, then run the command again; finished work is kept.",
             ) from None
 
+    @interruptible()
     def _open(self) -> duckdb.DuckDBPyConnection:
         readers_wait = False
         if self.published.exists():
@@ -248,6 +249,7 @@ class Warehouse:
         _quieten(connection)
         return connection
 
+    @interruptible()
     def _publish(self) -> None:
         if not self._unpublished.exists():
             return

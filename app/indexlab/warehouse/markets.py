@@ -20,7 +20,6 @@ from indexlab.market.tickers import identity, traded_as
 from indexlab.warehouse.session import Session
 from indexlab.warehouse.signals import read_signals, signal_names
 
-_ROWS_AT_ONCE = 1_000_000
 _DAY = "date - DATE '1970-01-01'"  # as NumPy counts them
 
 
@@ -53,8 +52,7 @@ def read_panel(session: Session, source: str, names: Iterable[str], as_of: date 
         caps = returns.copy() if counts.any() else None
         first_cell = np.searchsorted(days, np.arange(days[0], days[-1] + 1)) * len(names) if len(days) else days
         wanted = f'{_DAY}, "at", total_return' + ("" if caps is None else ", market_cap")
-        query = session.connection.execute(f"SELECT {wanted} {rows}", [as_of or date.max])
-        for batch in query.to_arrow_reader(_ROWS_AT_ONCE):
+        for batch in session.batches(f"SELECT {wanted} {rows}", as_of or date.max):
             day, column, values, *sizes = (each.to_numpy(zero_copy_only=False) for each in batch.columns)
             cells = first_cell[day - days[0]] + column
             returns.ravel()[cells], observed.ravel()[cells] = values, True

@@ -1,7 +1,7 @@
-"""One open connection, with results always fetched whole."""
+"""One open connection."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -9,10 +9,23 @@ import duckdb
 import pandas as pd
 import pyarrow as pa
 
+_ROWS_AT_ONCE = 1_000_000
+
 
 def now() -> datetime:
     """Every stored time is UTC."""
     return datetime.now(UTC).replace(tzinfo=None)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """DuckDB reports Ctrl-C as an error, which would be taken for a failure and passed over."""
+    try:
+        yield
+    except (RuntimeError, duckdb.Error) as error:
+        if isinstance(error.__cause__, KeyboardInterrupt) or str(error).startswith("KeyboardInterrupt"):
+            raise KeyboardInterrupt from None
+        raise
 
 
 class Session:
@@ -23,6 +36,7 @@ class Session:
     def execute(self, sql: str, *parameters: object) -> None:
         self.rows(sql, *parameters)
 
+    @interruptible()
     def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
         return self.connection.execute(sql, parameters).fetchall()
 
@@ -37,20 +51,28 @@ class Session:
     def value(self, sql: str, *parameters: object) -> Any:
         return next(iter(self.column(sql, *parameters)), None)
 
+    @interruptible()
     def frame(self, sql: str, *parameters: object) -> pd.DataFrame:
         return self.connection.execute(sql, parameters).df()
 
+    @interruptible()
     def arrow(self, sql: str, *parameters: object) -> pa.Table:
         return self.connection.execute(sql, parameters).to_arrow_table()
+
+    @interruptible()
+    def batches(self, sql: str, *parameters: object) -> pa.RecordBatchReader:
+        """A large result in pieces. Read them all before the next query."""
+        return self.connection.execute(sql, parameters).to_arrow_reader(_ROWS_AT_ONCE)
 
     @contextmanager
     def given(self, rows: pd.DataFrame | pa.Table) -> Iterator[None]:
         """Offer rows to the queries inside as the table `given`. Through Arrow, a frame's NaN becomes NULL."""
         table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1) if isinstance(rows, pd.DataFrame) else rows
-        self.connection.register("given", table)
-        yield
-        # After an error the transaction is dead, and a second error would hide the first.
-        self.connection.unregister("given")
+        with interruptible():
+            self.connection.register("given", table)
+            yield
+            # After an error the transaction is dead, and a second error would hide the first.
+            self.connection.unregister("given")
 
     def append(self, table: str, rows: pd.DataFrame | pa.Table, **constants: object) -> None:
         """Bulk-load rows by column name, each with the same `constants`."""
@@ -95,13 +117,11 @@ class Session:
     @contextmanager
     def transaction(self, keep: bool = True) -> Iterator[None]:
         """All or nothing; without `keep`, nothing."""
-        self.connection.begin()
         try:
+            self.execute("BEGIN")
             yield
+            self.execute("COMMIT" if keep else "ROLLBACK")
         except BaseException:
-            self.connection.rollback()
+            with suppress(duckdb.TransactionException):  # it had not begun, or has ended
+                self.execute("ROLLBACK")
             raise
-        if keep:
-            self.connection.commit()
-        else:
-            self.connection.rollback()

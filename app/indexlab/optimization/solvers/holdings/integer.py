@@ -29,7 +29,8 @@ def solve_integer(problem: Problem, relaxation: Problem, relaxed: Solution, goal
     integral = [each for each in problem.constraints if isinstance(each, Holdings | FirstOrder)]
     names = " and ".join(each.describe(window) for each in integral)
     nodes = next((each.node_limit for each in integral if isinstance(each, Holdings)), _NODES)
-    settings = {"limits/gap": PROVEN_GAP / 2, "limits/totalnodes": nodes, **_QUICKER}
+    # Left to catch Ctrl-C, SCIP would end only this solve, and the job would store it as failed and go on.
+    settings = {"limits/gap": PROVEN_GAP / 2, "limits/totalnodes": nodes, "misc/catchctrlc": False, **_QUICKER}
     for _ in range(MOST_ROUNDS):
         portfolio, statement = formulate(problem, goal)
         status = run(statement, solver="SCIP", scip_params=settings)

@@ -1,0 +1,43 @@
+"""Ctrl-C stops a job, also where a library would make a mere error of it."""
+
+import os
+import signal
+import threading
+
+import pytest
+
+from indexlab.warehouse.records import Records
+from tests.support import DAYS, assert_mirrored, model
+
+
+def press_ctrl_c(after):
+    threading.Timer(after, os.kill, [os.getpid(), signal.SIGINT]).start()
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_raises():
+    """A shell starts its background jobs with that signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_during_a_query_for_mlflow(mirrored, monkeypatch, caplog):
+    def endless(records, run_id):
+        press_ctrl_c(0.3)
+        records._session.value("SELECT count(*) FROM range(1e15::BIGINT)")
+
+    mirrored.add_models(model("m", "equal_weight"))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Records, "exposures", endless)
+        mirrored.run(DAYS[100])
+    assert mirrored.sql("FROM job_history")["status"].item() == "interrupted" and "MLflow" not in caplog.text
+    assert mirrored.run(DAYS[100]).ok
+    assert_mirrored(mirrored)
+
+
+def test_during_a_users_query(space):
+    space.sql("SELECT 1")
+    with pytest.raises(KeyboardInterrupt):
+        press_ctrl_c(1)
+        space.sql("SELECT count(*) FROM range(1e15::BIGINT)")
