@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +11,7 @@ import indexlab
 from benchmarks import literal
 from indexlab.optimization.solve import solve
 from indexlab.optimization.solvers.convex.continuous import solve_continuous
-from tests.support import random_frames, random_problem
+from tests.support import ROOT, random_frames, random_problem
 
 RISKS = ["mean", "semideviation", "shortfall", "expectile", "maximum"]
 SCORES = ["squared", "absolute", "quantile", "expectile", "linex"]
@@ -169,3 +173,18 @@ def test_preselection_keeps_the_best(by):
         returns, index, preset="equal_weight", preselect={"by": by, "top": 3}, index_weights=weights
     )
     assert set(found.weights[found.weights > 0].index) == set(scores.nlargest(3).index)
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_the_process_that_compiles_gets_the_bits_of_those_that_load_its_code(tmp_path):
+    script = f"""
+from indexlab.optimization.solve import solve
+from tests.support import random_problem
+for risk in {list(RISKS)}:
+    found = solve(random_problem(dict(objective=dict(kind="risk_score", risk=risk)), size=16, length=1000))
+    print(found.solver, found.weights.tolist())
+"""
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "cwd": ROOT, "text": True}
+    first, later = (subprocess.check_output([sys.executable, "-c", script], **options) for _ in range(2))
+    assert first == later and first.count("compiled") == len(RISKS) and any(tmp_path.rglob("*.nbc"))
