@@ -25,12 +25,13 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 def pytest_collection_modifyitems(items):
     """A test is slow if it says so, or needs a workspace, a process or the real data.
 
-    It is thorough if it says so, reads the real data, or kills or serves processes.
+    It is thorough if it says so, reads the real data, runs the examples, or kills, serves or browses.
     """
     for item in items:
         if {"blank", "release", "start", "real_data"} & set(item.fixturenames):
             item.add_marker("slow")
-        if "real_data" in item.fixturenames or item.path.name in ("test_crashes.py", "test_compose.py"):
+        is_lengthy = item.path.name in ("test_crashes.py", "test_compose.py") or item.path.parent.name == "browser"
+        if is_lengthy or {"real_data", "stand_in"} & set(item.fixturenames):
             item.add_marker("thorough")
 
 
