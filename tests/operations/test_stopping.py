@@ -1,7 +1,9 @@
 """Ctrl-C stops a job, also where a library would make a mere error of it."""
 
+import faulthandler
 import os
 import signal
+import sys
 import threading
 
 import pytest
@@ -16,9 +18,11 @@ def press_ctrl_c(after):
 
 @pytest.fixture(autouse=True)
 def ctrl_c_raises():
-    """A shell starts its background jobs with that signal ignored."""
+    """A shell starts its background jobs with that signal ignored. The queries are endless, so a miss must end too."""
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    faulthandler.dump_traceback_later(300, exit=True, file=sys.__stderr__)
     yield
+    faulthandler.cancel_dump_traceback_later()
     signal.signal(signal.SIGINT, before)
 
 
@@ -38,6 +42,7 @@ def test_during_a_query_for_mlflow(mirrored, monkeypatch, caplog):
 
 def test_during_a_users_query(space):
     space.sql("SELECT 1")
-    with pytest.raises(KeyboardInterrupt):
-        press_ctrl_c(1)
-        space.sql("SELECT count(*) FROM range(1e15::BIGINT)")
+    for _ in range(5):  # since the query falls to one of DuckDB's own threads only at times
+        with pytest.raises(KeyboardInterrupt):
+            press_ctrl_c(1)
+            space.sql("SELECT count(*) FROM range(1e15::BIGINT)")

@@ -36,9 +36,18 @@ class Session:
     def execute(self, sql: str, *parameters: object) -> None:
         self.rows(sql, *parameters)
 
-    @interruptible()
+    @contextmanager
+    def _query(self, sql: str, parameters: tuple[object, ...]) -> Iterator[duckdb.DuckDBPyConnection]:
+        try:
+            with interruptible():
+                yield self.connection.execute(sql, parameters)
+        except KeyboardInterrupt:
+            self.connection.interrupt()  # or DuckDB's own threads would go on, and closing would wait for them
+            raise
+
     def rows(self, sql: str, *parameters: object) -> list[tuple[Any, ...]]:
-        return self.connection.execute(sql, parameters).fetchall()
+        with self._query(sql, parameters) as result:
+            return result.fetchall()
 
     def records(self, sql: str, *parameters: object) -> list[dict[str, Any]]:
         rows = self.rows(sql, *parameters)
@@ -51,18 +60,18 @@ class Session:
     def value(self, sql: str, *parameters: object) -> Any:
         return next(iter(self.column(sql, *parameters)), None)
 
-    @interruptible()
     def frame(self, sql: str, *parameters: object) -> pd.DataFrame:
-        return self.connection.execute(sql, parameters).df()
+        with self._query(sql, parameters) as result:
+            return result.df()
 
-    @interruptible()
     def arrow(self, sql: str, *parameters: object) -> pa.Table:
-        return self.connection.execute(sql, parameters).to_arrow_table()
+        with self._query(sql, parameters) as result:
+            return result.to_arrow_table()
 
-    @interruptible()
     def batches(self, sql: str, *parameters: object) -> pa.RecordBatchReader:
         """A large result in pieces. Read them all before the next query."""
-        return self.connection.execute(sql, parameters).to_arrow_reader(_ROWS_AT_ONCE)
+        with self._query(sql, parameters) as result:
+            return result.to_arrow_reader(_ROWS_AT_ONCE)
 
     @contextmanager
     def given(self, rows: pd.DataFrame | pa.Table) -> Iterator[None]:
