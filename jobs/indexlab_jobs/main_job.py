@@ -117,7 +117,8 @@ class _Job:
     def update(self, models: list[Registered], settings: Settings, warehouse: Warehouse, progress: Progress) -> None:
         due, run = self.due(models), settings.run
         with early_workers(run.workers, run.cluster, sum(map(len, due.values())), simulate.__module__) as ready:
-            if plans := _interleaved(self.plan(due), runs.solve_seconds(self.session) if due else {}):
+            if plans := self.plan(due):
+                plans = _interleaved(plans, runs.solve_seconds(self.session))
                 tasks = [plan.task for plan in plans if plan.task]
                 finished = execute(self.markets, tasks, run.workers, run.cluster, warehouse.private, progress, ready)
                 with closing(finished), self.session.one_thread():

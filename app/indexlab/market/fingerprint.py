@@ -21,9 +21,8 @@ class Fingerprints:
     """Computes a market's digests, once for all the models that share a universe."""
 
     market: Market
-    _known: dict[tuple[Universe, tuple[str, ...]], tuple[Digests, int]] = field(
-        default_factory=dict
-    )  # whole from a row
+    # Each with the row from which on it is whole.
+    _known: dict[tuple[Universe, tuple[str, ...]], tuple[Digests, int]] = field(default_factory=dict)
 
     def of(self, universe: Universe, tickers: tuple[str, ...], needs: Needs, first: int, last: int) -> Digests:
         """From row to row: digests of the index, the membership, these tickers, and what else a model needs."""

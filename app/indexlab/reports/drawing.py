@@ -127,11 +127,7 @@ def _line(trace: Trace, x: Vector, y: Vector) -> str:
     if not (known := np.isfinite(y)).any():
         return ""
     x, y, colour = x[known], y[known], _colour(trace)
-    dots = (
-        "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x.tolist(), y.tolist(), strict=True))
-        if len(x) <= _MOST_MARKERS
-        else ""
-    )
+    dots = "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x, y, strict=True)) if len(x) <= _MOST_MARKERS else ""
     if trace["line"].get("shape") == "hv":
         x, y = np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]
     if len(x) > 2 * _WIDTH:
