@@ -1,14 +1,16 @@
 import json
 import shutil
+import sys
 import tarfile
 from pathlib import Path
 
 import pytest
 
 from indexlab import Workspace
-from tests.release.make_workspace import HOME, move_mlflow
+from tests.release.make_workspace import HOME, install_plugin, move_mlflow
 
 ARCHIVES = sorted(Path(__file__).parent.glob("format-*.tar.xz"))
+FIRST_FORMAT = ARCHIVES[0]
 
 
 @pytest.fixture(scope="session", params=ARCHIVES, ids=lambda path: path.name.partition(".")[0])
@@ -26,8 +28,10 @@ def given(release):
 
 
 @pytest.fixture
-def old(release, tmp_path):
-    """That release's workspace, not yet opened."""
+def old(release, tmp_path, monkeypatch):
+    """That release's workspace, not yet opened, with its plug-in installed."""
+    monkeypatch.delitem(sys.modules, "worst_shortfall", raising=False)
+    monkeypatch.syspath_prepend(install_plugin(release / "examples" / "plugin", tmp_path / "site"))
     home = shutil.copytree(release / "home", tmp_path.resolve() / "old")
     move_mlflow(home, HOME, home)
     (home / "indexlab.toml").write_text("[run]\nworkers = 1\n")

@@ -138,4 +138,5 @@ def surface():
 
 
 if __name__ == "__main__":
-    print("\n".join(sorted(surface() - recorded("released.txt"))))
+    for line in sorted(surface() - recorded("released.txt")):
+        print(line)

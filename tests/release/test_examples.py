@@ -1,7 +1,6 @@
 """Today's examples run, and so do each release's, unedited."""
 
 import sys
-import tomllib
 
 import pandas as pd
 import pytest
@@ -10,6 +9,7 @@ import yaml
 from benchmarks.data import load_synthetic
 from indexlab import backtest
 from indexlab.market.synthetic import synthetic_market, synthetic_signals, synthetic_volumes
+from tests.release.make_workspace import install_plugin
 from tests.support import ROOT, new_workspace, random_frames
 
 EXAMPLES = ROOT / "examples"
@@ -65,15 +65,9 @@ def test_a_releases_examples_are_todays_or_still_run(tmp_path, stand_in, release
 
 @pytest.mark.parametrize("released", [False, True])
 def test_an_objective_from_another_package(tmp_path, monkeypatch, release, released):
-    """Its metadata is written here as an installer would, from the example's own pyproject.toml."""
     folder = (release / "examples" if released else EXAMPLES) / "plugin"
-    ((group, points),) = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["entry-points"].items()
-    (about := tmp_path / "worst_shortfall-1.0.dist-info").mkdir()
-    (about / "METADATA").write_text("Name: worst-shortfall\nVersion: 1.0\n")
-    (about / "entry_points.txt").write_text(f"[{group}]\n" + "".join(f"{k} = {v}\n" for k, v in points.items()))
     monkeypatch.delitem(sys.modules, "worst_shortfall", raising=False)
-    for path in (tmp_path, folder):
-        monkeypatch.syspath_prepend(path)
+    monkeypatch.syspath_prepend(install_plugin(folder, tmp_path))
     returns, index, *_ = random_frames()
     keys = {"window": 60, "rebalance": 10, "constraints": {"max_weight": 0.3}}
     theirs = backtest(returns, index, keys, objective={"kind": "worst_shortfall", "count": 3})

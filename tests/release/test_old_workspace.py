@@ -10,6 +10,7 @@ from indexlab.simulation.rules import RULES_VERSION
 from indexlab.tracking.store import Store
 from indexlab.warehouse.database import Warehouse
 from tests.processes import die_at
+from tests.release.conftest import FIRST_FORMAT
 from tests.support import assert_same, new_workspace, results, wait_until
 
 KEPT = (
@@ -113,6 +114,7 @@ def test_a_kill_during_the_migration_loses_nothing(old, release, stage):
     assert_whole(old, release)
 
 
+@pytest.mark.parametrize("release", [FIRST_FORMAT], indirect=True, ids=["format-1"])
 def test_a_seven_day_yield_divided_by_252_is_flagged_until_it_is_imported_again(old, release):
     assert "overstated_rate" in set(old.check()["kind"])
     was = old.sql("FROM factors WHERE factor = 'RF' ORDER BY date")["value"]
