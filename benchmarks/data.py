@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from indexlab import Workspace
-from indexlab.market.synthetic import synthetic_market
+from indexlab.synthetic.market import synthetic_market
 
 DATA = Path(__file__).parent.parent.parent / "shared" / "data"
 

@@ -19,7 +19,8 @@ from indexlab import Workspace
 from indexlab.market.market import Market
 from indexlab.market.needs import NOTHING, Needs
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.markets import load_market
+from indexlab.warehouse.imported.markets import load_market
+from indexlab.warehouse.imported.snapshot import Snapshot
 
 T = TypeVar("T")
 RELEASE = "0ac2164"
@@ -63,7 +64,7 @@ class Bench:
     def market(self, index: str, universe: str | None = None, needs: Needs = NOTHING) -> Market:
         if (key := (index, universe, needs)) not in self._markets:
             with Warehouse(self._loaded).read() as session:
-                self._markets[key] = load_market(session, index, [universe], needs=needs)
+                self._markets[key] = load_market(Snapshot(session), index, [universe], needs=needs)
         return self._markets[key]
 
 

@@ -8,10 +8,11 @@ from pathlib import Path
 from benchmarks.harness import Bench, show, timed
 from indexlab import Workspace
 from indexlab.catalog.resolve import resolve
-from indexlab.market.synthetic import synthetic_market
 from indexlab.simulation.rebalance import Rebalancer
+from indexlab.synthetic.market import synthetic_market
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.markets import market_for
+from indexlab.warehouse.imported.markets import market_for
+from indexlab.warehouse.imported.snapshot import Snapshot
 
 
 def load_broad(space: Workspace, members: int, days: int) -> Workspace:
@@ -52,7 +53,7 @@ def _peak_gigabytes() -> float:
 def _measure(home: Path, keys: dict[str, object]) -> list[float]:
     (spec,) = resolve({"index": "broad", "window": 250, **keys})
     with Warehouse(home).read() as session:
-        market = market_for(session, [spec])
+        market = market_for(Snapshot(session), [spec])
     last = len(market.dates) - 1
     first, bought = timed(lambda: Rebalancer(market, last - 21).decide(spec, None), repeats=3)
     later, traded = timed(lambda: Rebalancer(market, last).decide(spec, bought.after), repeats=2)

@@ -18,9 +18,9 @@ from indexlab.market.assemble import MarketData, assemble
 from indexlab.market.constituents import Constituents
 from indexlab.market.needs import Need
 from indexlab.market.panel import Panel
-from indexlab.market.synthetic import synthetic_market
 from indexlab.simulation.posing import pose
 from indexlab.simulation.windows import cut_window
+from indexlab.synthetic.market import synthetic_market
 from indexlab.tracking.model_registry import registered_name
 from indexlab.tracking.store import Store
 

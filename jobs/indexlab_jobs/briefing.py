@@ -8,8 +8,8 @@ from indexlab.errors import IndexlabError
 from indexlab.fund.tonight import tonight
 from indexlab.reports import files, page
 from indexlab.settings import Settings
-from indexlab.warehouse import registry, results
 from indexlab.warehouse.database import Warehouse
+from indexlab.warehouse.results import registry, track_records
 
 
 def brief(warehouse: Warehouse, settings: Settings) -> tuple[list[str], list[str]]:
@@ -23,7 +23,7 @@ def brief(warehouse: Warehouse, settings: Settings) -> tuple[list[str], list[str
                 summary += night.summary()
                 if settings.report.nightly:
                     (folder := warehouse.home / settings.report.folder).mkdir(parents=True, exist_ok=True)
-                    html = page.report(session, night, results.chosen_runs(session, index=index))
+                    html = page.report(session, night, track_records.chosen_runs(session, index=index))
                     files.write_file(folder / _file_name(index), html)
             except (IndexlabError, OSError) as error:
                 cause = getattr(error, "cause", None) or f"{error}."

@@ -13,8 +13,10 @@ from indexlab.arrays import Dates, as_days
 from indexlab.errors import InputError
 from indexlab.market.index_weights import weighted_returns
 from indexlab.market.market import RISK_FREE, Market
-from indexlab.warehouse import findings, markets
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import coverage, markets
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import findings
 
 _TICKERS_AT_ONCE = 1500
 _WEIGHT_SUM_TOLERANCE = 0.01
@@ -22,16 +24,16 @@ _WEIGHT_SUM_TOLERANCE = 0.01
 
 def check_data(session: Session, loaded: Mapping[str, Market]) -> None:
     """Store what is wrong with the data. `loaded` are whole markets that the caller has at hand."""
-    counts = findings.prices_per_date(session)
+    counts = coverage.prices_per_date(Snapshot(session))
     dates = as_days(counts["date"])
     stray, found = quality.stray_dates(dates, counts["prices"].to_numpy(dtype=float))
-    tickers = sorted(markets.priced_tickers(session))
+    tickers = sorted(markets.priced_tickers(Snapshot(session)))
     for begin in range(0, len(tickers), _TICKERS_AT_ONCE):
         found += quality.asset_findings(
-            markets.read_prices(session, tickers[begin : begin + _TICKERS_AT_ONCE]), dates[~stray]
+            markets.read_prices(Snapshot(session), tickers[begin : begin + _TICKERS_AT_ONCE]), dates[~stray]
         )
 
-    for name, first, last in findings.factor_spans(session):
+    for name, first, last in coverage.factor_spans(Snapshot(session)):
         if name == RISK_FREE and len(dates) > 1 and dates[1] < np.datetime64(first):
             message = f"{name} begins on {first}, after the prices, and counts as zero before. Import a longer history."
             found.append(Finding("factor_lag", None, name, dates[0], first - timedelta(days=1), message))
@@ -41,13 +43,13 @@ def check_data(session: Session, loaded: Mapping[str, Market]) -> None:
             )
             message = f"{name} ends on {last}, {behind} date(s) before the prices. {use}; import a newer file."
             found.append(Finding("factor_lag", None, name, last + timedelta(days=1), dates[-1], message))
-    if span := findings.overstated_rate(session):
+    if span := coverage.overstated_rate(Snapshot(session)):
         message = (
             f"{RISK_FREE} has seven dates a week, yet was stored as a yearly yield divided by 252, which overstates it "
             "by 45%. Import that file again; the runs that read it are then restated."
         )
         found.append(Finding("overstated_rate", None, RISK_FREE, *span, message))
-    for index, day, total in findings.snapshot_totals(session):
+    for index, day, total in coverage.snapshot_totals(Snapshot(session)):
         if abs(total - 1) > _WEIGHT_SUM_TOLERANCE:
             message = (
                 f"The weights of {index} on {day} sum to {total:.4g}, not 1. They are rescaled; "
@@ -61,9 +63,9 @@ def check_data(session: Session, loaded: Mapping[str, Market]) -> None:
 
 
 def _arrival_findings(session: Session, priced: Dates) -> Iterator[Finding]:
-    yield from volume_findings(findings.volume_dates(session), priced)
-    if len(arrivals := findings.signal_arrivals(session)):
-        reach = dict(findings.signal_reach(session, priced[-1].item()))
+    yield from volume_findings(coverage.volume_dates(Snapshot(session)), priced)
+    if len(arrivals := coverage.signal_arrivals(Snapshot(session))):
+        reach = dict(coverage.signal_reach(Snapshot(session), priced[-1].item()))
         for name, rows in arrivals.groupby("name"):
             yield from signal_findings(
                 name, as_days(rows["known_on"]), rows["assets"].to_numpy(), reach[name], priced[-1]
@@ -75,23 +77,23 @@ def _index_findings(session: Session, loaded: Mapping[str, Market], priced: Date
         "Against adjusted stocks it shows about 2 points a year of false excess return; import a total-return series."
     )
     suspects = {}
-    for kind, name, first, last, source in findings.unadjusted_series(session):
+    for kind, name, first, last, source in coverage.unadjusted_series(Snapshot(session)):
         if kind == "asset":
             message = f"{name} comes from closes that may lack dividends ({source}). Import adjusted ones."
             yield Finding("unadjusted_prices", None, name, first, last, message)
         else:
             suspects[name] = first, last, f"its closes were never adjusted for dividends ({source})"
-    series, twins, factors = {}, {}, markets.read_factors(session, markets.factor_names(session))
-    for index in markets.indices(session):
+    series, twins, factors = {}, {}, markets.read_factors(Snapshot(session), markets.factor_names(Snapshot(session)))
+    for index in markets.indices(Snapshot(session)):
         try:
-            market = loaded.get(index) or markets.load_market(session, index)
+            market = loaded.get(index) or markets.load_market(Snapshot(session), index)
         except InputError:
             continue  # a list of members with no series is a universe, not an index
         found = list(quality.index_findings(market))
         yield from found
-        yield from agreement.disagreements(market, priced, findings.has_levels(session, index), factors)
+        yield from agreement.disagreements(market, priced, coverage.has_levels(Snapshot(session), index), factors)
         # An index built from a list, or set against only its surviving members, may be ahead by hindsight alone.
-        if markets.read_benchmark(session, index) is None:
+        if markets.read_benchmark(Snapshot(session), index) is None:
             continue
         series[index] = pd.Series(market.benchmark, market.dates), market.periods_per_year
         if market.weights is not None and index in market.members and not any("members" in each.kind for each in found):

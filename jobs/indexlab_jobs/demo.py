@@ -9,9 +9,9 @@ import pandas as pd
 from indexlab import settings
 from indexlab.catalog.presets import presets
 from indexlab.errors import InputError, listing
-from indexlab.market.synthetic import synthetic_market, synthetic_signals, synthetic_volumes
-from indexlab.market.vendor_files import vendor_tables
 from indexlab.reports.files import write_file
+from indexlab.synthetic.market import synthetic_market, synthetic_signals, synthetic_volumes
+from indexlab.synthetic.vendor_files import vendor_tables
 
 INDEX = "synthetic"
 FOLDER, _FILE_PREFIX = "demo-data", "synthetic_"

@@ -16,9 +16,10 @@ from indexlab.ingest.result import ImportResult
 from indexlab.ingest.series_store import SeriesError
 from indexlab.market.tickers import identity, traded_as
 from indexlab.settings import Feed
-from indexlab.warehouse import markets
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported.snapshot import Snapshot
 
 log = logging.getLogger("indexlab.import")
 _LEAVERS_FOR = timedelta(days=370)  # the longest usual holding period
@@ -81,11 +82,15 @@ def _last_stored(warehouse: Warehouse, feed: Feed) -> dict[str, date | None]:
         return dict.fromkeys(feed.tickers)
     index, tickers = feed.index if feed.kind == "benchmark" else None, list(feed.tickers)
     with warehouse.read() as session:
-        known = markets.last_dates(session, index)
+        known = markets.last_dates(Snapshot(session), index)
         if feed.members_of:
-            tickers += markets.members_since(session, feed.members_of, date.today() - _LEAVERS_FOR, listed_only=True)
+            tickers += markets.members_since(
+                Snapshot(session), feed.members_of, date.today() - _LEAVERS_FOR, listed_only=True
+            )
             # Whoever was a member since the start has a part in the history, which would else hold survivors only.
-            earlier = markets.members_since(session, feed.members_of, feed.start or date.min, listed_only=False)
+            earlier = markets.members_since(
+                Snapshot(session), feed.members_of, feed.start or date.min, listed_only=False
+            )
             tickers += [name for name in earlier if identity(name) not in known and name == traded_as(name)]
     if not tickers:
         raise InputError(f"'{feed.members_of}' has no members to fetch.", "Import its constituents.", place="Yahoo")

@@ -10,9 +10,11 @@ import pandas as pd
 from indexlab.errors import listing
 from indexlab.fund import limits
 from indexlab.settings import AlertSettings, Settings
-from indexlab.warehouse import imports, job_log, mirror_state
-from indexlab.warehouse.records import Records
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import coverage, imports
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import job_log, mirror_state
+from indexlab.warehouse.results.records import Records
 from indexlab_jobs.demo import is_all_demo
 
 Line = tuple[str, bool, str]
@@ -33,7 +35,7 @@ def status(session: Session, settings: Settings, night_problems: list[str]) -> p
 def _data(session: Session, alerts: AlertSettings) -> Iterator[Line]:
     used = {json.loads(model["spec"])["index"] for model in job_log.model_health(session)}
     sources = imports.history(session)
-    if len(ends := job_log.freshness(session)) and is_all_demo(sources):
+    if len(ends := coverage.freshness(Snapshot(session))) and is_all_demo(sources):
         yield "data", True, f"the demo's synthetic market, which ends on {ends['last_date'].max():%Y-%m-%d} for good"
         return
     for kind, name, last in ends.itertuples(index=False):
@@ -70,7 +72,7 @@ def _is_behind(model: dict[str, Any], last_dates: dict[str | None, date]) -> boo
 
 def _models(session: Session) -> Iterator[Line]:
     models = job_log.model_health(session)
-    ends = job_log.freshness(session).itertuples(index=False)
+    ends = coverage.freshness(Snapshot(session)).itertuples(index=False)
     last_dates = {name if kind == "benchmark" else None: last.date() for kind, name, last in ends if kind != "factor"}
     behind, fine = [], 0
     for model in models:

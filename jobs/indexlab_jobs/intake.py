@@ -14,7 +14,7 @@ from indexlab.ingest.tables.reading import Readables
 from indexlab.ingest.vocabulary import adding
 from indexlab.settings import Settings
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
 from indexlab_jobs.feeds import pull_feeds
 
 log = logging.getLogger("indexlab.import")

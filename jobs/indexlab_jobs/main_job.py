@@ -1,4 +1,4 @@
-"""The main job: bring every active model up to date, mirror it to MLflow, and publish."""
+"""The main job: bring every active model up to date, publish, and mirror to MLflow."""
 
 import logging
 from collections import Counter, deque
@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import date
-from functools import cached_property
 
 import pandas as pd
 
@@ -17,15 +16,16 @@ from indexlab.settings import Settings
 from indexlab.simulation.record import Record
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.simulation.walk import simulate
-from indexlab.tracking.mirror import Alongside, sync_or_warn
-from indexlab.warehouse import findings, imports, job_log, registry, results, runs
+from indexlab.tracking.mirror import sync_or_warn
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.markets import market_for
-from indexlab.warehouse.registry import Registered
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported.markets import market_for
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import findings, job_log, registry, runs, track_records
+from indexlab.warehouse.results.registry import Registered
 from indexlab_jobs import checks
 from indexlab_jobs.executors import Failure, Progress, early_workers, execute
-from indexlab_jobs.model_warnings import Warner, refresh_warnings
+from indexlab_jobs.model_warnings import refresh_warnings
 from indexlab_jobs.planning import Plan, Planner, Waiting
 from indexlab_jobs.recording import Outcome, Recorder
 
@@ -63,7 +63,7 @@ def run_job(
             chosen = [
                 models[name] for name in (registry.matching(models, patterns, "active model") if patterns else models)
             ]
-            job = _Job(session, as_of, mirror := Alongside(warehouse, settings.mlflow, session))
+            job = _Job(session, as_of)
             try:
                 job.update(chosen, settings, warehouse, progress)
             except KeyboardInterrupt:
@@ -73,7 +73,7 @@ def run_job(
                 job.end("failed", str(error))
                 raise
             result = job.end()
-        return replace(result, mlflow_error=mirror.error or sync_or_warn(warehouse, settings.mlflow))
+        return replace(result, mlflow_error=sync_or_warn(warehouse, settings.mlflow))
 
 
 def _interleaved(plans: list[Plan], seconds: dict[str, float]) -> list[Plan]:
@@ -98,10 +98,10 @@ def _grouped(finished: Iterable[Finished]) -> Iterator[list[Finished]]:
 
 
 class _Job:
-    def __init__(self, session: Session, as_of: date | None, mirror: Alongside) -> None:
-        self.session, self.as_of, self.mirror = session, as_of, mirror
+    def __init__(self, session: Session, as_of: date | None) -> None:
+        self.session, self.as_of = session, as_of
         self.job_id = job_log.begin_job(session, as_of)
-        self.revision = imports.data_revision(session)
+        self.revision = Snapshot(session).revision
         self.outcomes: list[Outcome] = []
         self.markets: dict[str, Market] = {}
         self.tracks: dict[str, Track] = {}  # by model: as stored
@@ -126,7 +126,7 @@ class _Job:
 
     def store(self, plans: list[Plan], finished: Iterable[tuple[int, Record | Failure]]) -> None:
         session = self.session
-        recorder = Recorder(session, self.job_id, self.revision, self.as_of, results.read_risk_free(session))
+        recorder = Recorder(session, self.job_id, self.revision, self.as_of, track_records.read_risk_free(session))
         with session.transaction():
             idle = [plan for plan in plans if plan.task is None]
             for plan in idle:
@@ -148,14 +148,7 @@ class _Job:
                 for outcome in recorder.store(done) if done else ():
                     self.changed = True
                     self.note(outcome)
-            self.mirror.write([plan.model.model for plan, _ in group], lambda run_ids: self.warner.messages(run_ids))
         self.tracks = recorder.tracks  # only now, since a job that is stopped rolls its last models back
-
-    @cached_property
-    def warner(self) -> Warner:
-        with self.session.transaction():
-            self.check_data()
-        return Warner(self.session)
 
     def check_data(self) -> None:
         if not findings.is_checked(self.session):
@@ -188,7 +181,9 @@ class _Job:
             for model, run in pairs:
                 try:
                     if planner is None:
-                        self.markets[index] = market_for(self.session, [each.spec for each, _ in pairs], self.as_of)
+                        self.markets[index] = market_for(
+                            Snapshot(self.session), [each.spec for each, _ in pairs], self.as_of
+                        )
                         planner = Planner(self.session, self.markets[index], [each.run_id for _, each in pairs if each])
                     plans.append(planner.plan(model, run))
                 except Waiting as reason:
@@ -221,12 +216,11 @@ class _Job:
             summary += f"; {table['rebalances'].sum():,} rebalances" + (
                 f", {unsolved} of them failed" if unsolved else ""
             )
-        self.mirror.finish(status != "interrupted")
         with session.transaction():
             if status != "interrupted":
                 self.check_data()
             if self.changed:
-                results.refresh_standings(session, self.tracks)
+                track_records.refresh_standings(session, self.tracks)
                 refresh_warnings(session)
             job_log.end_job(session, self.job_id, status, str(summary))
         log.info("Job %d %s: %s", self.job_id, status, summary)

@@ -12,8 +12,10 @@ from indexlab.market.market import RISK_FREE
 from indexlab.market.needs import NOTHING, Needs
 from indexlab.market.readings import LEAST_COVERAGE
 from indexlab.simulation.coverage import MOST_UNCOVERED
-from indexlab.warehouse import findings, markets
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import findings
 
 Notice = tuple[str, str]  # kind, message
 
@@ -30,7 +32,7 @@ class Warner:
     """For data that has been checked."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._has_rate = session, RISK_FREE in markets.factor_names(session)
+        self._session, self._has_rate = session, RISK_FREE in markets.factor_names(Snapshot(session))
         self._found = list(findings.read_findings(session).itertuples())
 
     def rows(self, run_ids: Sequence[str] = ()) -> list[tuple[str, str, str]]:
@@ -40,10 +42,6 @@ class Warner:
             for run in findings.run_facts(self._session, run_ids)
             for each in (*_of_data(run, self._found), *_of_decisions(run), *_of_holdings(run, self._has_rate))
         ]
-
-    def messages(self, run_ids: list[str]) -> dict[str, list[str]]:
-        rows = sorted(self.rows(run_ids))
-        return {run_id: [message for of, _, message in rows if of == run_id] for run_id in run_ids}
 
 
 def refresh_warnings(session: Session) -> None:

@@ -27,12 +27,12 @@ from indexlab.simulation.readiness import check_readiness, require_needs
 from indexlab.simulation.record import Resume
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.simulation.walk import replay_from, simulate
-from indexlab.warehouse import runs
-from indexlab.warehouse.records import Records
-from indexlab.warehouse.registry import Registered
-from indexlab.warehouse.resuming import Replay, resume_from, resumes
-from indexlab.warehouse.runs import DataUsed, Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import runs
+from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.registry import Registered
+from indexlab.warehouse.results.resuming import Replay, resume_from, resumes
+from indexlab.warehouse.results.runs import DataUsed, Run
 from indexlab_jobs.executors import Task
 
 

@@ -14,8 +14,8 @@ from indexlab.analytics.metrics import Track, period_metrics
 from indexlab.market.panel import Panel
 from indexlab.simulation.record import REAL, Record
 from indexlab.simulation.rules import RULES_VERSION
-from indexlab.warehouse import differences, results, runs
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import differences, runs, track_records
 from indexlab_jobs.planning import Plan
 
 _LIBRARIES = ("indexlab", "numpy", "scipy", "pandas", "cvxpy", "clarabel", "pyscipopt", "scikit-learn", "duckdb")
@@ -128,7 +128,7 @@ class Recorder:
 
     def _tracks(self, plans: dict[str, Plan]) -> dict[str, Track]:
         frequencies = {run_id: plan.periods_per_year for run_id, plan in plans.items()}
-        tracks = results.read_tracks(self.session, frequencies, self.risk_free)
+        tracks = track_records.read_tracks(self.session, frequencies, self.risk_free)
         self.tracks.update({plan.model.model: tracks[run_id] for run_id, plan in plans.items()})
         return tracks
 

@@ -18,9 +18,11 @@ from indexlab.market.market import Market
 from indexlab.settings import Settings
 from indexlab.simulation.readiness import check_readiness
 from indexlab.tracking.mirror import sync_or_warn
-from indexlab.warehouse import markets, registry, results
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import registry, track_records
 
 log = logging.getLogger("indexlab.models")
 
@@ -64,10 +66,10 @@ def check_specs(session: Session, specs: list[tuple[str, Spec]]) -> dict[str, Ma
     for place, spec in specs:
         try:
             if isinstance(spec.universe, str) and spec.universe != "all":
-                markets.require_index(session, spec.universe, "universe")
+                markets.require_index(Snapshot(session), spec.universe, "universe")
             if spec.index not in loaded:
                 loaded[spec.index] = markets.market_for(
-                    session, [each for _, each in specs if each.index == spec.index]
+                    Snapshot(session), [each for _, each in specs if each.index == spec.index]
                 )
             for note in check_readiness(loaded[spec.index], spec):
                 notes.setdefault(note, []).append(spec.name)
@@ -86,7 +88,7 @@ def add_models(warehouse: Warehouse, settings: Settings, sources: Iterable[SpecS
             last_dates = {index: market.dates[-1].item() for index, market in check_specs(session, specs).items()}
             done = registry.register(session, [spec for _, spec in specs], last_dates)
             if changes_active := done["action"].isin(["reactivated", "new version"]).any():
-                results.refresh_standings(session)
+                track_records.refresh_standings(session)
         if changes_active:
             sync_or_warn(warehouse, settings.mlflow)  # so that the alias `current` never marks an inactive version
     return done
@@ -99,6 +101,6 @@ def retire_models(warehouse: Warehouse, settings: Settings, patterns: Iterable[s
             names = registry.matching(registry.latest(session), patterns)
             for name in names:
                 registry.retire(session, name)
-            results.refresh_standings(session)
+            track_records.refresh_standings(session)
         sync_or_warn(warehouse, settings.mlflow)
     return names

@@ -19,10 +19,11 @@ from indexlab.reports.page import study_report
 from indexlab.settings import Settings
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.tracking.mirror import sync_or_warn
-from indexlab.warehouse import studies
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.markets import load_market
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported.markets import load_market
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import studies
 from indexlab_jobs.executors import Failure, Progress, Task, execute
 from indexlab_jobs.registration import SpecSource, check_specs
 from indexlab_jobs.study_design import USUAL_METRICS, Design, read_design
@@ -75,7 +76,7 @@ def _stage(session: Session, place: str, design: Design, specs: list[Spec]) -> t
         market = check_specs(session, [(place, spec) for spec in specs])[design.index]
     try:
         if design.simulate:
-            market = load_market(session, design.index, [design.universe])
+            market = load_market(Snapshot(session), design.index, [design.universe])
         stage = Stage.on(market, design, specs)
         stage.market_of(market, min(design.assets), 1)  # refuses what no simulated market could serve
     except InputError as error:

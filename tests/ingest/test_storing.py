@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from indexlab import InputError
 from indexlab.arrays import as_days
 from indexlab.market.history import Series, join
+from indexlab.warehouse.imported.snapshot import Snapshot
 from tests.support import SMALL, load
 
 DAYS = pd.bdate_range("2023-01-02", periods=40)
@@ -132,13 +133,13 @@ def test_a_reused_ticker_does_not_join_two_companies(empty):
 
 def test_a_price_after_a_long_silence_starts_a_new_history(empty):
     from indexlab.warehouse.database import Warehouse
-    from indexlab.warehouse.markets import load_market
+    from indexlab.warehouse.imported.markets import load_market
 
     days = pd.bdate_range("2022-01-03", periods=200)
     empty.import_prices(pd.DataFrame({"X": [10.0] * 20 + [np.nan] * 150 + [500.0] * 30}, days))
     empty.import_benchmark(pd.DataFrame({"level": 1.0}, days), "idx")
     with Warehouse(empty.path).read() as session:
-        assert not load_market(session, "idx").returns.any()
+        assert not load_market(Snapshot(session), "idx").returns.any()
 
 
 def test_a_snapshot_rules_until_a_later_spell_amends_it():

@@ -6,9 +6,10 @@ import pytest
 
 from indexlab.market.fingerprint import Fingerprints
 from indexlab.market.needs import Needs
-from indexlab.warehouse import job_log
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.markets import load_market
+from indexlab.warehouse.imported.markets import load_market
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import job_log
 from indexlab_jobs.executors import mapped
 from tests.support import DAYS, assert_same, model, new_workspace, results
 
@@ -44,7 +45,7 @@ def test_the_leaderboard_of_a_stopped_job_has_nothing_that_was_rolled_back(space
 def test_digests_do_not_depend_on_which_dates_were_asked_for_before(loaded):
     needs = Needs(series=("SMB",))
     with Warehouse(loaded).read() as session:
-        market = load_market(session, "idx", needs=needs)
+        market = load_market(Snapshot(session), "idx", needs=needs)
     whole, piecewise = Fingerprints(market).of(None, market.tickers, needs, 0, 329), Fingerprints(market)
     assert len(set(whole)) == 330
     for first in (200, 250, 90, 90, 0):

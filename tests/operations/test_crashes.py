@@ -26,8 +26,8 @@ from tests.support import (
 @pytest.mark.parametrize(
     "stage",
     [
-        "indexlab.warehouse.observations write 1",
-        "indexlab.warehouse.imports record 1",
+        "indexlab.warehouse.imported.observations write 1",
+        "indexlab.warehouse.imported.imports record 1",
         "shutil copyfile 1",
         "pathlib Path.replace 1",
     ],
@@ -44,15 +44,15 @@ def test_an_import_killed_at_any_stage_is_all_or_nothing(empty, tmp_path, models
 @pytest.mark.parametrize(
     ("stage", "finished"),
     [
-        ("indexlab.warehouse.job_log begin_job 1", 0),
-        ("indexlab.warehouse.runs append_record 2", 1),
-        ("indexlab.warehouse.results refresh_standings 1", 3),
+        ("indexlab.warehouse.results.job_log begin_job 1", 0),
+        ("indexlab.warehouse.results.runs append_record 2", 1),
+        ("indexlab.warehouse.results.track_records refresh_standings 1", 3),
         ("shutil copyfile 1", 3),
         ("indexlab.tracking.direct DirectLink.create 3", 2),
         ("indexlab.tracking.direct DirectLink.create 2", 1),
         ("indexlab.tracking.direct _bring_up_to 1", 1),
         ("indexlab.tracking.direct DirectLink.log 6", 3),
-        ("indexlab.warehouse.mirror_state Written.store 1", 3),
+        ("indexlab.warehouse.results.mirror_state Written.store 1", 3),
         ("indexlab.tracking.model_registry ModelRegistry._add 2", 3),
     ],
 )

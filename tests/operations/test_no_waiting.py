@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from indexlab.errors import IndexlabError
-from indexlab.warehouse import imports
 from indexlab.warehouse.database import Warehouse
+from indexlab.warehouse.imported import imports
 from tests.support import SMALL, model
 
 

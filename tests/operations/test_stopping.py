@@ -8,7 +8,7 @@ import threading
 
 import pytest
 
-from indexlab.warehouse.records import Records
+from indexlab.warehouse.results.records import Records
 from tests.support import DAYS, assert_mirrored, model
 
 

@@ -18,7 +18,7 @@ from unittest.mock import patch
 import pandas as pd
 
 from indexlab import Workspace
-from indexlab.market.synthetic import synthetic_market, synthetic_signals, synthetic_volumes
+from indexlab.synthetic.market import synthetic_market, synthetic_signals, synthetic_volumes
 
 HOME = "/workspace"  # stands for the workspace's folder in MLflow's absolute paths
 _COMMON = {"index": "idx", "window": 60, "rebalance": 21}
@@ -97,7 +97,7 @@ def fill(folder):
     assert space.run(days[227], workers=1).ok
     space.add_models(MODELS)
     # A model is live from the day on which it was added, and this market ended before today.
-    with patch("indexlab.warehouse.registry.now", days[229].to_pydatetime):
+    with patch("indexlab.warehouse.results.registry.now", days[229].to_pydatetime):
         space.add_models(MODELS[3] | {"name": "live"})
     assert space.run(days[228], workers=1).ok
 

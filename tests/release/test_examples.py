@@ -8,7 +8,7 @@ import yaml
 
 from benchmarks.data import load_synthetic
 from indexlab import backtest
-from indexlab.market.synthetic import synthetic_market, synthetic_signals, synthetic_volumes
+from indexlab.synthetic.market import synthetic_market, synthetic_signals, synthetic_volumes
 from tests.release.make_workspace import install_plugin
 from tests.support import ROOT, new_workspace, random_frames
 

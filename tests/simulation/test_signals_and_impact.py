@@ -6,7 +6,7 @@ import pytest
 
 from indexlab import backtest
 from indexlab.errors import InputError
-from indexlab.market.synthetic import synthetic_signals, synthetic_volumes
+from indexlab.synthetic.market import synthetic_signals, synthetic_volumes
 from tests.support import DAYS, SMALL, assert_same, model, new_workspace, random_frames, results
 
 RETURNS, INDEX, WEIGHTS, _ = random_frames(1, 8, 100)

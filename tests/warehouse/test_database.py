@@ -13,8 +13,7 @@ from sqlalchemy import MetaData
 from indexlab import IndexlabError, InputError
 from indexlab.warehouse.database import FILE_OPTIONS, Warehouse
 from indexlab.warehouse.migrate import engine_for
-from indexlab.warehouse.schema import metadata
-from indexlab.warehouse.views import views
+from indexlab.warehouse.schema import metadata, views
 from indexlab_migrations import REVISIONS
 from tests.support import ROOT, cli, model
 

@@ -104,7 +104,8 @@ def undo(
 def check(context: typer.Context, as_format: AsFormat = Format.table) -> None:
     """Show what data there is, and what is wrong with it."""
     from indexlab.warehouse.database import Warehouse
-    from indexlab.warehouse.findings import coverage
+    from indexlab.warehouse.imported import coverage
+    from indexlab.warehouse.imported.snapshot import Snapshot
 
     space = workspace(context)
     findings = space.check()
@@ -112,7 +113,7 @@ def check(context: typer.Context, as_format: AsFormat = Format.table) -> None:
         emit(findings, as_format)
         return
     with Warehouse(space.path).read() as session:
-        emit(coverage(session), as_format, title="Coverage")
+        emit(coverage.overview(Snapshot(session)), as_format, title="Coverage")
     for kind, rows in findings.groupby("kind", sort=False):
         say(f"\n{kind} ({len(rows)})")
         for message in rows["message"]:

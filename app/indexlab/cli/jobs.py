@@ -149,8 +149,8 @@ def ui(
     from indexlab.settings import read_settings
     from indexlab.tracking import ui as server
     from indexlab.tracking.store import Store
-    from indexlab.warehouse import mirror_state
     from indexlab.warehouse.database import Warehouse
+    from indexlab.warehouse.results import mirror_state
 
     space = workspace(context)
     store = Store.of(space.path, read_settings(space.path).mlflow)

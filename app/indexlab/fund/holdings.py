@@ -12,16 +12,17 @@ from indexlab.ingest.tables.reading import Readable, read_tables
 from indexlab.ingest.tables.table import Table
 from indexlab.market.tickers import identity, traded_as
 from indexlab.units import PERCENT
-from indexlab.warehouse import markets
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported.snapshot import Snapshot
 
 _MOST_GROSS = 10  # weights that add up to more are in percent
 
 
 def read_holdings(session: Session, source: Readable, or_weights: bool = False) -> pd.Series:
     """By ticker, under the warehouse's names, and named `shares` or `weight`. Several lines of one ticker add up."""
-    known = {identity(traded_as(ticker)): ticker for ticker in sorted(markets.priced_tickers(session))}
-    known = {identity(former): asset for former, asset in markets.former_tickers(session).items()} | known
+    known = {identity(traded_as(ticker)): ticker for ticker in sorted(markets.priced_tickers(Snapshot(session)))}
+    known = {identity(former): asset for former, asset in markets.former_tickers(Snapshot(session)).items()} | known
     held = []
     for table in read_tables(source, ImportOptions()):
         tickers, quantities = table.find("ticker", "weak_ticker"), table.find("quantity_after_trades", "quantity")

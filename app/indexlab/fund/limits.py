@@ -14,7 +14,7 @@ from indexlab.optimization.window import NoPortfolio
 from indexlab.settings import AlertSettings
 from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Rebalancer, Standing
-from indexlab.warehouse.records import Records
+from indexlab.warehouse.results.records import Records
 
 STATES = BROKEN, DRIFTED, NEAR = "broken", "drifted past", "near"
 _LEAST_ROOM = 0.1  # a limit with less of it unused is near

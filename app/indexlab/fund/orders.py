@@ -21,10 +21,12 @@ from indexlab.simulation.costs import tariff
 from indexlab.simulation.posing import pose
 from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Standing
-from indexlab.warehouse import findings, results
-from indexlab.warehouse.records import Records
-from indexlab.warehouse.runs import Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import findings, track_records
+from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.runs import Run
 
 # A cash flow may leave the portfolio this far from its target, as a yearly deviation, if that saves trades.
 _NEAR_ENOUGH, _NEAR_ENOUGH_OF_FORECAST = 0.0005, 0.25
@@ -58,7 +60,7 @@ def build_orders(
     if state.spec.costs.in_budget:  # the cash that it left for costs, which rounding sets aside anyway
         target = Position(target.columns, target.weights * (state.spec.constraints.budget or 1) / target.weights.sum())
     columns = np.union1d(target.columns, state.columns(held.index))
-    quotes = results.latest_prices(session, list(market.labels[columns]))
+    quotes = markets.latest_prices(Snapshot(session), list(market.labels[columns]))
     prices, before = quotes["price"].to_numpy(), held.reindex(quotes.index).fillna(0.0).to_numpy()
     wanted, tradable = target.over(columns), market.priced[state.rebalancer.row, columns]
     try:
@@ -111,7 +113,7 @@ def _idle(task: Rounding, shares: Vector) -> float:
 
 
 def _worth(session: Session, state: ModelState, held: pd.Series, value: float) -> pd.Series:
-    quotes = results.latest_prices(session, list(held.index))
+    quotes = markets.latest_prices(Snapshot(session), list(held.index))
     alive = state.rebalancer.market.alive[state.rebalancer.row, state.columns(held.index)]
     if len(gone := held.index[quotes["delisted"].to_numpy(dtype=bool) | ~alive]):
         raise InputError(
@@ -127,7 +129,7 @@ def _worth(session: Session, state: ModelState, held: pd.Series, value: float) -
 
 
 def _proposed(session: Session, run: Run, state: ModelState) -> Position:
-    night = results.night_of(session, run.run_id, run.last_date)
+    night = track_records.night_of(session, run.run_id, run.last_date)
     if night["status"] not in SUCCEEDED:
         cause = f"no proposal to trade to ({night['status'] or 'its record has ended'})."
         raise InputError(cause, night["reason"] or "", place=f"{run.model}, {run.last_date}")
@@ -215,7 +217,7 @@ def _is_on_sums(limit: Constraint) -> bool:
 
 
 def _warnings(session: Session, run: Run, quotes: pd.DataFrame, wanted: Vector, tradable: Mask) -> Iterator[str]:
-    if run.horizon or results.outdated(session, [run]):
+    if run.horizon or track_records.outdated(session, [run]):
         yield f"the proposal of {run.last_date} may rest on older data or an older spec; run `indexlab run` first."
     if not tradable.all():
         yield f"{listing(quotes.index[~tradable])}: no price on {run.last_date}, so not traded."

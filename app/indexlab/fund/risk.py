@@ -8,9 +8,10 @@ import pandas as pd
 
 from indexlab.errors import InputError, listing
 from indexlab.fund.state import ModelState, require_in_record
-from indexlab.warehouse import results
-from indexlab.warehouse.runs import Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results.runs import Run
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def _weights(session: Session, state: ModelState, held: pd.Series, value: float 
         raise InputError(cause, "Leave them out, or import newer prices.", place="--holdings")
     if held.name == "weight":
         return held
-    worth = held * results.latest_prices(session, list(held.index), market.dates[row].item())["price"]
+    worth = held * markets.latest_prices(Snapshot(session), list(held.index), market.dates[row].item())["price"]
     total = worth.sum() if value is None else value
     if not (np.isfinite(total) and total > 0 and total >= worth.sum() * (1 - 1e-9)):
         cause = f"the holdings are worth {worth.sum():,.2f}, and the whole portfolio {total:,.2f}."

@@ -15,10 +15,12 @@ from indexlab.simulation.calendar import first_due
 from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Rebalancer
 from indexlab.simulation.walk import Walk
-from indexlab.warehouse import markets, results
-from indexlab.warehouse.resuming import resume_from
-from indexlab.warehouse.runs import Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import track_records
+from indexlab.warehouse.results.resuming import resume_from
+from indexlab.warehouse.results.runs import Run
 
 
 def require_in_record(run: Run, day: date) -> None:
@@ -31,8 +33,8 @@ def walk_to(
     session: Session, run: Run, day: date, decided: bool = True, tickers: Sequence[str] = ()
 ) -> tuple[Walk, int]:
     """The run replayed to a day's close, with or without that day's decision, and the day's row."""
-    spec = results.spec_of(session, run)
-    market = markets.market_for(session, [spec], run.last_date, tickers=tickers)
+    spec = track_records.spec_of(session, run)
+    market = markets.market_for(Snapshot(session), [spec], run.last_date, tickers=tickers)
     row, first = market.position(day), first_due(market, spec)
     stored = resume_from(session, run.run_id, day if decided else market.dates[row].item() - timedelta(days=1))
     if first is None or not set(stored.weights["ticker"][stored.weights["weight"] != 0]) <= set(market.tickers):

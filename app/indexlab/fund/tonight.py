@@ -18,10 +18,12 @@ from indexlab.fund.limits import Health, Notice
 from indexlab.market.market import Market
 from indexlab.settings import AlertSettings
 from indexlab.simulation.calendar import is_likely_due
-from indexlab.warehouse import job_log, latest, markets, results, runs
-from indexlab.warehouse.records import Records
-from indexlab.warehouse.runs import Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import job_log, latest, runs, track_records
+from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.runs import Run
 
 TROUBLES = ("failed", "not run", "stopped", "restated", "waiting")  # the outcomes that need a look, worst first
 _LARGEST_TRADES = 4
@@ -70,9 +72,9 @@ def tonight(session: Session, index: str, alerts: AlertSettings, chosen: list[Ru
         names = [run.model for run in chosen]
     specs = _specs(session, chosen)
     market = (
-        markets.market_for(session, list(specs.values()), more=REGRESSION_NEEDS)
+        markets.market_for(Snapshot(session), list(specs.values()), more=REGRESSION_NEEDS)
         if specs
-        else markets.load_market(session, index)
+        else markets.load_market(Snapshot(session), index)
     )
     ids = {run.run_id: run.model for run in chosen}
     decided, records = latest.decisions(session, list(ids)), Records(session, ids)
@@ -107,7 +109,7 @@ def _specs(session: Session, chosen: list[Run]) -> dict[str, Spec]:
     specs = {}
     for run in chosen:
         try:
-            specs[run.model] = results.spec_of(session, run)
+            specs[run.model] = track_records.spec_of(session, run)
         except InputError:
             continue
     return specs

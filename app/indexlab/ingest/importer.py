@@ -18,11 +18,12 @@ from indexlab.ingest.tables.reading import Readables, read_tables
 from indexlab.market.history import Series
 from indexlab.market.market import RISK_FREE
 from indexlab.market.tickers import identity
-from indexlab.warehouse import imports, markets, reference
-from indexlab.warehouse.changes import rests_on_changes, store_changes
-from indexlab.warehouse.session import Session
-from indexlab.warehouse.signals import store_signals
-from indexlab.warehouse.volumes import store_volumes
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import imports, markets, reference
+from indexlab.warehouse.imported.changes import rests_on_changes, store_changes
+from indexlab.warehouse.imported.signals import store_signals
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.imported.volumes import store_volumes
 
 # The parts of a Batch that are tables, each with its store.
 _STORES = {
@@ -132,7 +133,7 @@ def store_import(
     if is_listed and batch.changes is None and rests_on_changes(session, options.index):
         batch.changes = pd.DataFrame(columns=["date", "ticker", "added"])  # the list may complete them
     import_id = session.next_id("imports", "import_id")
-    for known in markets.indices(session) if options.index else ():
+    for known in markets.indices(Snapshot(session)) if options.index else ():
         if known != options.index and known.casefold() == str(options.index).casefold():
             raise InputError(
                 f"the index '{options.index}' differs from '{known}' only in case.",

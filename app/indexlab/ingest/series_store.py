@@ -16,8 +16,8 @@ from indexlab.market.history import NO_CHANGE, NO_CHANGE_OF_RATE, Joined, Series
 from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import month_ends
 from indexlab.market.spacing import FREQUENCY_NAMES, frequencies, periods_per_year
-from indexlab.warehouse import observations
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import observations
 
 _TOO_SHORT_TO_JUDGE = np.timedelta64(7, "D")  # whether a yield has five dates a week, seven, or one a month
 _LEAST_SHARED = 12  # returns, before two series can be told apart

@@ -25,6 +25,7 @@ class Solution:
     objective: float = np.nan
     gap: float = np.nan
     reason: str = ""
+    not_unique: bool = False  # other weights are as good
 
 
 @dataclass(frozen=True, eq=False)

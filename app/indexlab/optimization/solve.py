@@ -32,7 +32,7 @@ def solve(problem: Problem) -> Solution:
     if solution.status == "infeasible" and not solution.reason:
         return replace(solution, reason=explain_conflict(problem.relaxation))
     if solution.weights is not None and is_tied(problem, solution.weights, solution.objective):
-        return replace(solution, reason=NOT_UNIQUE)
+        return replace(solution, reason=NOT_UNIQUE, not_unique=True)
     return solution
 
 

@@ -13,9 +13,9 @@ from indexlab.analytics.metrics import Track, require_metrics
 from indexlab.analytics.standings import index_label
 from indexlab.errors import InputError, listing, suggest
 from indexlab.reports.formats import show
-from indexlab.warehouse import results
-from indexlab.warehouse.runs import Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import track_records
+from indexlab.warehouse.results.runs import Run
 
 LEAST_DATES = 30
 _MOST_FOR_ALL_PAIRS = 6
@@ -57,7 +57,7 @@ def shared_tracks(
     session: Session, runs: list[Run], first: date | None, last: date | None, least: int
 ) -> dict[str, Track]:
     shared_index(runs)
-    tracks = results.tracks_of(session, runs)
+    tracks = track_records.tracks_of(session, runs)
     if empty := [name for name, track in tracks.items() if not len(track.dates)]:
         raise InputError(
             "no returns yet, since no rebalance has succeeded.",
@@ -105,11 +105,15 @@ def compare(session: Session, runs: list[Run], tracks: dict[str, Track], tests: 
     ids = {run.model: run.run_id for run in runs}
     table = table.assign(run_id=table["model"].map(ids), baseline_run_id=table["baseline"].map(ids))
 
-    others = [run for run in results.chosen_runs(session, index=runs[0].index_name) if run.model not in ids]
-    rivals = {name: track.between(dates[0], dates[-1]) for name, track in results.tracks_of(session, others).items()}
+    others = [run for run in track_records.chosen_runs(session, index=runs[0].index_name) if run.model not in ids]
+    rivals = {
+        name: track.between(dates[0], dates[-1]) for name, track in track_records.tracks_of(session, others).items()
+    }
     field_of = tracks | {name: track for name, track in rivals.items() if np.array_equal(track.dates, dates)}
     active = np.column_stack([track.net - track.benchmark for track in field_of.values()])
-    trials = np.array(results.trial_ratios(session, runs[0].index_name, dates[0].item(), dates[-1].item()), dtype=float)
+    trials = np.array(
+        track_records.trial_ratios(session, runs[0].index_name, dates[0].item(), dates[-1].item()), dtype=float
+    )
     p_values, spread = selection.confidence_set_p_values(active, draws, block, seed), active.std(axis=0, ddof=1)
     ranking = pd.DataFrame(
         {

@@ -19,11 +19,11 @@ from indexlab.simulation.book import Book
 from indexlab.simulation.exposures import readings
 from indexlab.simulation.readiness import require_needs
 from indexlab.simulation.record import REAL
-from indexlab.warehouse.records import Records
-from indexlab.warehouse.results import spec_of
-from indexlab.warehouse.resuming import resume_from
-from indexlab.warehouse.runs import Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.resuming import resume_from
+from indexlab.warehouse.results.runs import Run
+from indexlab.warehouse.results.track_records import spec_of
 
 
 @dataclass(frozen=True)

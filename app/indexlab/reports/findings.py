@@ -12,9 +12,9 @@ from indexlab.reports import grids
 from indexlab.reports.comparison import Tests, compare, readable_pairs
 from indexlab.reports.layout import Section, Sheet
 from indexlab.reports.sections import SUMMARY
-from indexlab.warehouse import results
-from indexlab.warehouse.runs import Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import track_records
+from indexlab.warehouse.results.runs import Run
 
 _MOST_ROWS, _MOST_CHARTS = 12, 10
 
@@ -33,7 +33,7 @@ def live(index: str, tracks: dict[str, Track], with_index: bool) -> Iterator[Sec
 def varied(
     session: Session, runs: list[Run], shared: Track, specs: dict[str, str], summary: pd.DataFrame
 ) -> Iterator[Section]:
-    fitted = results.in_sample_means(session, [run.run_id for run in runs], *shared.dates[[0, -1]].tolist())
+    fitted = track_records.in_sample_means(session, [run.run_id for run in runs], *shared.dates[[0, -1]].tolist())
     along = summary.join(fitted.rename({run.run_id: run.model for run in runs}))
     for heading, shown in (
         ("Varied parameters", grids.OUT_OF_SAMPLE),

@@ -14,9 +14,9 @@ from indexlab.reports import charts
 from indexlab.reports.explanation import attribute, readable_regressions
 from indexlab.reports.layout import Section, Sheet
 from indexlab.reports.sections import all_metrics, decisions
-from indexlab.warehouse.records import Records
-from indexlab.warehouse.runs import Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.runs import Run
 
 _LARGEST = 10
 _REST = "all others"

@@ -17,11 +17,11 @@ from indexlab.reports.layout import Section, Sheet, render, script_json
 from indexlab.reports.model_detail import model_detail
 from indexlab.reports.opening import opening
 from indexlab.reports.sections import SUMMARY, subtitle, yearly_cost
-from indexlab.warehouse import results
-from indexlab.warehouse.findings import warnings_of
-from indexlab.warehouse.records import Records
-from indexlab.warehouse.runs import Run
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import track_records
+from indexlab.warehouse.results.findings import warnings_of
+from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.runs import Run
 
 # Each model's history and attribution, and each pair's tests, cost about a second and 100 KB.
 MOST_IN_FULL = 50
@@ -57,7 +57,7 @@ def report(
 
 
 def _comparable(session: Session, runs: list[Run], is_asked_for: bool) -> tuple[list[Run], list[str]]:
-    tracks, warnings = results.tracks_of(session, runs), []
+    tracks, warnings = track_records.tracks_of(session, runs), []
     ruined = [name for name, track in tracks.items() if track.is_ruined]
     ruined = [] if len(ruined) == len(runs) else ruined
     if ruined:
@@ -75,7 +75,7 @@ def _compared(
     figures = {name: metrics(track) for name, track in tracks.items()}
     runs = sorted(runs, key=lambda run: figures[run.model]["tracking_error"])
     tracks, shared = {run.model: tracks[run.model] for run in runs}, tracks[runs[0].model]
-    specs = {run.model: results.spec_text_of(session, run.run_id) for run in runs}
+    specs = {run.model: track_records.spec_text_of(session, run.run_id) for run in runs}
     summary = pd.DataFrame([figures[name] for name in tracks], list(tracks))
     records = Records(session, [run.run_id for run in runs])
     summary["yearly_cost"] = [yearly_cost(records.returns(run.run_id), tracks[run.model]) for run in runs]

@@ -9,7 +9,7 @@ from indexlab.reports import charts
 from indexlab.reports.charts import Chart
 from indexlab.reports.formats import show
 from indexlab.reports.layout import Column, Sheet
-from indexlab.warehouse.records import Records
+from indexlab.warehouse.results.records import Records
 
 _LARGEST = 20
 SUMMARY = ["tracking_error", "excess_return", "information_ratio", "annual_return", "volatility", "sharpe",

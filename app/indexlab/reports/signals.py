@@ -13,8 +13,9 @@ from indexlab.errors import InputError
 from indexlab.market.needs import Needs
 from indexlab.market.readings import LEAST_COVERAGE, least_window
 from indexlab.market.supply import SUPPLIES
-from indexlab.warehouse import findings, markets
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import coverage, markets
+from indexlab.warehouse.imported.snapshot import Snapshot
 
 _BEARING = ("look_ahead", "stale_signal")
 
@@ -23,8 +24,8 @@ def try_signal(
     session: Session, name: str, index: str, first: date | None, last: date | None, every: int | None, window: int
 ) -> SignalReport:
     """At each month's end, or `every` so many dates. `window` serves the built-in signals."""
-    markets.require_index(session, index, "--index")
-    market = markets.load_market(session, index, needs=Needs(signals=(name,)))
+    markets.require_index(Snapshot(session), index, "--index")
+    market = markets.load_market(Snapshot(session), index, needs=Needs(signals=(name,)))
     if lack := SUPPLIES["signals"].lack(market, name):
         raise lack
     if window < (least := max(least_window(market, name), 1)) or (every is not None and every < 1):
@@ -41,7 +42,7 @@ def try_signal(
     waits = market.waits(None)
     rows = np.unique([row for row in map(waits.next_open, rows.tolist()) if row < len(market.dates)]).astype(np.intp)
     found = study_signal(market, name, rows, window)
-    arrivals = findings.signal_arrivals(session).query("name == @name")
+    arrivals = coverage.signal_arrivals(Snapshot(session)).query("name == @name")
     notes = signal_findings(
         name, as_days(arrivals["known_on"]), arrivals["assets"].to_numpy(), 1.0, np.datetime64(found.last_date)
     )

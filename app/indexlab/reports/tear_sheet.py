@@ -12,7 +12,7 @@ from indexlab.analytics.metrics import Track
 from indexlab.catalog.yaml_text import yaml_of
 from indexlab.reports import charts, sections
 from indexlab.reports.layout import Section, Sheet, render
-from indexlab.warehouse.records import Records
+from indexlab.warehouse.results.records import Records
 
 
 def tear_sheet(records: Records, run: dict[str, Any], figures: dict[str, float], warnings: Iterable[str]) -> bytes:

@@ -66,6 +66,7 @@ class Decision:
             "solver": solution.solver or None,
             "seconds": self.seconds,
             "reason": solution.reason or None,
+            "not_unique": solution.not_unique,
             "eligible": self.eligible,
             "first_purchase": self.first_purchase and self.succeeded,
             "holdings": len(weights),

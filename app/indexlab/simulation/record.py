@@ -23,13 +23,14 @@ REBALANCE_COLUMNS = [
     "first_purchase", "tuned_value", "in_sample_tracking_error", "hhi", "gross_exposure", "active_share", "off_index",
     "details", "uncovered_weight", "uncovered", "breaches", "scheduled", "traded_on", "traded_turnover", "trigger",
     "forecast_tracking_error", "risk_scale", "transfer_coefficient", "guessed_volumes", *IN_SAMPLE_COLUMNS[1:],
+    "not_unique",
 ]  # fmt: skip
 LATE_COLUMNS = ["scheduled", "traded_on", "traded_turnover"]  # of a rebalance, but known only on a later night
 _WEIGHT_COLUMNS = ["book", "date", "ticker", "weight", "previous_weight", "benchmark_weight"]
 _NO_WEIGHTS = pd.DataFrame(columns=_WEIGHT_COLUMNS)
 _TYPES = {
     **dict.fromkeys(("book", "holdings", "eligible"), "int64"),
-    **dict.fromkeys(("first_purchase", "scheduled"), "bool"),
+    **dict.fromkeys(("first_purchase", "scheduled", "not_unique"), "bool"),
     **dict.fromkeys(("date", "traded_on"), "datetime64[s]"),
     **dict.fromkeys(("status", "solver", "reason", "details", "uncovered", "breaches", "trigger"), "object"),
     **dict.fromkeys(("guessed_volumes", "signal"), "object"),

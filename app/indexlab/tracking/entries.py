@@ -13,9 +13,9 @@ from indexlab.reports.tear_sheet import tear_sheet
 from indexlab.tracking import content
 from indexlab.tracking.content import Point
 from indexlab.tracking.link import Body, Entry
-from indexlab.warehouse import findings, results, studies
-from indexlab.warehouse.records import Records
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import findings, studies, track_records
+from indexlab.warehouse.results.records import Records
 
 
 def _csv(**tables: pd.DataFrame) -> dict[str, bytes]:
@@ -71,7 +71,7 @@ def _tables(
     after = run["mlflow_date"]
     if after is not None and not (rebalances[["date", "traded_on"]] >= pd.Timestamp(after)).any(axis=None):
         return {"returns.csv": partial(csv_grown, returns)}
-    files = _csv(returns=returns, rebalances=rebalances, weights=results.weights_of(session, run["run_id"]))
+    files = _csv(returns=returns, rebalances=rebalances, weights=track_records.weights_of(session, run["run_id"]))
     return files | (_csv(exposures=exposures) if len(exposures) else {})
 
 

@@ -1,7 +1,7 @@
 """Catching MLflow up with the warehouse: model by model while a job solves, or all at once."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
@@ -9,9 +9,9 @@ from indexlab.addresses import scrubbed
 from indexlab.errors import IndexlabError
 from indexlab.settings import MlflowSettings
 from indexlab.tracking.store import Store
-from indexlab.warehouse import mirror_state
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import mirror_state
 
 if TYPE_CHECKING:
     from indexlab.tracking.writer import Writer
@@ -91,41 +91,3 @@ def sync_or_warn(warehouse: Warehouse, settings: MlflowSettings) -> str | None:
         log.warning("%s", error)
         return str(error)
     return None
-
-
-class Alongside:
-    """Mirrors each model as a job stores it, while the workers solve the next ones. It stops at the first failure."""
-
-    def __init__(self, warehouse: Warehouse, settings: MlflowSettings, session: Session) -> None:
-        self._store, self._session, self._is_enabled = Store.of(warehouse.home, settings), session, settings.enabled
-        self._writer: Writer | None = None
-        self.error: str | None = None
-
-    def write(self, models: list[str], warnings: Callable[[list[str]], Mapping[str, list[str]]]) -> None:
-        """`warnings` gives those of some runs, by their ids."""
-        if self.error or not self._is_enabled:
-            return
-        with self._noting_failure():
-            self._writer = self._writer or _begin(self._session, self._store)
-            if runs := mirror_state.stale_runs(self._session, models):
-                self._writer.write_runs(runs, warnings([run["run_id"] for run in runs]))
-
-    @contextmanager
-    def _noting_failure(self) -> Iterator[None]:
-        try:
-            with _blamed_on(self._store):
-                yield
-        except MlflowDown as error:
-            log.warning("%s", error)
-            self.error = str(error)
-
-    def finish(self, is_whole: bool) -> None:
-        """A job that was stopped leaves the registry to the next one."""
-        if self._writer:
-            self._writer.close()
-            if is_whole and not self.error:
-                with self._noting_failure():
-                    self._writer.register_models()
-            # An earlier interruption may have left runs that this job did not come to.
-            is_unsure = bool(self.error) or (self._writer.cautious and bool(mirror_state.backlog(self._session)))
-            mirror_state.set_state(self._session, mlflow_interrupted=is_unsure)

@@ -15,9 +15,9 @@ from indexlab.tracking.direct import link_to
 from indexlab.tracking.link import Entry, Known
 from indexlab.tracking.model_registry import ModelRegistry
 from indexlab.tracking.store import Store
-from indexlab.warehouse import mirror_state
-from indexlab.warehouse.records import Records
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import mirror_state
+from indexlab.warehouse.results.records import Records
 
 log = logging.getLogger("indexlab.mlflow")
 _KEY, _WORKSPACE = "indexlab.key", content.WORKSPACE_TAG

@@ -16,12 +16,12 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from indexlab.errors import IndexlabError, InputError
-from indexlab.warehouse.locking import Busy, write_lock
-from indexlab.warehouse.session import Session, interruptible
+from indexlab.warehouse.engine.locking import Busy, write_lock
+from indexlab.warehouse.engine.session import Session, interruptible
 from indexlab_migrations import REVISIONS
 
 if TYPE_CHECKING:
-    from indexlab.warehouse.deferred import Tables
+    from indexlab.warehouse.results.deferred import Tables
 
 log = logging.getLogger(__name__)
 _OPTIONS: dict[str, str | bool | int | float | list[str]] = {
@@ -148,7 +148,7 @@ class Warehouse:
 
     def store_soon(self, tables: "Tables") -> None:
         """Now or, if another process is writing, when it has ended."""
-        from indexlab.warehouse.deferred import leave
+        from indexlab.warehouse.results.deferred import leave
 
         leave(self._deferred, tables)
         self._store_deferred()
@@ -157,7 +157,7 @@ class Warehouse:
         # Whoever leaves rows tries the lock afterwards, and whoever frees it looks for rows afterwards: one finds them.
         with suppress(Busy):
             while any(self._deferred.glob("*")):
-                from indexlab.warehouse.deferred import store_all
+                from indexlab.warehouse.results.deferred import store_all
 
                 with write_lock(self.private, "storing a comparison or a check", None), self.write() as session:
                     store_all(session, self._deferred)

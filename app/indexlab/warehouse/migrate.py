@@ -9,7 +9,7 @@ from alembic.config import Config
 from alembic.ddl.impl import DefaultImpl
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine
 
-from indexlab.warehouse.views import view_statements
+from indexlab.warehouse.schema import view_statements
 from indexlab_migrations import REVISIONS
 
 

@@ -6,7 +6,7 @@ import duckdb
 import pandas as pd
 
 from indexlab.errors import InputError
-from indexlab.warehouse.session import Session
+from indexlab.warehouse.engine.session import Session
 
 _READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
 _TEMPORARY = (duckdb.StatementType.CREATE, duckdb.StatementType.MULTI)  # how DuckDB runs a PIVOT

@@ -59,14 +59,14 @@ class DataVerbs(Folder):
         return self._import("volumes", data, options)
 
     def imports(self) -> pd.DataFrame:
-        from indexlab.warehouse import imports
+        from indexlab.warehouse.imported import imports
 
         with self._reader.read() as session:
             return imports.history(session)
 
     def undo_import(self, import_id: int) -> None:
         """Put the data back as it was before that import. The next `run` restates what rested on it."""
-        from indexlab.warehouse import imports
+        from indexlab.warehouse.imported import imports
 
         warehouse = self._writer()
         with warehouse.lock("undoing an import"), warehouse.write() as session, session.transaction():
@@ -74,7 +74,7 @@ class DataVerbs(Folder):
 
     def check(self) -> pd.DataFrame:
         """What is wrong with the data; also stored, as the view `data_findings`."""
-        from indexlab.warehouse import deferred, findings
+        from indexlab.warehouse.results import deferred, findings
         from indexlab_jobs import checks
         from indexlab_jobs.model_warnings import refresh_warnings
 

@@ -26,14 +26,14 @@ class JobVerbs(Folder):
         return add_models(*self._open(), [specs] if isinstance(specs, str | PathLike | Mapping) else specs)
 
     def models(self) -> pd.DataFrame:
-        from indexlab.warehouse import registry
+        from indexlab.warehouse.results import registry
 
         with self._reader.read() as session:
             return registry.overview(session)
 
     def spec(self, model: str, version: int | None = None) -> dict[str, Any]:
         """A registered spec, fully resolved."""
-        from indexlab.warehouse import registry
+        from indexlab.warehouse.results import registry
 
         with self._reader.read() as session:
             return json.loads(registry.spec_text(session, model, version))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from indexlab.errors import InputError, listing
+from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.workspace.arguments import Names, When, as_day, as_names, as_span
 from indexlab.workspace.folder import Folder
 
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
     from indexlab.ingest.tables.reading import Readable
     from indexlab.reports.comparison import Comparison
     from indexlab.reports.explanation import Attribution
-    from indexlab.warehouse.runs import Run
-    from indexlab.warehouse.session import Session
+    from indexlab.warehouse.engine.session import Session
+    from indexlab.warehouse.results.runs import Run
 
 
 log = logging.getLogger("indexlab")
@@ -41,13 +42,13 @@ class ResultVerbs(Folder):
         """The headline metrics or those named, over the dates that each index's chosen models share."""
         from indexlab.analytics.metrics import HEADLINE, metric_names, require_metrics
         from indexlab.analytics.standings import Board
-        from indexlab.warehouse import results
+        from indexlab.warehouse.results import track_records
 
         require_metrics(shown := as_names(metrics) or HEADLINE, metric_names(), "--metric")
         board = Board(*as_span(start, end), tuple(dict.fromkeys(shown)), live, yearly, with_index)
         with self._reader.read() as session:
             runs = self._runs(session, models, index, least=0)
-            return results.rank(runs, results.tracks_of(session, runs), board)
+            return track_records.rank(runs, track_records.tracks_of(session, runs), board)
 
     def compare(
         self,
@@ -64,7 +65,7 @@ class ResultVerbs(Folder):
     ) -> "Comparison":
         """Test the differences between models. The results are also stored, as `comparisons` and `rankings`."""
         from indexlab.reports import comparison
-        from indexlab.warehouse import deferred
+        from indexlab.warehouse.results import deferred
 
         tested = tuple(dict.fromkeys(as_names(metrics))) or comparison.Tests.metrics
         tests = comparison.Tests(draws, block_length, seed, tested, alternative, with_index)
@@ -79,12 +80,13 @@ class ResultVerbs(Folder):
         """Factor regressions, and the return gap to the index by cause."""
         from indexlab.analytics.attribution import REGRESSION_NEEDS
         from indexlab.reports import comparison, explanation
-        from indexlab.warehouse import markets, results
+        from indexlab.warehouse.imported import markets
+        from indexlab.warehouse.results import track_records
 
         with self._reader.read() as session:
             run = self._run(session, model)
             track = comparison.shared_tracks(session, [run], *as_span(start, end), 1)[run.model]
-            market = markets.market_for(session, [results.spec_of(session, run)], more=REGRESSION_NEEDS)
+            market = markets.market_for(Snapshot(session), [track_records.spec_of(session, run)], more=REGRESSION_NEEDS)
             return explanation.attribute(session, market, run, track)
 
     def report(
@@ -145,21 +147,22 @@ class ResultVerbs(Folder):
 
     def model_input(self, model: str, *, date: When = None) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The frame and params with which the model's version in MLflow's registry repeats a date's decision."""
-        from indexlab.fund.model_input import model_input
+        from indexlab.tracking.model_input import model_input
 
         with self._reader.read() as session:
             return model_input(session, self._run(session, model), as_day(date, "date"))
 
     def _runs(self, session: "Session", models: Names, index: str | None = None, least: int = 1) -> list["Run"]:
-        from indexlab.warehouse import markets, results
+        from indexlab.warehouse.imported import markets
+        from indexlab.warehouse.results import track_records
 
         if index is not None:
-            markets.require_index(session, index, "--index")
-        if len(runs := results.chosen_runs(session, as_names(models), index)) < least:
+            markets.require_index(Snapshot(session), index, "--index")
+        if len(runs := track_records.chosen_runs(session, as_names(models), index)) < least:
             raise InputError(
                 f"This needs {least} or more models with results, and has {len(runs)}.", "See `indexlab models list`."
             )
-        if stale := results.outdated(session, runs):
+        if stale := track_records.outdated(session, runs):
             log.warning(
                 "%s: the data or spec has changed since these results, or the rules have; `indexlab run` updates them.",
                 listing(stale, 3),

@@ -1,0 +1,1 @@
+"""Seeded synthetic markets and vendors' files, for the demo, the tutorial and the tests."""

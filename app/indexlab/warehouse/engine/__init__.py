@@ -1,0 +1,1 @@
+"""DuckDB itself: connections, the write lock and publishing. It knows no table."""

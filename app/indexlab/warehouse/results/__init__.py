@@ -1,0 +1,1 @@
+"""What jobs store: models, runs and their rows, findings, studies and the log of jobs."""
