@@ -15,7 +15,7 @@ from indexlab.catalog.resolve import resolve
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.optimization.window import Window
-from indexlab.simulation.position import Position
+from indexlab.simulation.allocation import Allocation
 from indexlab.simulation.rebalance import Rebalancer
 from indexlab.simulation.windows import cut_window
 
@@ -28,7 +28,7 @@ def _specs(preset: str, **keys: Any) -> list[Spec]:
     return [each for spec in resolve({"preset": preset, "index": "any", **keys}) for each in spec.candidates]
 
 
-def _decide(market: Market, row: int, specs: list[Spec], held: Position | None) -> list[float]:
+def _decide(market: Market, row: int, specs: list[Spec], held: Allocation | None) -> list[float]:
     """The candidates of one tuned model share their window, as they do in a run; separate models do not."""
     shared = Rebalancer(market, row) if specs[0].name == specs[-1].name else None
     found = [(shared or Rebalancer(market, row)).decide(spec, held).solution for spec in specs]

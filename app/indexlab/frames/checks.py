@@ -10,8 +10,8 @@ from indexlab.errors import InputError, listing
 from indexlab.market.market import Market
 from indexlab.market.readings import LEAST_COVERAGE
 from indexlab.market.supply import Lacking
+from indexlab.simulation.allocation import Allocation
 from indexlab.simulation.coverage import MOST_UNCOVERED
-from indexlab.simulation.position import Position
 from indexlab.simulation.readiness import check_readiness
 from indexlab.units import PERCENT
 
@@ -28,7 +28,7 @@ def require_ready(market: Market, model: Spec, remedy: str = "Pass it as `{}`.")
         raise InputError(error.cause, remedy.format(error.keyword), place=error.place) from None
 
 
-def position_of(market: Market, holdings: Mapping[str, float] | pd.Series | None) -> Position | None:
+def position_of(market: Market, holdings: Mapping[str, float] | pd.Series | None) -> Allocation | None:
     if holdings is None:
         return None
     given = pd.to_numeric(pd.Series(holdings), errors="coerce").rename(str)
@@ -38,7 +38,7 @@ def position_of(market: Market, holdings: Mapping[str, float] | pd.Series | None
     if unknown := sorted(set(given.index) - set(market.tickers)):
         cause = f"{listing(unknown)} not among the columns of `returns`."
         raise InputError(cause, "Add them, or leave them out.", place="holdings")
-    return Position.by_ticker(given.reindex(market.tickers).fillna(0.0).to_numpy(dtype=float))
+    return Allocation.by_ticker(given.reindex(market.tickers).fillna(0.0).to_numpy(dtype=float))
 
 
 def warn_of(decisions: pd.DataFrame, exposures: pd.DataFrame) -> None:

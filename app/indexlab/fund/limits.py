@@ -12,7 +12,7 @@ from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.optimization.window import NoPortfolio
 from indexlab.settings import AlertSettings
-from indexlab.simulation.position import Position
+from indexlab.simulation.allocation import Allocation
 from indexlab.simulation.rebalance import Rebalancer, Standing
 from indexlab.warehouse.results.records import Records
 
@@ -58,7 +58,7 @@ def of_holdings(market: Market, spec: Spec, row: int, weights: pd.Series, risk_s
     if unknown := set(weights.index) - set(market.tickers):
         yield Notice(NEAR, f"its limits cannot be checked, since the data no longer has {min(unknown)}")
         return
-    held = Position.by_ticker(weights.reindex(market.tickers).fillna(0.0).to_numpy())
+    held = Allocation.by_ticker(weights.reindex(market.tickers).fillna(0.0).to_numpy())
     try:
         window, columns = Rebalancer(market, row).posed(spec, held, held, Standing(risk_scale))
         window, spread = window.but(frozen=np.zeros(window.size, dtype=bool)), held.over(columns)

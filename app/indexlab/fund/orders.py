@@ -17,9 +17,9 @@ from indexlab.optimization.constraints.trade_sizes import MinTrade
 from indexlab.optimization.parts import Bound, Constraint
 from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.optimization.window import NoPortfolio
+from indexlab.simulation.allocation import Allocation
 from indexlab.simulation.costs import tariff
 from indexlab.simulation.posing import pose
-from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Standing
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets
@@ -58,7 +58,9 @@ def build_orders(
     target, notes = _reoptimized(run, state, start, total) if reoptimize else (_proposed(session, run, state), [])
 
     if state.spec.costs.in_budget:  # the cash that it left for costs, which rounding sets aside anyway
-        target = Position(target.columns, target.weights * (state.spec.constraints.budget or 1) / target.weights.sum())
+        target = Allocation(
+            target.columns, target.weights * (state.spec.constraints.budget or 1) / target.weights.sum()
+        )
     columns = np.union1d(target.columns, state.columns(held.index))
     quotes = markets.latest_prices(Snapshot(session), list(market.labels[columns]))
     prices, before = quotes["price"].to_numpy(), held.reindex(quotes.index).fillna(0.0).to_numpy()
@@ -76,9 +78,9 @@ def build_orders(
     def breaches(shares: Vector) -> list[str]:
         # Both portfolios are taken as shares of what the costs leave, so that an untouched holding shows no trade.
         left = total - float(task.cost(shares).sum())
-        opening = start and Position.of(columns, before * prices / left)
+        opening = start and Allocation.of(columns, before * prices / left)
         standing = Standing(state.risk_scale, left)
-        return state.rebalancer.breaches(state.spec, opening, Position.of(columns, task.weights(shares)), standing)
+        return state.rebalancer.breaches(state.spec, opening, Allocation.of(columns, task.weights(shares)), standing)
 
     if cash_flow and start:
         tolerance = max(_NEAR_ENOUGH, _NEAR_ENOUGH_OF_FORECAST * state.tracking_error(target)) / state.risk_scale
@@ -103,8 +105,8 @@ def build_orders(
         total - cost - float(after @ prices),
         broken,
         notes + findings.warnings_of(session, [run.model])["message"].to_list(),
-        state.tracking_error(Position.of(columns, before * prices / total)),
-        state.tracking_error(Position.of(columns, task.weights(after))),
+        state.tracking_error(Allocation.of(columns, before * prices / total)),
+        state.tracking_error(Allocation.of(columns, task.weights(after))),
     )
 
 
@@ -128,7 +130,7 @@ def _worth(session: Session, state: ModelState, held: pd.Series, value: float) -
     return worth
 
 
-def _proposed(session: Session, run: Run, state: ModelState) -> Position:
+def _proposed(session: Session, run: Run, state: ModelState) -> Allocation:
     night = track_records.night_of(session, run.run_id, run.last_date)
     if night["status"] not in SUCCEEDED:
         cause = f"no proposal to trade to ({night['status'] or 'its record has ended'})."
@@ -139,7 +141,7 @@ def _proposed(session: Session, run: Run, state: ModelState) -> Position:
     return state.position(weights[weights != 0])
 
 
-def _reoptimized(run: Run, state: ModelState, start: Position | None, value: float) -> tuple[Position, list[str]]:
+def _reoptimized(run: Run, state: ModelState, start: Allocation | None, value: float) -> tuple[Allocation, list[str]]:
     spec = state.spec.model_copy(update={"initial": "cash"})
     decision = state.rebalancer.decide(spec, start, Standing(state.risk_scale, value))
     status, reason = decision.solution.status, decision.solution.reason
@@ -156,7 +158,7 @@ def _around_frozen(wanted: Vector, held: Vector, tradable: Mask) -> Vector:
 
 def _covariance(state: ModelState, columns: Positions) -> Matrix:
     """Yearly. Where a sample has too few dates to tell all the assets apart, each gets some risk of its own."""
-    window, among = state.rebalancer.view(state.spec, Position(columns, np.ones(len(columns))))
+    window, among = state.rebalancer.view(state.spec, Allocation(columns, np.ones(len(columns))))
     if whole := window.whole_index():
         window, among = whole.window, whole.columns
     risk, at = window.risk, np.searchsorted(among, columns)
@@ -172,7 +174,7 @@ def _covariance(state: ModelState, columns: Positions) -> Matrix:
 
 def _rounding(
     state: ModelState,
-    start: Position | None,
+    start: Allocation | None,
     columns: Positions,
     target: Vector,
     prices: Vector,
@@ -181,14 +183,14 @@ def _rounding(
     lot: int,
 ) -> Rounding:
     spec, rebalancer = state.spec, state.rebalancer
-    window, among = rebalancer.posed(spec, start, Position(columns, target), Standing(state.risk_scale, value))
+    window, among = rebalancer.posed(spec, start, Allocation(columns, target), Standing(state.risk_scale, value))
     problem, at = pose(spec, window), np.searchsorted(among, columns)
     # Rounding answers for the limits that the target keeps. The others are reported.
-    broken = problem.broken(Position(columns, target).over(among))
+    broken = problem.broken(Allocation(columns, target).over(among))
     limits = [each for each in problem.constraints if _is_on_sums(each) and all(each is not c for c in broken)]
 
     def excess(weights: Vector) -> float:
-        spread = Position(columns, weights).over(among)
+        spread = Allocation(columns, weights).over(among)
         return sum(max(each.violation(spread, window) - each.tolerance, 0) / each.unit for each in limits)
 
     # A target that is itself beyond a bound, being relaxed, is not pulled back.

@@ -11,8 +11,8 @@ import pandas as pd
 from indexlab.arrays import Positions
 from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError
+from indexlab.simulation.allocation import Allocation
 from indexlab.simulation.calendar import first_due
-from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Rebalancer
 from indexlab.simulation.walk import Walk
 from indexlab.warehouse.engine.session import Session
@@ -48,7 +48,7 @@ def walk_to(
 class ModelState:
     spec: Spec  # untuned, with the value that tuning chose
     rebalancer: Rebalancer
-    held: Position | None
+    held: Allocation | None
     risk_scale: float
 
     @classmethod
@@ -61,10 +61,10 @@ class ModelState:
     def columns(self, tickers: pd.Index | list[str]) -> Positions:
         return np.array([self.rebalancer.market.column_of[ticker] for ticker in tickers], dtype=np.intp)
 
-    def position(self, weights: pd.Series) -> Position:
+    def position(self, weights: pd.Series) -> Allocation:
         weights = weights.sort_index()
-        return Position.of(self.columns(weights.index), weights.to_numpy(dtype=float))
+        return Allocation.of(self.columns(weights.index), weights.to_numpy(dtype=float))
 
-    def tracking_error(self, held: Position) -> float:
+    def tracking_error(self, held: Allocation) -> float:
         found = self.rebalancer.forecast(self.spec, held, self.risk_scale)
         return found.total if found else np.nan

@@ -45,7 +45,7 @@ def _held_days(book: Book, dates: Dates) -> Iterator[HeldDay]:
     market = book.market
     for row in np.searchsorted(market.dates, dates).tolist():
         book.advance(row - 1)
-        held = book.position.over(np.arange(len(market.tickers)))
+        held = book.holdings.over(np.arange(len(market.tickers)))
         book.advance(row)
         yield row, held, float(np.nan_to_num(book.gross[row] - held @ market.returns[row]))
 

@@ -8,8 +8,8 @@ import numpy as np
 from indexlab.arrays import Mask, Positions, Vector
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
+from indexlab.simulation.allocation import CASH, Allocation
 from indexlab.simulation.costs import is_flat, tariff
-from indexlab.simulation.position import CASH, Position
 from indexlab.units import BASIS_POINT
 
 OVERDRAWN = -1e-6  # less cash than this is a loan
@@ -19,15 +19,15 @@ _LONGEST_GLIDE = 250  # rows, which bounds the memory
 @dataclass(frozen=True)
 class Trade:
     row: int  # of the decision
-    target: Position
-    before: Position  # the holdings that the decision started from
+    target: Allocation
+    before: Allocation  # the holdings that the decision started from
 
 
 @dataclass
 class _Order:
     row: int  # of the decision
     due: int
-    target: Position  # drifts until then
+    target: Allocation  # drifts until then
 
 
 def _until(stops: Mask) -> int:
@@ -59,12 +59,12 @@ class Book:
 
         self._amounts_of, self._amounts = CASH, np.ones(1)  # a position, and the money in its assets and in cash
 
-        self.row, self.position, self.wealth, self.ruined = -1, CASH, opening_wealth, False
+        self.row, self.holdings, self.wealth, self.ruined = -1, CASH, opening_wealth, False
         self.decided_on: int | None = None  # the row of the decision being held
         self.gross, self.cash, self.trading, self.borrowing, self.fees = np.full((5, len(market.dates)), np.nan)
         self.forecasts = forecasts or {}  # of tracking error, yearly and unscaled, by the row of the decision
-        self.target: Position | None = None  # as last decided
-        self.trail: dict[int, Position] = {}  # for triggers: what was `intended` on each row since then
+        self.target: Allocation | None = None  # as last decided
+        self.trail: dict[int, Allocation] = {}  # for triggers: what was `intended` on each row since then
         self.decisions = np.full(len(market.dates), -1)
         self.fills: dict[int, tuple[int, float]] = {}  # by the row of the decision: the trade's row, and its turnover
         self.events: list[tuple[int, str | None, str, float]] = []  # row, ticker, event, weight
@@ -75,11 +75,11 @@ class Book:
         return [order.row for order in self._orders]
 
     @property
-    def intended(self) -> Position | None:
+    def intended(self) -> Allocation | None:
         """What a decision starts from: the last pending order's target, else the holdings; None before any."""
         if self._orders:
             return self._orders[-1].target
-        return None if self.decided_on is None else self.position
+        return None if self.decided_on is None else self.holdings
 
     @property
     def fund_value(self) -> float | None:
@@ -112,7 +112,7 @@ class Book:
         if self._decided and self._decided[0].row == self.row:
             trade = self._decided.popleft()
             if self.intended is None:
-                self.position = trade.before
+                self.holdings = trade.before
             due = self._waits.next_open(self.row + self.spec.lag) if self.spec.lag else self.row
             self._orders.append(_Order(trade.row, due, trade.target))
             self.target, self.trail = trade.target, {}
@@ -125,34 +125,34 @@ class Book:
         """Orders that fall due together are one trade, to the last one's target."""
         due = [self._orders.popleft() for order in list(self._orders) if order.due <= self.row]
         target = self._reachable(due[-1].target)
-        traded = target.distance(self.position)
+        traded = target.distance(self.holdings)
         self.fills |= {order.row: (self.row, 0.0) for order in due}
         self.fills[due[0 if self.decided_on is None else -1].row] = self.row, traded / 2
         cost = self._cost(target, traded, due[-1].row)
         self._unpaid += cost
         if self.spec.costs.in_budget and cost < 1:  # the weights left cash for it
-            target = Position(target.columns, target.weights / (1 - cost))
-        self.position, self.decided_on = target, due[-1].row
+            target = Allocation(target.columns, target.weights / (1 - cost))
+        self.holdings, self.decided_on = target, due[-1].row
 
-    def _cost(self, target: Position, traded: float, decided_on: int) -> float:
+    def _cost(self, target: Allocation, traded: float, decided_on: int) -> float:
         if is_flat(self.spec) or not traded:
             return traded and float(self.spec.costs.trade_bps) * BASIS_POINT * traded
-        trades = target.less(self.position)
+        trades = target.less(self.holdings)
         return tariff(self.market, self.spec, decided_on, trades.columns).of_weights(trades.weights, self.fund_value)
 
-    def _reachable(self, target: Position) -> Position:
+    def _reachable(self, target: Allocation) -> Allocation:
         """What has no price keeps its weight, and the other targets are scaled to leave the cash as decided."""
-        columns = np.union1d(target.columns, self.position.columns)
-        priced, wanted, held = self.market.priced[self.row, columns], target.over(columns), self.position.over(columns)
+        columns = np.union1d(target.columns, self.holdings.columns)
+        priced, wanted, held = self.market.priced[self.row, columns], target.over(columns), self.holdings.over(columns)
         if (wanted == held)[~priced].all():
             return target
         rest = wanted[priced].sum()
         scale = max((wanted.sum() - held[~priced].sum()) / rest, 0.0) if abs(rest) > 1e-12 else 1.0
-        return Position.of(columns, np.where(priced, scale * wanted, held))
+        return Allocation.of(columns, np.where(priced, scale * wanted, held))
 
     def _glide(self, last: int) -> bool:
         """Hold over as many rows at once as have nothing but drift in them, if the next one is such a row."""
-        held, first, costs = self.position, self.row + 1, self.spec.costs
+        held, first, costs = self.holdings, self.row + 1, self.spec.costs
         if self._orders or self.decided_on is None or self.spec.holding == "constant":
             return False
         due = [self._decided[0].row + 1] if self._decided else []
@@ -183,20 +183,20 @@ class Book:
         self.trading[first], self._unpaid = self._unpaid, 0.0
         self.wealth = float(np.multiply.accumulate(np.append(self.wealth, 1 + self.net(rows)))[-1])
         if self.spec.triggers:
-            self.trail |= {self.row + at: Position(held.columns, shares[at, :-1]) for at in range(1, count)}
-        self.row, self.position = self.row + count, Position(held.columns, shares[count, :-1].copy())
-        self._amounts_of, self._amounts = self.position, path[count].copy()
+            self.trail |= {self.row + at: Allocation(held.columns, shares[at, :-1]) for at in range(1, count)}
+        self.row, self.holdings = self.row + count, Allocation(held.columns, shares[count, :-1].copy())
+        self._amounts_of, self._amounts = self.holdings, path[count].copy()
         return True
 
     def _hold(self) -> None:
-        row, held = self.row, self.position
+        row, held = self.row, self.holdings
         for order in self._orders:
             order.target = self._without_cashed(self._drifted(order.target)[0])
         if self.decided_on is None:
-            self.position = self._without_cashed(self._drifted(held)[0])
+            self.holdings = self._without_cashed(self._drifted(held)[0])
             return
 
-        self.position, gross = self._drifted(held, self._late_charge() if row in self._claims else 0.0)
+        self.holdings, gross = self._drifted(held, self._late_charge() if row in self._claims else 0.0)
         costs, shorts = self.spec.costs, -float(np.minimum(held.weights, 0).sum())
         self.gross[row], self.cash[row], self.decisions[row] = gross, held.cash, self.decided_on
         self.trading[row], self._unpaid = self._unpaid, 0.0
@@ -208,12 +208,12 @@ class Book:
         if self.wealth <= 0:
             self.events.append((row, None, "ruin", float(np.abs(held.weights).sum())))
             self.ruined = True
-        elif (ends := self._cashed[row, self.position.columns]).any():
-            for column, weight in zip(self.position.columns[ends], self.position.weights[ends], strict=True):
+        elif (ends := self._cashed[row, self.holdings.columns]).any():
+            for column, weight in zip(self.holdings.columns[ends], self.holdings.weights[ends], strict=True):
                 self._note_cashed(int(column), float(weight))
-            self.position = self._without_cashed(self.position)
+            self.holdings = self._without_cashed(self.holdings)
 
-    def _drifted(self, position: Position, charge: float = 0.0) -> tuple[Position, float]:
+    def _drifted(self, position: Allocation, charge: float = 0.0) -> tuple[Allocation, float]:
         """A position after this row's returns, and its gross return."""
         row, columns, weights, cash = self.row, position.columns, position.weights, position.cash
         returns = self.market.returns[row, columns]
@@ -224,10 +224,10 @@ class Book:
         grown = weights * (1 + returns) / (1 + gross)
         if self.spec.holding == "constant":
             grown = np.where(self.market.priced[row, columns], weights, grown)
-        return Position(columns, grown), gross
+        return Allocation(columns, grown), gross
 
-    def _without_cashed(self, position: Position) -> Position:
-        return Position.of(position.columns, position.weights * ~self._cashed[self.row, position.columns])
+    def _without_cashed(self, position: Allocation) -> Allocation:
+        return Allocation.of(position.columns, position.weights * ~self._cashed[self.row, position.columns])
 
     def _note_cashed(self, column: int, weight: float) -> None:
         market = self.market

@@ -10,7 +10,7 @@ from indexlab.catalog.spec import Spec
 from indexlab.errors import listing
 from indexlab.market.market import Market
 from indexlab.market.needs import Need
-from indexlab.simulation.position import Position
+from indexlab.simulation.allocation import Allocation
 
 MOST_UNCOVERED = 0.01  # of the index; more draws a warning
 _NAMED = 3  # of each cause
@@ -41,7 +41,7 @@ class Choice:
 
 
 def uncovered(
-    market: Market, spec: Spec, row: int, choice: Choice, index: Position, held: Position
+    market: Market, spec: Spec, row: int, choice: Choice, index: Allocation, held: Allocation
 ) -> tuple[float, str]:
     """The index weight that could not be held, and its largest members by cause."""
     out = ~choice.buyable[index.columns] & ~(choice.frozen[index.columns] & (held.over(index.columns) != 0))

@@ -9,7 +9,7 @@ from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.market.readings import Reading, read_signal
 from indexlab.market.signals import BUILT_IN
-from indexlab.simulation.position import Position
+from indexlab.simulation.allocation import Allocation
 
 
 class Exposed(NamedTuple):
@@ -25,7 +25,7 @@ def readings(market: Market, spec: Spec, row: int, columns: Positions) -> dict[s
     return {name: read_signal(market, name, rows, members, columns) for name in names}
 
 
-def exposures(market: Market, spec: Spec, row: int, held: Position) -> tuple[Exposed, ...]:
+def exposures(market: Market, spec: Spec, row: int, held: Allocation) -> tuple[Exposed, ...]:
     if not spec.needs.signals:
         return ()
     members = market.universe(spec.universe)[row]

@@ -9,8 +9,8 @@ import numpy as np
 from indexlab.arrays import Positions, Vector
 from indexlab.catalog.spec import Spec
 from indexlab.optimization.window import WholeIndex, Window
+from indexlab.simulation.allocation import Allocation
 from indexlab.simulation.book import Book
-from indexlab.simulation.position import Position
 
 _LEAST_SCALE, _MOST_SCALE = 0.5, 3.0
 _LEAST_DATES = 15
@@ -54,7 +54,7 @@ class Forecast:
         yield "factor", np.array(self.factors, dtype=object), self.exposures, self.by_factor
 
 
-def forecast(window: Window, columns: Positions, held: Position) -> Forecast:
+def forecast(window: Window, columns: Positions, held: Allocation) -> Forecast:
     """Under the risk model against the index's weights or, if it has none, from the window's shortfalls."""
     if whole := window.whole_index():
         return _against_weights(whole, held.over(whole.columns))

@@ -17,6 +17,7 @@ from indexlab.optimization.parts import DUST
 from indexlab.optimization.problem import Solution
 from indexlab.optimization.solve import solve
 from indexlab.optimization.window import NoPortfolio, Window
+from indexlab.simulation.allocation import CASH, Allocation
 from indexlab.simulation.calendar import forecasting_spec
 from indexlab.simulation.costs import is_flat, tariff
 from indexlab.simulation.coverage import Choice, uncovered
@@ -24,7 +25,6 @@ from indexlab.simulation.exposures import Exposed, exposures
 from indexlab.simulation.forecast import Forecast, forecast
 from indexlab.simulation.in_sample import in_sample_metrics
 from indexlab.simulation.posing import breaches, pose, selling
-from indexlab.simulation.position import CASH, Position
 from indexlab.simulation.windows import Cutter
 
 
@@ -42,9 +42,9 @@ AT_FIRST = Standing()
 class Decision:
     row: int
     solution: Solution
-    before: Position
-    after: Position  # the holdings themselves, if the solve did not succeed
-    index: Position | None = None  # the index's true weights
+    before: Allocation
+    after: Allocation  # the holdings themselves, if the solve did not succeed
+    index: Allocation | None = None  # the index's true weights
     eligible: int = 0
     first_purchase: bool = False
     seconds: float = 0.0
@@ -90,7 +90,7 @@ class Rebalancer:
     def __init__(self, market: Market, row: int) -> None:
         self.market, self.row = market, row
         weights = market.index_weights(row)
-        self._index = None if weights is None else Position.by_ticker(weights)
+        self._index = None if weights is None else Allocation.by_ticker(weights)
         self._cutters: dict[object, Cutter] = {}
 
     def cutter(self, spec: Spec) -> Cutter:
@@ -98,18 +98,18 @@ class Rebalancer:
             found = self._cutters[key] = Cutter(self.market, spec, self.row)
         return found
 
-    def view(self, spec: Spec, held: Position) -> tuple[Window, Positions]:
+    def view(self, spec: Spec, held: Allocation) -> tuple[Window, Positions]:
         """The window that forecasts the risk of these holdings, and its columns."""
         return self.cutter(forecasting_spec(self.market, spec, self.row)).around(held)
 
-    def forecast(self, spec: Spec, held: Position, scale: float = 1.0) -> Forecast | None:
+    def forecast(self, spec: Spec, held: Allocation, scale: float = 1.0) -> Forecast | None:
         """None if the date has no window."""
         try:
             return forecast(*self.view(spec, held), held).scaled(scale)
         except NoPortfolio:
             return None
 
-    def decide(self, spec: Spec, holdings: Position | None, standing: Standing = AT_FIRST) -> Decision:
+    def decide(self, spec: Spec, holdings: Allocation | None, standing: Standing = AT_FIRST) -> Decision:
         """`holdings` is None before the first purchase."""
         began, kept = perf_counter(), holdings or CASH
         start = holdings or self._opening(spec)
@@ -124,7 +124,7 @@ class Rebalancer:
             solution = self._solved(spec, window, columns, start or CASH)
             if solution.weights is not None:
                 facts = _solution_facts(spec, window, solution)
-                before, after = start or CASH, Position.of(columns, solution.weights)
+                before, after = start or CASH, Allocation.of(columns, solution.weights)
             elif holdings:
                 facts = {"breaches": _joined(self.breaches(spec, holdings, holdings, standing))}
         except Exception as error:  # noqa: BLE001 - a model's failure on one date is a record, and the run goes on
@@ -150,19 +150,19 @@ class Rebalancer:
             exposed,
         )
 
-    def _solved(self, spec: Spec, window: Window, columns: Positions, held: Position) -> Solution:
+    def _solved(self, spec: Spec, window: Window, columns: Positions, held: Allocation) -> Solution:
         try:
             if is_flat(spec) and not spec.costs.in_budget:
                 return solve(pose(spec, window))
             window.tariff()  # a trade that cannot be priced is not made
-            sold = Position.of(held.columns, held.weights * ~np.isin(held.columns, columns))
+            sold = Allocation.of(held.columns, held.weights * ~np.isin(held.columns, columns))
             spent = tariff(self.market, spec, self.row, sold.columns).of_weights(sold.weights, window.fund_value)
             return solve_funded(pose(spec, window), spent) if spec.costs.in_budget else solve(pose(spec, window))
         except NoPortfolio as error:
             return Solution("infeasible", "", reason=str(error))
 
     def posed(
-        self, spec: Spec, before: Position | None, after: Position, standing: Standing
+        self, spec: Spec, before: Allocation | None, after: Allocation, standing: Standing
     ) -> tuple[Window, Positions]:
         """The window of a decision from `before`, widened to the holdings of any portfolio that is to be checked."""
         cutter = self.cutter(spec)
@@ -173,18 +173,18 @@ class Rebalancer:
         window = cutter.window(choice, columns, before).but(risk_scale=standing.risk_scale, fund_value=value)
         return selling(spec, window, ~choice.buyable[columns]), columns
 
-    def breaches(self, spec: Spec, before: Position | None, after: Position, standing: Standing) -> list[str]:
+    def breaches(self, spec: Spec, before: Allocation | None, after: Allocation, standing: Standing) -> list[str]:
         window, columns = self.posed(spec, before, after, standing)
         return breaches(spec, window, after.over(columns))
 
-    def _opening(self, spec: Spec) -> Position | None:
+    def _opening(self, spec: Spec) -> Allocation | None:
         if spec.initial == "cash":
             return None
         holdable = self.market.universe(spec.universe)[self.row] & self.market.alive[self.row]
         weights = self.market.index_weights(self.row, holdable)
-        return None if weights is None else Position.by_ticker(weights)
+        return None if weights is None else Allocation.by_ticker(weights)
 
-    def _coverage_facts(self, spec: Spec, choice: Choice, held: Position, after: Position) -> dict[str, Any]:
+    def _coverage_facts(self, spec: Spec, choice: Choice, held: Allocation, after: Allocation) -> dict[str, Any]:
         assert self._index
         weight, members = uncovered(self.market, spec, self.row, choice, self._index, held)
         facts: dict[str, Any] = {"uncovered_weight": weight, "uncovered": members or None}

@@ -10,11 +10,11 @@ import pandas as pd
 from indexlab.arrays import Dates, Positions, as_days
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
+from indexlab.simulation.allocation import Allocation
 from indexlab.simulation.book import Book, Trade
 from indexlab.simulation.exposures import Exposed
 from indexlab.simulation.forecast import Forecast
 from indexlab.simulation.in_sample import IN_SAMPLE_COLUMNS
-from indexlab.simulation.position import Position
 from indexlab.simulation.rebalance import Decision
 
 REAL = 0  # the book number of the model's own portfolio; tuning's shadows count from 1
@@ -85,7 +85,7 @@ class Resume:
         order, trades = np.lexsort((columns, rows)), []
         for cells in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1) if len(order) else ():
             known = cells[columns[cells] >= 0]
-            positions = (Position.of(columns[known], weights[known]) for weights in (after, before))
+            positions = (Allocation.of(columns[known], weights[known]) for weights in (after, before))
             trades.append(Trade(int(rows[cells[0]]), *positions))
         return trades
 

@@ -16,9 +16,9 @@ from indexlab.market.needs import Need
 from indexlab.market.supply import SUPPLIES, Lacking, Scope
 from indexlab.optimization.tails import cvar
 from indexlab.optimization.window import NoPortfolio, WholeIndex, Window
+from indexlab.simulation.allocation import CASH, Allocation
 from indexlab.simulation.costs import tariff
 from indexlab.simulation.coverage import Choice
-from indexlab.simulation.position import CASH, Position
 
 _LEAST_GROWTH = 1e-6  # keeps a total loss inside a window from becoming an infinity
 
@@ -44,14 +44,14 @@ class Cutter:
         frame = limits.budget, limits.long_only, spec.caps_new_members, limits.floor is None and limits.min_weight
         return spec.window, spec.preselect, spec.risk_model, spec.needs, frame
 
-    def choice(self, held: Position) -> Choice:
+    def choice(self, held: Allocation) -> Choice:
         return Choice.on(self.market, self.spec, self._seasoned, self.row, held.columns)
 
-    def columns(self, spec: Spec, choice: Choice, held: Position) -> Positions:
+    def columns(self, spec: Spec, choice: Choice, held: Allocation) -> Positions:
         """A holding that is no longer eligible is sold outside the problem, unless its sale may be held back."""
         return np.union1d(choice.columns, held.columns) if spec.constraints.max_participation else choice.columns
 
-    def window(self, choice: Choice, columns: Positions, held: Position | None) -> Window:
+    def window(self, choice: Choice, columns: Positions, held: Allocation | None) -> Window:
         """Over these columns, as seen from the holdings or, with None, from cash."""
         if not len(columns):
             raise NoPortfolio("no asset is eligible: none is a member with prices over the whole window.")
@@ -67,7 +67,7 @@ class Cutter:
             window = replace(window, selected=selected)
         return window
 
-    def around(self, held: Position) -> tuple[Window, Positions]:
+    def around(self, held: Allocation) -> tuple[Window, Positions]:
         """The window of the eligible assets and any others that are held."""
         columns = np.union1d(self.choice(held).columns, held.columns)
         if not len(columns):
@@ -157,7 +157,7 @@ class Cutter:
         )
 
 
-def cut_window(market: Market, spec: Spec, row: int, held: Position | None = None) -> tuple[Window, Positions]:
+def cut_window(market: Market, spec: Spec, row: int, held: Allocation | None = None) -> tuple[Window, Positions]:
     """The window that a rebalance on `row` would see, and its assets' columns."""
     cutter = Cutter(market, spec, row)
     choice = cutter.choice(held or CASH)

@@ -12,18 +12,18 @@ def _same(left: Positions, right: Positions) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
+class Allocation:
     """Weights by column, ascending. Only held assets appear, so no sum depends on which others were loaded."""
 
     columns: Positions
     weights: Vector
 
     @classmethod
-    def of(cls, columns: Positions, weights: Vector) -> "Position":
+    def of(cls, columns: Positions, weights: Vector) -> "Allocation":
         return cls(columns[weights != 0], weights[weights != 0])
 
     @classmethod
-    def by_ticker(cls, weights: Vector) -> "Position":
+    def by_ticker(cls, weights: Vector) -> "Allocation":
         return cls.of(np.arange(len(weights)), weights)
 
     @property
@@ -39,13 +39,13 @@ class Position:
         weights[self.columns] = self.weights
         return weights
 
-    def less(self, other: "Position") -> "Position":
-        return Position.by_ticker(self._dense(other.columns) - other._dense(self.columns))
+    def less(self, other: "Allocation") -> "Allocation":
+        return Allocation.by_ticker(self._dense(other.columns) - other._dense(self.columns))
 
-    def distance(self, other: "Position") -> float:
+    def distance(self, other: "Allocation") -> float:
         if _same(self.columns, other.columns):
             return float(np.abs((apart := self.weights - other.weights)[apart != 0]).sum())
         return float(np.abs(self.less(other).weights).sum())
 
 
-CASH = Position(np.empty(0, dtype=np.intp), np.empty(0))
+CASH = Allocation(np.empty(0, dtype=np.intp), np.empty(0))
