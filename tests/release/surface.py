@@ -12,14 +12,14 @@ from typer.main import get_command
 
 import indexlab
 from indexlab import frames
+from indexlab.analysis.attribution import Attribution
+from indexlab.analysis.comparison import Comparison
 from indexlab.catalog.presets import presets
 from indexlab.catalog.resolve import resolve
 from indexlab.catalog.spec import Spec
 from indexlab.cli.app import app
 from indexlab.fund.orders import Orders
 from indexlab.ingest.result import ImportResult
-from indexlab.reports.comparison import Comparison
-from indexlab.reports.explanation import Attribution
 from indexlab.settings import Settings
 from indexlab_jobs.main_job import JobResult
 from indexlab_jobs.study import StudyResult

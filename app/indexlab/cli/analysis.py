@@ -112,7 +112,7 @@ def compare(
     as_format: AsFormat = Format.table,
 ) -> None:
     """Test whether models really differ, allowing for all that were tried."""
-    from indexlab.reports.comparison import readable_pairs
+    from indexlab.reports.readable import readable_pairs
 
     space = workspace(context)
     found = space.compare(
@@ -153,7 +153,7 @@ def attribution(
     """Split a model's gap to the index by cause, and regress it on factors."""
     import pandas as pd
 
-    from indexlab.reports.explanation import readable_regressions
+    from indexlab.reports.readable import readable_regressions
 
     space = workspace(context)
     found = space.attribution(model, start=start, end=end)

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from indexlab.analysis.comparison import Tests, compare
 from indexlab.analytics import significance
 from indexlab.analytics.metrics import Track
 from indexlab.analytics.standings import Board, standings
 from indexlab.reports import grids
-from indexlab.reports.comparison import Tests, compare, readable_pairs
 from indexlab.reports.layout import Section, Sheet
+from indexlab.reports.readable import readable_pairs
 from indexlab.reports.sections import SUMMARY
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import track_records

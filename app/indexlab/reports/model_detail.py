@@ -5,15 +5,18 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from indexlab.analysis.attribution import attribute
+from indexlab.analysis.run_summary import read_decisions
 from indexlab.analytics.metrics import Track, metrics
+from indexlab.catalog.stored import StoredSpec
 from indexlab.catalog.words import in_words
 from indexlab.catalog.yaml_text import yaml_of
 from indexlab.errors import InputError
 from indexlab.fund.tonight import NO_FORECAST, Tonight
 from indexlab.reports import charts
-from indexlab.reports.explanation import attribute, readable_regressions
 from indexlab.reports.layout import Section, Sheet
-from indexlab.reports.sections import all_metrics, decisions
+from indexlab.reports.readable import readable_regressions
+from indexlab.reports.sections import all_metrics, decision_charts
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.runs import Run
@@ -40,7 +43,7 @@ def model_detail(
         section.charts = list(charts.exposures(exposures))
         section.note = f"{section.note} A report on fewer models has its decisions and attribution too."
         return section
-    section.charts = decisions(records, run.run_id, spec_text, track)
+    section.charts = decision_charts(read_decisions(records, run.run_id, StoredSpec(spec_text), track), track)
     try:
         section.sheets = list(_attribution(session, night, run, track))
     except InputError as error:  # the rest of the report stands

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from indexlab.analysis.comparison import LEAST_DATES, shared_tracks
+from indexlab.analysis.run_summary import annual_cost
 from indexlab.analytics.metrics import Track, metrics
 from indexlab.analytics.standings import index_label
 from indexlab.errors import InputError, listing
 from indexlab.fund.tonight import Tonight
 from indexlab.reports import charts, findings, grids
-from indexlab.reports.comparison import LEAST_DATES, shared_tracks
 from indexlab.reports.layout import Section, Sheet, render, script_json
 from indexlab.reports.model_detail import model_detail
 from indexlab.reports.opening import opening
-from indexlab.reports.sections import SUMMARY, subtitle, yearly_cost
+from indexlab.reports.sections import SUMMARY, subtitle
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import track_records
 from indexlab.warehouse.results.findings import warnings_of
@@ -78,7 +79,7 @@ def _compared(
     specs = {run.model: track_records.spec_text_of(session, run.run_id) for run in runs}
     summary = pd.DataFrame([figures[name] for name in tracks], list(tracks))
     records = Records(session, [run.run_id for run in runs])
-    summary["yearly_cost"] = [yearly_cost(records.returns(run.run_id), tracks[run.model]) for run in runs]
+    summary["yearly_cost"] = [annual_cost(records.returns(run.run_id), tracks[run.model]) for run in runs]
 
     sections = list(findings.live(night.index, tracks, with_index))
     if len(shared.dates) >= LEAST_DATES:

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from indexlab.analysis.run_summary import summarise_run
+from indexlab.catalog.stored import StoredSpec
 from indexlab.catalog.yaml_text import yaml_of
 from indexlab.reports.files import csv_grown, csv_text
 from indexlab.reports.tear_sheet import tear_sheet
@@ -46,7 +48,18 @@ def of_run(
         warnings = [f"Superseded: {run['reason']}."]
     elif warnings is None:
         warnings = findings.warnings_of(session, [run["model"]])["message"]
-    sheet = tear_sheet(records, run, figures["all"], warnings)
+    summary = summarise_run(
+        records,
+        run_id,
+        model=run["model"],
+        index=run["index_name"],
+        spec=StoredSpec(run["spec"]),
+        periods_per_year=run["periods_per_year"],
+        live_after=run["live_after"],
+        metrics=figures["all"],
+        warnings=warnings,
+    )
+    sheet = tear_sheet(summary)
     files = {"tear_sheet.html": sheet, **(_tables(session, run, returns, rebalances, exposures) if with_tables else {})}
     if after is None:
         files["spec.yaml"] = yaml_of(json.loads(run["spec"])).encode()

@@ -14,12 +14,12 @@ from indexlab.workspace.arguments import Names, When, as_day, as_names, as_span
 from indexlab.workspace.folder import Folder
 
 if TYPE_CHECKING:
+    from indexlab.analysis.attribution import Attribution
+    from indexlab.analysis.comparison import Comparison
     from indexlab.analytics.signal_study import SignalReport
     from indexlab.fund.orders import Orders
     from indexlab.fund.risk import RiskReport
     from indexlab.ingest.tables.reading import Readable
-    from indexlab.reports.comparison import Comparison
-    from indexlab.reports.explanation import Attribution
     from indexlab.warehouse.engine.session import Session
     from indexlab.warehouse.results.runs import Run
 
@@ -64,7 +64,7 @@ class ResultVerbs(Folder):
         with_index: bool = False,
     ) -> "Comparison":
         """Test the differences between models. The results are also stored, as `comparisons` and `rankings`."""
-        from indexlab.reports import comparison
+        from indexlab.analysis import comparison
         from indexlab.warehouse.results import deferred
 
         tested = tuple(dict.fromkeys(as_names(metrics))) or comparison.Tests.metrics
@@ -78,8 +78,8 @@ class ResultVerbs(Folder):
 
     def attribution(self, model: str, *, start: When = None, end: When = None) -> "Attribution":
         """Factor regressions, and the return gap to the index by cause."""
+        from indexlab.analysis import attribution, comparison
         from indexlab.analytics.attribution import REGRESSION_NEEDS
-        from indexlab.reports import comparison, explanation
         from indexlab.warehouse.imported import markets
         from indexlab.warehouse.results import track_records
 
@@ -87,15 +87,16 @@ class ResultVerbs(Folder):
             run = self._run(session, model)
             track = comparison.shared_tracks(session, [run], *as_span(start, end), 1)[run.model]
             market = markets.market_for(Snapshot(session), [track_records.spec_of(session, run)], more=REGRESSION_NEEDS)
-            return explanation.attribute(session, market, run, track)
+            return attribution.attribute(session, market, run, track)
 
     def report(
         self, models: Names = None, output: str | PathLike[str] = "report.html", *, index: str | None = None,
         start: When = None, end: When = None, with_index: bool = False,
     ) -> Path:  # fmt: skip
         """Write one offline HTML file on a model or a comparison."""
+        from indexlab.analysis import comparison
         from indexlab.fund.tonight import tonight
-        from indexlab.reports import comparison, files, page
+        from indexlab.reports import files, page
 
         files.require_html(output)
         span, alerts, named = as_span(start, end), self._open()[1].alerts, as_names(models)
@@ -117,7 +118,7 @@ class ResultVerbs(Folder):
         window: int = 250,
     ) -> "SignalReport":
         """Whether a signal has foretold the returns of an index's members."""
-        from indexlab.reports.signals import try_signal
+        from indexlab.analysis.signals import try_signal
 
         with self._reader.read() as session:
             return try_signal(session, name, index, *as_span(start, end), every, window)

@@ -81,25 +81,3 @@ def attribute(session: Session, market: Market, run: Run, track: Track) -> Attri
     rows = np.searchsorted(market.dates, track.dates)
     fits = regressions(track, {name: series[rows] for name, series in market.factors.items()})
     return Attribution(track.dates[0].item(), track.dates[-1].item(), gap, fits, by_signal)
-
-
-def readable_regressions(fits: pd.DataFrame) -> pd.DataFrame:
-    """A row for each regression; each cell an estimate with its t-statistic."""
-    rows: dict[tuple[str, str], dict[str, object]] = {}
-    for fit in fits.itertuples():
-        row = rows.setdefault(
-            (fit.of, fit.regression),
-            {
-                "return": fit.of,
-                "factors": fit.regression,
-                "dates": fit.dates,
-                "r_squared": fit.r_squared,
-                "adjusted_r_squared": fit.adjusted_r_squared,
-            },
-        )
-        row[fit.term.removesuffix("5")] = (
-            f"{fit.estimate:{'z.2%' if fit.term == 'alpha' else 'z.2f'}} ({fit.t_statistic:z.1f})"
-        )
-    table = pd.DataFrame([rows[key] for key in sorted(rows, key=lambda key: key[0])])
-    table.attrs["numeric"] = list(table.columns[2:])
-    return table

@@ -12,7 +12,6 @@ from indexlab.analytics import selection, significance
 from indexlab.analytics.metrics import Track, require_metrics
 from indexlab.analytics.standings import index_label
 from indexlab.errors import InputError, listing, suggest
-from indexlab.reports.formats import show
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import track_records
 from indexlab.warehouse.results.runs import Run
@@ -131,16 +130,3 @@ def compare(session: Session, runs: list[Run], tracks: dict[str, Track], tests: 
     )
     ranking = ranking.sort_values(["tracking_loss", "model"], ignore_index=True)
     return Comparison(dates[0].item(), dates[-1].item(), draws, block, seed, table, ranking, tests.alternative)
-
-
-def readable_pairs(pairs: pd.DataFrame) -> pd.DataFrame:
-    """Each row's numbers in its own metric's format."""
-    numbers = ["value", "baseline_value", "difference", "lower", "upper"]
-    texts = {
-        name: [show(metric, value) for metric, value in zip(pairs["metric"], pairs[name], strict=True)]
-        for name in numbers
-    }
-    table = pairs[["model", "baseline", "metric", *numbers, "p_value", "adjusted_p_value"]].assign(**texts)
-    table["differs"] = pairs["adjusted_p_value"] < significance.LEVEL
-    table.attrs["numeric"] = numbers
-    return table
