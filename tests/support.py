@@ -3,8 +3,6 @@
 import os
 import shutil
 import socket
-import subprocess
-import sys
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -23,12 +21,14 @@ from indexlab.simulation.windows import cut_window
 from indexlab.synthetic.market import synthetic_market
 from indexlab.tracking.model_registry import registered_name
 from indexlab.tracking.store import Store
+from tests.command_line import INDEXLAB as INDEXLAB
+from tests.command_line import cli as cli
+from tests.command_line import cli_process as cli_process
 
 ROOT = Path(__file__).parent.parent
 SMALL = synthetic_market(assets=12, days=330, seed=1)
 DAYS = SMALL.benchmark["date"]
 HOSTILE = ["</script><img src=x onerror=alert(1)>", '=HYPERLINK("x",1)', "../a/b'; DROP VIEW prices; --[red]"]
-INDEXLAB = [sys.executable, "-m", "indexlab"]
 
 
 def examples(count):
@@ -133,13 +133,6 @@ def assert_mirrored(space, server=None):
             file = space.path / "mlflow" / "artifacts" / run_id / "artifacts" / "returns.csv"
             wealth = space.sql("SELECT wealth FROM portfolio_returns WHERE model = ? ORDER BY date", [name])["wealth"]
             assert list(pd.read_csv(file, converters={"wealth": float})["wealth"]) == list(wealth)
-
-
-def cli(home, *arguments, **options):
-    command = [*INDEXLAB, "--home", str(home), *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
-    assert "Traceback" not in done.stderr, done.stderr
-    return done
 
 
 def free_port():

@@ -6,7 +6,7 @@ import os
 import pytest
 import yaml
 
-from tests.support import SMALL, cli, model
+from tests.support import SMALL, cli, cli_process, model
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,8 @@ def test_the_demo_does_not_mix_with_real_data(space):
 def test_the_shell_completes_commands_and_the_workspaces_models(space, tmp_path):
     def completions(line, home=space.path):
         words = {"COMP_WORDS": f"indexlab --home {home} {line}", "COMP_CWORD": str(2 + len(line.split()))}
-        return cli(home, env=os.environ | words | {"_INDEXLAB_COMPLETE": "complete_bash"}).stdout.split()
+        environment = os.environ | words | {"_INDEXLAB_COMPLETE": "complete_bash"}
+        return cli_process(home, env=environment).stdout.split()
 
     space.add_models([model(name) for name in ("mine", "mine too; $(x)", "other")])
     assert completions("lead") == ["leaderboard"]

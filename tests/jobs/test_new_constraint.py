@@ -7,7 +7,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from tests.support import DAYS, ROOT, SMALL, cli, model
+from tests.support import DAYS, ROOT, SMALL, cli_process, model
 
 CONSTRAINT = """
 from indexlab.market.needs import Needs
@@ -42,7 +42,7 @@ def test_a_constraint_in_two_files_is_refused_loaded_and_restated(space, tmp_pat
     )
 
     def run(*words):
-        return cli(space.path, *words, env=os.environ | {"PYTHONPATH": str(tmp_path / "app")})
+        return cli_process(space.path, *words, env=os.environ | {"PYTHONPATH": str(tmp_path / "app")})
 
     def used():
         query = (

@@ -16,7 +16,7 @@ from indexlab.tracking.content import Point
 from indexlab.tracking.direct import DirectLink, link_to
 from indexlab.tracking.link import Entry, Known, Link
 from indexlab.tracking.store import Store
-from tests.support import DAYS, assert_mirrored, cli, model
+from tests.support import DAYS, assert_mirrored, cli_process, model
 
 POINTS = [
     [Point("a", 1.0, 5, 1), Point("a", 2.0, 5, 1), Point("b", np.inf, 9, 2), Point("c", 3.0, 1, 7)],
@@ -75,7 +75,7 @@ def test_a_night_does_not_load_mlflow_and_its_tear_sheet_is_small_and_has_the_wa
     mirrored.add_models(model("m", universe=["SYN001", "SYN002"]))
     mirrored.run(DAYS[300])
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
-    loaded = {line.rpartition("| ")[2].strip() for line in cli(mirrored.path, "run").stderr.splitlines()}
+    loaded = {line.rpartition("| ")[2].strip() for line in cli_process(mirrored.path, "run").stderr.splitlines()}
     assert "duckdb" in loaded and "mlflow" not in loaded
     assert_mirrored(mirrored)
     (sheet,) = (path.read_text() for path in (mirrored.path / "mlflow").rglob("tear_sheet.html"))
