@@ -221,7 +221,7 @@ class _Job:
                 self.check_data()
             if self.changed:
                 track_records.refresh_standings(session, self.tracks)
-                refresh_warnings(session)
+                refresh_warnings(session, self.markets)
             job_log.end_job(session, self.job_id, status, str(summary))
         log.info("Job %d %s: %s", self.job_id, status, summary)
         return JobResult(self.job_id, status, str(summary), table.sort_values("model", ignore_index=True))

@@ -1,14 +1,14 @@
 """What each run's user should know: the data findings that bear on it, and its own mishaps."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from indexlab.catalog.resolve import validate
 from indexlab.errors import InputError, listing
-from indexlab.market.market import RISK_FREE
+from indexlab.market.market import RISK_FREE, Market
 from indexlab.market.needs import NOTHING, Needs
 from indexlab.market.readings import LEAST_COVERAGE
 from indexlab.simulation.coverage import MOST_UNCOVERED
@@ -44,7 +44,8 @@ class Warner:
         ]
 
 
-def refresh_warnings(session: Session) -> None:
+def refresh_warnings(session: Session, loaded: Mapping[str, Market] | None = None) -> None:
+    """`loaded` are the markets that the caller has at hand, by index, which spare loading them again."""
     findings.store_warnings(session, Warner(session).rows())
 
 

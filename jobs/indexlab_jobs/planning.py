@@ -10,7 +10,6 @@ import numpy as np
 
 from indexlab.arrays import Positions
 from indexlab.catalog.spec import Spec
-from indexlab.market.assets import LONGEST_SILENCE_DAYS
 from indexlab.market.fingerprint import Fingerprints
 from indexlab.market.market import Market
 from indexlab.simulation.calendar import (
@@ -18,11 +17,11 @@ from indexlab.simulation.calendar import (
     first_due,
     last_known,
     last_row,
-    looks_further_back,
     rebalance_rows,
     stopping_change,
     wanted_end,
 )
+from indexlab.simulation.footprint import footprint
 from indexlab.simulation.readiness import check_readiness, require_needs
 from indexlab.simulation.record import Resume
 from indexlab.simulation.rules import RULES_VERSION
@@ -157,19 +156,9 @@ class Planner:
 
     def _data_used(self, spec: Spec, first: int, last: int) -> DataUsed:
         market = self.market
-        read = market.universe(spec.universe)[: last + 1].any(axis=0)
-        if market.weights is not None:
-            read |= market.weights[: last + 1].any(axis=0)
-        tickers = tuple(market.labels[read])
-        # A window of factors reaches further back while they lag, and so does the filling of a gap.
-        opening = market.dates[max(first + 1 - spec.longest_window, 0)]
-        begin = (
-            0
-            if spec.needs.series or spec.needs.volumes or any(map(looks_further_back, spec.candidates))
-            else max(market.position(opening - LONGEST_SILENCE_DAYS), 0)
-        )
-        digests = self.fingerprints.of(spec.universe, tickers, spec.needs, begin, last)
-        return DataUsed(market.dates[begin].item(), digests.astype("<u8").tobytes(), json.dumps(tickers))
+        read = footprint(market, spec, first, last)
+        digests = self.fingerprints.of(spec.universe, read.tickers, spec.needs, read.first_row, last)
+        return DataUsed(market.dates[read.first_row].item(), digests.astype("<u8").tobytes(), json.dumps(read.tickers))
 
     def _waiting_note(self, spec: Spec, last: int) -> str:
         is_short = last < wanted_end(self.market, spec)
