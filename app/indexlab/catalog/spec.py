@@ -16,7 +16,7 @@ from indexlab.optimization.constraints import Constraints
 from indexlab.optimization.constraints.dominance import FIRST_ORDER_MOST_SCENARIOS, first_order_refusal
 from indexlab.optimization.objectives import objective_class
 from indexlab.optimization.parts import Constraint, Objective, Penalty
-from indexlab.optimization.penalties import Penalties
+from indexlab.optimization.penalties import HoldingPeriod, Penalties
 from indexlab.optimization.risk import risk_model_class
 from indexlab.optimization.risk.model import RiskModel
 from indexlab.optimization.risk.sample import Sample
@@ -251,10 +251,10 @@ class Spec(Parameters):
     @cached_property
     def penalty_parts(self) -> dict[str, Penalty]:
         if isinstance(schedule := self.rebalance, int):
-            period: int | float = schedule
+            period = HoldingPeriod(dates=schedule)
         else:
             months = schedule.month_ends if isinstance(schedule, MonthEnds) else NAMED_SCHEDULES[schedule]
-            period = 1 / (len(set(months)) or 1)
+            period = HoldingPeriod(years=1 / (len(set(months)) or 1))
         names = self.constraints.holdings.count if self.constraints.holdings else None
         return self.penalties.parts(names, period, self.objective.return_per)
 

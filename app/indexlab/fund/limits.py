@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
+from indexlab.optimization.compliance import LimitState, read_limits
 from indexlab.optimization.window import NoPortfolio
 from indexlab.settings import AlertSettings
 from indexlab.simulation.allocation import Allocation
@@ -61,11 +61,9 @@ def of_holdings(market: Market, spec: Spec, row: int, weights: pd.Series, risk_s
     held = Allocation.by_ticker(weights.reindex(market.tickers).fillna(0.0).to_numpy())
     try:
         window, columns = Rebalancer(market, row).posed(spec, held, held, Standing(risk_scale))
-        window, spread = window.but(frozen=np.zeros(window.size, dtype=bool)), held.over(columns)
-        for limit in (spec.limits[key] for key in on_holdings(spec)):
-            if limit.violation(spread, window) > limit.tolerance:
-                yield Notice(DRIFTED, limit.breach(spread, window))
-            elif (room := limit.room(spread, window)) is not None and room < _LEAST_ROOM:
-                yield Notice(NEAR, f"{limit.describe(window)} is {1 - room:.0%} used")
     except NoPortfolio as error:
         yield Notice(NEAR, f"its limits cannot be checked: {error}")
+        return
+    for reading in read_limits({key: spec.limits[key] for key in on_holdings(spec)}, held.over(columns), window):
+        if reading.state is not LimitState.KEPT:
+            yield Notice(DRIFTED if reading.state is LimitState.BROKEN else NEAR, reading.message)

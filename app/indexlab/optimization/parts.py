@@ -15,6 +15,7 @@ import numpy as np
 from indexlab.arrays import Matrix, Vector
 from indexlab.market.needs import NOTHING, Needs
 from indexlab.optimization.lazy import Condition, Expression
+from indexlab.optimization.measurement import NOTHING_TO_LIMIT, Measurement
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
 from indexlab.optimization.statuses import Unstructured
@@ -124,9 +125,9 @@ class Constraint(Part, ABC):
         """In words, for weights that break it."""
         return f"{self.describe(window)} is missed by {self.violation(weights, window):.3g}"
 
-    def room(self, weights: Vector, window: Window) -> float | None:
-        """The share of the limit that these weights leave unused, if it is a matter of degree."""
-        return None
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        """The value and the bound, in the limit's own units. By default they are the violation and zero."""
+        return Measurement.at_most(self.violation(weights, window), 0.0)
 
     def applies(self, window: Window) -> bool:
         """Whether this rebalance is bound by it."""
@@ -202,8 +203,11 @@ class ByNumber(Constraint):
     def loosened(self, window: Window, slack: float) -> Constraint:
         return replace(self, limit=self.limit + self.eases_by * slack)
 
-    def room(self, weights: Vector, window: Window) -> float | None:
-        return -self.violation(weights, window) / abs(self.limit) if self.limit else None
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        """This serves a limit whose violation is in the units of its number."""
+        violation = float(self.violation(weights, window))
+        value = self.limit + self.eases_by * violation
+        return Measurement(value, self.limit, headroom=0.0 - violation).out_of(self.limit)
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return f"{self.key} {rounded(self.limit, self.eases_by * slack)}"
@@ -230,6 +234,19 @@ class Bound(Constraint):
     def violation(self, weights: Vector, window: Window) -> float:
         lower, upper = self.range(window)
         return float(np.maximum(lower - weights, weights - upper).max())
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        """The weight that is furthest beyond its range, or else nearest to an end of it."""
+        lower, upper = (np.broadcast_to(end, window.size) for end in self.range(window))
+        below = lower - weights
+        above = weights - upper
+        excess = np.maximum(below, above)
+        worst = int(excess.argmax())
+        if excess[worst] == -np.inf:
+            return NOTHING_TO_LIMIT
+        if below[worst] > above[worst]:
+            return Measurement.at_least(weights[worst], lower[worst], window.tickers[worst])
+        return Measurement.at_most(weights[worst], upper[worst], window.tickers[worst])
 
     def structure(self, program: Program) -> None:
         """Nothing to add: a program is built on the bounds."""

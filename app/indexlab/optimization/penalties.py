@@ -56,14 +56,25 @@ class RelativeTrading(Trading):
 
 
 @dataclass(frozen=True)
+class HoldingPeriod:
+    """The time from one rebalance to the next: a number of index dates, or else of years."""
+
+    dates: int | None = None
+    years: float = 1.0
+
+    def in_years(self, dates_per_year: float) -> float:
+        return self.years if self.dates is None else self.dates / dates_per_year
+
+
+@dataclass(frozen=True)
 class ExpectedCosts(Trading):
     """A multiple of the trade's whole cost, spread over the time for which the weights will be held."""
 
-    period: int | float  # a count of index dates, or a number of years
+    period: HoldingPeriod
     per: str  # the objective is a return for each `date` or `year`
 
     def _factor(self, window: Window) -> float:
-        years = self.period / window.dates_per_year if isinstance(self.period, int) else self.period
+        years = self.period.in_years(window.dates_per_year)
         return self.strength / (years if self.per == "year" else years * window.dates_per_year)
 
     def rate(self, window: Window) -> float:
@@ -122,7 +133,7 @@ class Penalties(Parameters):
     active_weights: ActiveWeights | None = Field(None, description="An elastic net on the bets against the index.")
     costs: float | None = Field(None, ge=0, description="This multiple of the trade's expected cost.")
 
-    def parts(self, names: int | None, period: int | float, per: str | None) -> dict[str, Penalty]:
+    def parts(self, names: int | None, period: HoldingPeriod, per: str | None) -> dict[str, Penalty]:
         """Those that add something, by their keys. `names` is the limit on holdings; see ExpectedCosts for the rest."""
         parts: dict[str, Penalty] = {"costs": ExpectedCosts(self.costs, period, per)} if self.costs and per else {}
         if isinstance(self.trading, Relative):

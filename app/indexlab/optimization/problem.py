@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from indexlab.arrays import Positions, Vector
+from indexlab.optimization.compliance import keeps
 from indexlab.optimization.parts import DUST, Bound, Constraint, Objective, Part, Penalty
 from indexlab.optimization.statuses import Status
 from indexlab.optimization.window import Window
@@ -26,6 +27,7 @@ class Solution:
     gap: float = np.nan
     reason: str = ""
     not_unique: bool = False  # other weights are as good
+    unbounded: bool = False  # it failed since the objective has no lower bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,7 @@ class Problem:
 
     def broken(self, weights: Vector) -> list[Constraint]:
         """The constraints that these weights break. NaN breaks them all."""
-        return [each for each in self.constraints if not each.violation(weights, self.seen_by(each)) <= each.tolerance]
+        return [each for each in self.constraints if not keeps(each, weights, self.seen_by(each))]
 
     def add_cuts(self, weights: Vector, parts: tuple[Part, ...]) -> bool:
         """Whether the weights call for more cutting planes, which are then kept."""

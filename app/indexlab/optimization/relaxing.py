@@ -5,7 +5,7 @@ from dataclasses import replace
 from indexlab.optimization.constraints.weight_bounds import MinWeight
 from indexlab.optimization.parts import Constraint
 from indexlab.optimization.problem import Problem, Solution, Solver
-from indexlab.optimization.solvers.convex.general import UNBOUNDED, least_slack
+from indexlab.optimization.solvers.convex.general import least_slack
 
 # In a limit's own unit. At the very least slack the portfolios form a set with no inside, where solvers may fail.
 _MARGINS = (1e-6, 1e-5, 1e-4)
@@ -79,4 +79,4 @@ def least_easing(
 
 def _works(solution: Solution) -> bool:
     """While a limit is lifted the problem may be unbounded, which still shows that it has portfolios."""
-    return solution.weights is not None or solution.reason == UNBOUNDED
+    return solution.weights is not None or solution.unbounded

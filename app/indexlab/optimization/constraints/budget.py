@@ -4,6 +4,7 @@ import numpy as np
 
 from indexlab.arrays import Vector
 from indexlab.optimization.lazy import Condition, Expression
+from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import Constraint
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
@@ -22,6 +23,9 @@ class Budget(Constraint):
 
     def violation(self, weights: Vector, window: Window) -> float:
         return abs(float(weights.sum()) - self.total)
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        return Measurement.exactly(float(weights.sum()), self.total)
 
     def structure(self, program: Program) -> None:
         program.equals_zero(program.linear(np.ones(program.window.size)) - self.total)

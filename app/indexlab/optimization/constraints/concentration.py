@@ -13,6 +13,7 @@ from indexlab.market.needs import Needs
 from indexlab.optimization.constraints.linear import Moved
 from indexlab.optimization.constraints.weight_bounds import Restriction
 from indexlab.optimization.lazy import Condition, Expression
+from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import Bound, ByNumber, Constraint, Either
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
@@ -112,6 +113,12 @@ class _IssuerCap(ByNumber, Bound):
     def violation(self, weights: Vector, window: Window) -> float:
         caps = np.maximum(self.limit, self.forced)
         return float((_totals(window, weights) - caps).max())
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        totals = _totals(window, weights)
+        largest = int(totals.argmax())
+        issuer = str(window.issuers[_issuer_of(window) == largest][0])
+        return Measurement.at_most(totals[largest], self.limit, issuer).out_of(self.limit)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from indexlab.arrays import Matrix, Positions, Vector
 from indexlab.optimization.lazy import Condition, Expression, cp
+from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import RETURN_TOLERANCE, Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
@@ -71,6 +72,12 @@ class SecondOrder(_ByRows):
     def violation(self, weights: Vector, window: Window) -> float:
         return float((tail_means(self._index(window)) - tail_means(window.returns @ weights)).max())
 
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        means = tail_means(window.returns @ weights)
+        floors = tail_means(self._index(window))
+        worst = int((floors - means).argmax())
+        return Measurement.at_least(means[worst], floors[worst], f"the mean of the worst {worst + 1}")
+
     def cuts(self, weights: Vector, window: Window, known: list[Vector]) -> list[Vector]:
         outcomes = window.returns @ weights
         return new_cuts(outcomes, tail_means(self._index(window)) - tail_means(outcomes), self.tolerance / 10, known)
@@ -90,6 +97,12 @@ class FirstOrder(_Dominance):
 
     def violation(self, weights: Vector, window: Window) -> float:
         return float((np.sort(self._index(window)) - np.sort(window.returns @ weights)).max())
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        returns = np.sort(window.returns @ weights)
+        floors = np.sort(self._index(window))
+        worst = int((floors - returns).argmax())
+        return Measurement.at_least(returns[worst], floors[worst], f"return {worst + 1} from the worst")
 
     def implied(self, window: Window, lower: Vector, upper: Vector) -> list[Constraint]:
         return [_Implied(eased=self.eased)]

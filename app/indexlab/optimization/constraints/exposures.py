@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from indexlab.arrays import Matrix, Vector
 from indexlab.market.needs import Needs
 from indexlab.optimization.constraints.linear import Linear
+from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import Constraint, rounded
 from indexlab.optimization.window import Window
 from indexlab.parameters import Parameters, key_error
@@ -72,10 +73,10 @@ class _Side(Linear):
         factor = self.sign / self._size(window)
         return factor * window.filled_signal(self.signal)[None], np.array([factor * self.edge(window)])
 
-    def room(self, weights: Vector, window: Window) -> float | None:
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        exposure = float(window.filled_signal(self.signal) @ weights)
         edge = self.edge(window)
-        size = abs(self.value if self.key.endswith("active") else edge)
-        return float(self.sign * (edge - window.filled_signal(self.signal) @ weights)) / size if size else None
+        return Measurement(exposure, edge, headroom=self.sign * (edge - exposure)).out_of(edge)
 
     def breach(self, weights: Vector, window: Window) -> str:
         reached, edge = window.filled_signal(self.signal) @ weights, self.edge(window)
@@ -97,6 +98,15 @@ class _Level(_Side):
     def edge(self, window: Window) -> float:
         base, unit = self._terms(window)
         return base + unit * self.value
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        """In the terms of its key: the exposure itself, less the index's, or as a multiple of the index's."""
+        plain = super().measure(weights, window)
+        base, unit = self._terms(window)
+        if not unit:  # there is no ratio to an index with no exposure
+            return plain
+        value = (plain.value - base) / unit
+        return Measurement(value, self.value, headroom=plain.headroom / abs(unit)).out_of(self.value)
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         moved = slack and self.sign * slack * self._size(window) / (self._terms(window)[1] or np.nan)

@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from indexlab.arrays import Mask, Vector
 from indexlab.optimization.constraints.weight_bounds import Restriction
 from indexlab.optimization.lazy import Condition, Expression, cp
+from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import DUST, Constraint
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.solvers.convex.program import Program
@@ -150,6 +151,16 @@ class Holdings(Parameters, Constraint):
     def violation(self, weights: Vector, window: Window) -> float:
         sizes, surplus = np.abs(weights[(weights != 0) & ~window.frozen]), int(np.count_nonzero(weights)) - self.count
         return max(abs(surplus) if self.exactly else surplus, self.size - float(sizes.min(initial=np.inf)))
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        """The number of names or, if that is right and a holding is too small, the size of the smallest."""
+        names = int(np.count_nonzero(weights))
+        counted = Measurement.exactly(names, self.count) if self.exactly else Measurement.at_most(names, self.count)
+        sizes = np.where(weights != 0, np.abs(weights), np.inf)
+        smallest = int(sizes.argmin())
+        if counted.headroom >= 0 and self.size - sizes[smallest] > self.tolerance:
+            return Measurement.at_least(sizes[smallest], self.size, window.tickers[smallest])
+        return counted
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         size = f" of at least {self.min_size:g}" if self.min_size else ""

@@ -10,6 +10,7 @@ from pydantic import Field
 from indexlab.arrays import Vector
 from indexlab.market.needs import Needs
 from indexlab.optimization.lazy import Condition, Expression
+from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import Constraint, rounded
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.risk.estimate import Deviation
@@ -62,13 +63,15 @@ class _RiskLimit(Constraint):
             raise Unstructured
         self.deviation(window).add_square(program.at_most_one(), 1 / most**2)
 
-    def violation(self, weights: Vector, window: Window) -> float:
-        return self._scale(window) * self.deviation(window).of(weights) * np.sqrt(
-            window.periods_per_year
-        ) - self._yearly(window)
+    def _forecast(self, weights: Vector, window: Window) -> float:
+        return self._scale(window) * self.deviation(window).of(weights) * np.sqrt(window.periods_per_year)
 
-    def room(self, weights: Vector, window: Window) -> float | None:
-        return -self.violation(weights, window) / self._yearly(window)
+    def violation(self, weights: Vector, window: Window) -> float:
+        return self._forecast(weights, window) - self._yearly(window)
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        bound = self._yearly(window)
+        return Measurement.at_most(self._forecast(weights, window), bound).out_of(bound)
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return f"{self.key} {rounded(self._yearly(window), slack)}"

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from indexlab.arrays import Mask, Vector
 from indexlab.errors import listing
 from indexlab.market.needs import Needs
-from indexlab.optimization.constraints.weight_bounds import Restriction
+from indexlab.optimization.constraints.weight_bounds import Restriction, largest_barred
+from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import Bound, Constraint
 from indexlab.optimization.window import Window
 from indexlab.parameters import Parameters, key_error
@@ -58,6 +59,9 @@ class Screened(Bound):
     def loosened(self, window: Window, slack: float) -> Constraint:
         beyond = np.unique(self._values(window)[self._out(window)])[:: -1 if self.key == "min" else 1]
         return replace(self, edge=float(np.r_[self.edge, beyond][min(round(slack), len(beyond))]))
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        return largest_barred(weights, window, self._out(window))
 
     def breach(self, weights: Vector, window: Window) -> str:
         held = self._out(window) & (np.abs(weights) > self.tolerance)

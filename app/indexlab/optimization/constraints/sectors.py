@@ -1,7 +1,8 @@
 """Bands on the total weight of each sector."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,6 +10,7 @@ from pydantic import Field, model_validator
 from indexlab.arrays import Matrix, Vector
 from indexlab.market.needs import Needs
 from indexlab.optimization.constraints.linear import Linear, giving_way
+from indexlab.optimization.measurement import NOTHING_TO_LIMIT, Measurement
 from indexlab.optimization.parts import Constraint, rounded
 from indexlab.optimization.window import Window
 from indexlab.parameters import Parameters, key_error
@@ -28,13 +30,29 @@ class Band(Parameters):
         return self
 
 
-class _Side(NamedTuple):
-    """row @ w ≤ limit."""
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """One side of one sector's band: row @ w ≤ limit."""
 
     sector: str
-    row: Vector
-    limit: float
-    size: float  # the number in the spec
+    inside: Vector  # 1 for the sector's assets, else 0
+    sign: int  # +1 for an upper limit, −1 for a lower
+    edge: float  # the sector's weight at the limit
+    given: float  # the number in the spec
+    is_active: bool = False  # whether that number is a distance from the index's weight
+
+    @property
+    def row(self) -> Vector:
+        return self.sign * self.inside
+
+    @property
+    def limit(self) -> float:
+        return self.sign * self.edge
+
+    def measure(self, weights: Vector) -> Measurement:
+        headroom = float(self.limit - self.row @ weights)
+        value = self.given - headroom if self.is_active else float(self.inside @ weights)
+        return Measurement(value, self.given, headroom, self.sector).out_of(self.given)
 
 
 class Sectors(Band, Linear):
@@ -58,22 +76,28 @@ class Sectors(Band, Linear):
             band = self.model_dump(exclude_none=True) | own
             for sign, key in ((-1, "min_weight"), (1, "max_weight")):
                 if key in band:
-                    yield _Side(sector, sign * inside, sign * band[key], abs(band[key]))
+                    yield _Side(sector, inside, sign, edge=band[key], given=band[key])
             if (width := band.get("max_active_weight")) is not None:
                 centre = float((window.members.sectors == sector) @ window.members.benchmark_weights)
-                yield from (_Side(sector, sign * inside, sign * (centre + sign * width), width) for sign in (-1, 1))
+                for sign in (-1, 1):
+                    yield _Side(sector, inside, sign, edge=centre + sign * width, given=width, is_active=True)
 
     def _rows(self, window: Window) -> tuple[Matrix, Vector]:
-        sides = [_Side("", np.zeros(window.size), 1.0, 0.0), *self._sides(window)]
+        always_kept = _Side("", np.zeros(window.size), sign=1, edge=1.0, given=0.0)  # so that there is a row
+        sides = [always_kept, *self._sides(window)]
         return np.array([side.row for side in sides]), np.array([side.limit for side in sides])
 
-    def room(self, weights: Vector, window: Window) -> float | None:
-        rooms = (float(side.limit - side.row @ weights) / side.size for side in self._sides(window) if side.size)
-        return min(rooms, default=None)
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        """The band that is missed by the most or, if all are kept, the one that is most used."""
+        sides = [side.measure(weights) for side in self._sides(window)]
+        tightest = min(sides, key=lambda side: side.headroom, default=NOTHING_TO_LIMIT)
+        if tightest.headroom < -self.tolerance:
+            return tightest
+        partly_used = [side for side in sides if side.allowance]
+        return min(partly_used, key=lambda side: side.share_unused or 0.0, default=tightest)
 
     def breach(self, weights: Vector, window: Window) -> str:
-        worst = max(self._sides(window), key=lambda side: side.row @ weights - side.limit)
-        return f"{super().breach(weights, window)} in {worst.sector}"
+        return f"{super().breach(weights, window)} in {self.measure(weights, window).subject}"
 
     def rows(self, window: Window) -> tuple[Matrix, Vector]:
         return window.estimate(self.model_dump_json(), lambda: self._rows(window))

@@ -10,6 +10,7 @@ from indexlab.errors import listing
 from indexlab.market.needs import Needs
 from indexlab.optimization.constraints.weight_bounds import Restriction
 from indexlab.optimization.lazy import Condition, Expression
+from indexlab.optimization.measurement import NOTHING_TO_LIMIT, Measurement
 from indexlab.optimization.parts import DUST, Bound, ByNumber, Constraint, Either
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.window import Window
@@ -31,6 +32,15 @@ class MinTrade(ByNumber, Either):
 
     def violation(self, weights: Vector, window: Window) -> float:
         return float(self._shortfalls(weights, window).max())
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        """The smallest trade that is not a full sale."""
+        sizes = np.abs(weights - window.pinned)
+        counted = np.flatnonzero((sizes > _NO_TRADE) & (weights != 0))
+        if not len(counted):
+            return NOTHING_TO_LIMIT
+        smallest = counted[sizes[counted].argmin()]
+        return Measurement.at_least(sizes[smallest], self.limit, window.tickers[smallest])
 
     def breach(self, weights: Vector, window: Window) -> str:
         small = self._shortfalls(weights, window) > self.tolerance
@@ -107,12 +117,14 @@ class MaxParticipation(ByNumber, Bound):
     def formulate(self, portfolio: Portfolio, slack: Expression) -> list[Condition]:
         return portfolio.within(*self.range(portfolio.window), slack, self._volumes(portfolio.window))
 
-    def breach(self, weights: Vector, window: Window) -> str:
+    def measure(self, weights: Vector, window: Window) -> Measurement:
         shares = np.abs(weights - window.holdings) / self._volumes(window)
-        return (
-            f"{self.describe(window)} is missed: {window.tickers[shares.argmax()]} trades {shares.max():.3g} of "
-            f"its volume"
-        )
+        worst = int(shares.argmax())
+        return Measurement.at_most(shares[worst], self.limit, window.tickers[worst]).out_of(self.limit)
+
+    def breach(self, weights: Vector, window: Window) -> str:
+        worst = self.measure(weights, window)
+        return f"{self.describe(window)} is missed: {worst.subject} trades {worst.value:.3g} of its volume"
 
     def selling(self, window: Window, barred: Mask, ineligible: Mask) -> Window:
         """With the holdings that must go, and cannot all be sold, pinned at what is left. So are the ineligible."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from indexlab.arrays import Mask, Vector
 from indexlab.market.needs import Needs
+from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import Bound, ByNumber, Constraint, rounded
 from indexlab.optimization.window import Window
 
@@ -20,6 +21,9 @@ class MinWeight(ByNumber, Bound):
     def limits(self, window: Window) -> tuple[Vector | float, float]:
         return np.where(window.capped, 0.0, self.limit) if self.limit > 0 else self.limit, np.inf
 
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        return Bound.measure(self, weights, window).out_of(self.limit)
+
 
 @dataclass(frozen=True)
 class MaxWeight(ByNumber, Bound):
@@ -29,6 +33,9 @@ class MaxWeight(ByNumber, Bound):
 
     def limits(self, window: Window) -> tuple[float, float]:
         return -np.inf, self.limit
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        return Bound.measure(self, weights, window).out_of(self.limit)
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,11 @@ class MaxActiveWeight(ByNumber, Bound):
     def limits(self, window: Window) -> tuple[Vector, Vector]:
         return window.benchmark_weights - self.limit, window.benchmark_weights + self.limit
 
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        active = np.abs(weights - window.benchmark_weights)
+        worst = int(active.argmax())
+        return Measurement.at_most(active[worst], self.limit, window.tickers[worst]).out_of(self.limit)
+
 
 @dataclass(frozen=True)
 class Exclude(Bound):
@@ -80,6 +92,9 @@ class Exclude(Bound):
 
     def limits(self, window: Window) -> tuple[Vector, Vector]:
         return window.estimate(self, lambda: Restriction.to(~window.named(self.tickers))).limits(window)
+
+    def measure(self, weights: Vector, window: Window) -> Measurement:
+        return largest_barred(weights, window, window.named(self.tickers))
 
     def describe(self, window: Window, slack: float = 0.0) -> str:
         return "exclude"
@@ -116,6 +131,15 @@ class Pinned(Restriction):
     def of(cls, window: Window) -> Self:
         held, frozen = window.pinned, window.frozen
         return cls(np.where(frozen, held, -np.inf), np.where(frozen, held, np.inf), "the assets with no price")
+
+
+def largest_barred(weights: Vector, window: Window, barred: Mask) -> Measurement:
+    """The largest position, long or short, among the assets that may not be held."""
+    sizes = np.abs(weights) * barred
+    worst = int(sizes.argmax())
+    if not sizes[worst]:
+        return Measurement.at_most(0.0, 0.0)
+    return Measurement.at_most(sizes[worst], 0.0, window.tickers[worst])
 
 
 def new_member_caps(window: Window) -> Restriction:

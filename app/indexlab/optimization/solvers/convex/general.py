@@ -14,7 +14,7 @@ MOST_ROUNDS = 200
 # Clarabel's default step fails on some exponential cones; shorter ones get through.
 _STEP_FRACTIONS = (0.99, 0.9, 0.7, 0.5)
 _TOLERANCES = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
-UNBOUNDED = (
+_UNBOUNDED = (
     "the problem is unbounded: the objective has no lower bound on this window. "
     "Set max_gross or min_weight, or lengthen the window."
 )
@@ -69,7 +69,7 @@ def solve_general(problem: Problem) -> Solution:
         if status.startswith("infeasible"):
             return Solution("infeasible", "clarabel")
         if status.startswith("unbounded"):
-            return Solution("failed", "clarabel", reason=UNBOUNDED)
+            return Solution("failed", "clarabel", reason=_UNBOUNDED, unbounded=True)
         if not status.startswith("optimal"):
             if least_slack(problem, []) is None:
                 return Solution("infeasible", "clarabel")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from indexlab.optimization.compliance import keeps
 from indexlab.optimization.constraints.holdings import Holdings
 from indexlab.optimization.problem import Problem, Solution
 from indexlab.optimization.solvers.convex.continuous import solve_continuous
@@ -26,7 +27,7 @@ def branch_and_bound(relaxation: Problem, holdings: Holdings, best: Solution | N
         proven &= node.status in ("optimal", "infeasible")
         if node.weights is None or (best and node.objective >= best.objective - 1e-6 * abs(best.objective)):
             continue
-        if holdings.violation(node.weights, window) <= holdings.tolerance:
+        if keeps(holdings, node.weights, window):
             best = node
             continue
         undecided = np.flatnonzero(allowed & (sides == 0))
