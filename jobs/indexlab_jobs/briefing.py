@@ -1,6 +1,5 @@
 """What a night leaves for the morning: each index's report, and its summary for the webhook."""
 
-import json
 import re
 from hashlib import sha256
 
@@ -9,7 +8,8 @@ from indexlab.fund.tonight import tonight
 from indexlab.reports import files, page
 from indexlab.settings import Settings
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.results import registry, track_records
+from indexlab.warehouse.results import registry
+from indexlab.warehouse.results.runs import chosen_runs
 
 
 def brief(warehouse: Warehouse, settings: Settings) -> tuple[list[str], list[str]]:
@@ -17,13 +17,13 @@ def brief(warehouse: Warehouse, settings: Settings) -> tuple[list[str], list[str
     summary, problems = [], []
     with warehouse.read() as session:
         active = [each for each in registry.latest(session).values() if each.active]
-        for index in sorted({json.loads(each.text)["index"] for each in active}):
+        for index in sorted({each.spec.spec.index for each in active}):
             try:
                 night = tonight(session, index, settings.alerts)
                 summary += night.summary()
                 if settings.report.nightly:
                     (folder := warehouse.home / settings.report.folder).mkdir(parents=True, exist_ok=True)
-                    html = page.report(session, night, track_records.chosen_runs(session, index=index))
+                    html = page.report(session, night, chosen_runs(session, index=index))
                     files.write_file(folder / _file_name(index), html)
             except (IndexlabError, OSError) as error:
                 cause = getattr(error, "cause", None) or f"{error}."

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from datetime import date
-from typing import Any
 
 import pandas as pd
 
@@ -15,6 +14,7 @@ from indexlab.warehouse.imported import coverage, imports
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import job_log, mirror_state
 from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.status import State, model_statuses
 from indexlab_jobs.demo import is_all_demo
 
 Line = tuple[str, bool, str]
@@ -50,44 +50,31 @@ def _data(session: Session, alerts: AlertSettings) -> Iterator[Line]:
 def _last_job(session: Session) -> Line:
     if (job := job_log.last_job(session)) is None:
         return "last job", False, "none yet; run `indexlab run`"
-    when = f"{job['finished'] or job['started']:%Y-%m-%d %H:%M} UTC"
+    when = f"{job.finished or job.started:%Y-%m-%d %H:%M} UTC"
     return (
         "last job",
-        job["status"] == "succeeded",
-        f"{job['job_id']} {job['status']} at {when}: {job['summary'] or 'killed'}",
+        job.status == "succeeded",
+        f"{job.job_id} {job.status} at {when}: {job.summary or 'killed'}",
     )
 
 
-def _is_behind(model: dict[str, Any], last_dates: dict[str | None, date]) -> bool:
-    """Outdated, or short of the last date that it should reach."""
-    if model["is_outdated"]:
-        return True
-    # An index built from its members has no series of its own to go by.
-    due = last_dates.get(model["index_name"], last_dates.get(None, date.min) if model["horizon"] else date.min)
-    end = json.loads(model["spec"])["end"]
-    if end and date.fromisoformat(end) < due:
-        return model["horizon"] is not None and model["horizon"] < date.fromisoformat(end)
-    return model["last_date"] < due
-
-
 def _models(session: Session) -> Iterator[Line]:
-    models = job_log.model_health(session)
-    ends = coverage.freshness(Snapshot(session)).itertuples(index=False)
-    last_dates = {name if kind == "benchmark" else None: last.date() for kind, name, last in ends if kind != "factor"}
+    models = [each for each in model_statuses(session).values() if each.is_active]
     behind, fine = [], 0
     for model in models:
-        if model["outcome"] == "failed" and _is_behind(model, last_dates):
-            yield "model failing", False, f"{model['model']}: {model['message']}"
-        elif model["proposal"] == "failed":
-            yield "model failing", False, f"{model['model']}, {model['last_date']}: {model['reason']}"
-        elif model["run_id"] is None and model["outcome"] == "waiting":
-            yield "model waiting", True, f"{model['model']}: {model['message']}"
-        elif model["stopped"]:
-            yield "model stopped", False, f"{model['model']}: {model['stopped']}"
-        elif _is_behind(model, last_dates):
-            behind.append(model["model"])
-        else:
-            fine += 1
+        match model.state:
+            case State.FAILED | State.NEWER_RULES:
+                yield "model failing", False, f"{model.model}: {model.detail}"
+            case State.PROPOSAL_FAILED:
+                yield "model failing", False, f"{model.model}, {model.detail}"
+            case State.WAITING:
+                yield "model waiting", True, f"{model.model}: {model.detail}"
+            case State.STOPPED:
+                yield "model stopped", False, f"{model.model}: {model.detail}"
+            case State.NEW | State.BEHIND | State.WAITING_FOR_PRICES:
+                behind.append(model.model)
+            case _:
+                fine += 1
     if behind:
         yield "models behind", False, f"{listing(behind)}: not run on the latest data and rules, or waiting for prices"
     if fine or not models:

@@ -10,19 +10,20 @@ from datetime import date
 import pandas as pd
 
 from indexlab.analytics.metrics import Track
+from indexlab.arrays import as_days
 from indexlab.errors import IndexlabError, InputError
 from indexlab.market.market import Market
 from indexlab.settings import Settings
 from indexlab.simulation.record import Record
-from indexlab.simulation.rules import RULES_VERSION
 from indexlab.simulation.walk import simulate
 from indexlab.tracking.mirror import sync_or_warn
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported.markets import market_for
+from indexlab.warehouse.imported import coverage
+from indexlab.warehouse.imported.markets import market_for, read_benchmark
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import findings, job_log, registry, runs, track_records
-from indexlab.warehouse.results.registry import Registered
+from indexlab.warehouse.results import findings, job_log, leaderboard, registry, runs, track_records
+from indexlab.warehouse.results.status import ModelStatus, State, model_statuses
 from indexlab_jobs import checks
 from indexlab_jobs.executors import Failure, Progress, early_workers, execute
 from indexlab_jobs.model_warnings import refresh_warnings
@@ -30,7 +31,7 @@ from indexlab_jobs.planning import Plan, Planner, Waiting
 from indexlab_jobs.recording import Outcome, Recorder
 
 log = logging.getLogger("indexlab.job")
-Due = dict[str, list[tuple[Registered, runs.Run | None]]]  # by index: the models that may have work, with their runs
+Due = dict[str, list[tuple[ModelStatus, runs.Run | None]]]  # by index: the models that may have work, with their runs
 Finished = tuple[Plan, Record | Failure]
 _STORED_TOGETHER = 8
 
@@ -59,7 +60,7 @@ def run_job(
     warehouse.require()
     with warehouse.lock("a job"):
         with warehouse.write() as session:
-            models = {name: each for name, each in registry.latest(session).items() if each.active}
+            models = {name: each for name, each in model_statuses(session).items() if each.is_active}
             chosen = [
                 models[name] for name in (registry.matching(models, patterns, "active model") if patterns else models)
             ]
@@ -114,7 +115,7 @@ class _Job:
                 self.session, self.job_id, outcome.model, outcome.outcome, outcome.rebalances, outcome.message
             )
 
-    def update(self, models: list[Registered], settings: Settings, warehouse: Warehouse, progress: Progress) -> None:
+    def update(self, models: list[ModelStatus], settings: Settings, warehouse: Warehouse, progress: Progress) -> None:
         due, run = self.due(models), settings.run
         with early_workers(run.workers, run.cluster, sum(map(len, due.values())), simulate.__module__) as ready:
             if plans := self.plan(due):
@@ -136,7 +137,16 @@ class _Job:
                 self.note(
                     Outcome(plan.model.model, "extended" if refreshed else "unchanged", plan.last, message=message)
                 )
-            runs.mark_up_to_date(session, [plan.run.run_id for plan in idle if plan.run], self.revision, self.as_of)
+                assert plan.run
+                runs.update_run(
+                    session,
+                    plan.run.run_id,
+                    data_revision=self.revision,
+                    horizon=self.as_of,
+                    due_date=plan.due_date,
+                    due_date_is_final=plan.due_date_is_final,
+                )
+            job_log.clear_setbacks(session, [plan.model.model for plan in idle])
 
         busy = [plan for plan in plans if plan.task]
         for group in _grouped((busy[number], result) for number, result in finished):
@@ -144,7 +154,8 @@ class _Job:
             with session.transaction():
                 for plan, result in group:
                     if isinstance(result, Failure):
-                        self.note(Outcome(plan.model.model, "failed", message=result.message))
+                        self.set_back(plan.model, "failed", result.message)
+                job_log.clear_setbacks(session, [plan.model.model for plan, _ in done])
                 for outcome in recorder.store(done) if done else ():
                     self.changed = True
                     self.note(outcome)
@@ -155,49 +166,52 @@ class _Job:
             checks.check_data(self.session, {} if self.as_of else self.markets)
             self.changed = True
 
-    def due(self, models: list[Registered]) -> Due:
-        current = runs.current_runs(self.session)
+    def set_back(self, model: ModelStatus, outcome: str, message: str, saw_all_dates: bool = True) -> None:
+        self.note(Outcome(model.model, outcome, message=message))
+        setback = job_log.Setback(model.model, model.version, outcome, message, self.revision, saw_all_dates)
+        job_log.note_setback(self.session, setback)
+
+    def due(self, models: list[ModelStatus]) -> Due:
         due: Due = {}
         for model in models:
-            run = current.get(model.model)
-            run = run if run and run.version == model.version else None
-            if run and run.rules_version > RULES_VERSION:
-                newer = f"a newer release made its run (rules version {run.rules_version}). Upgrade indexlab."
-                self.note(Outcome(model.model, "failed", message=newer))
-                continue
-            if run and self.is_up_to_date(run):
-                self.note(Outcome(model.model, "unchanged", run.last_date))
-                continue
-            try:
-                due.setdefault(model.spec.index, []).append((model, run))
-            except InputError as error:
-                self.note(Outcome(model.model, "failed", message=str(error)))
+            if model.state is State.NEWER_RULES:
+                self.note(Outcome(model.model, "failed", message=model.detail))
+            elif model.run and not model.needs_job(self.as_of):
+                self.note(Outcome(model.model, "unchanged", model.run.last_date))
+            else:
+                try:
+                    due.setdefault(model.spec.runnable.index, []).append((model, model.run))
+                except InputError as error:
+                    self.set_back(model, "failed", str(error))
         return due
+
+    def hidden_dates(self, index: str) -> list[date]:
+        if self.as_of is None:
+            return []
+        snapshot = Snapshot(self.session)
+        series = read_benchmark(snapshot, index)
+        dates = series.dates if series else as_days(coverage.prices_per_date(snapshot)["date"])
+        return [day for day in dates.tolist() if day > self.as_of]
 
     def plan(self, due: Due) -> list[Plan]:
         plans = []
         for index, pairs in due.items():
             planner = None
+            hidden = self.hidden_dates(index)
             for model, run in pairs:
                 try:
                     if planner is None:
                         self.markets[index] = market_for(
-                            Snapshot(self.session), [each.spec for each, _ in pairs], self.as_of
+                            Snapshot(self.session), [each.spec.runnable for each, _ in pairs], self.as_of
                         )
-                        planner = Planner(self.session, self.markets[index], [each.run_id for _, each in pairs if each])
+                        run_ids = [each.run_id for _, each in pairs if each]
+                        planner = Planner(self.session, self.markets[index], run_ids, hidden)
                     plans.append(planner.plan(model, run))
                 except Waiting as reason:
-                    self.note(Outcome(model.model, "failed" if run else "waiting", message=str(reason)))
+                    self.set_back(model, "failed" if run else "waiting", str(reason), not hidden)
                 except InputError as error:
-                    self.note(Outcome(model.model, "failed", message=str(error)))
+                    self.set_back(model, "failed", str(error))
         return plans
-
-    def is_up_to_date(self, run: runs.Run) -> bool:
-        if self.as_of and self.as_of < run.last_date:
-            return True  # a record is never shortened
-        if (run.data_revision, run.rules_version) != (self.revision, RULES_VERSION):
-            return False
-        return (run.horizon or date.max) >= (self.as_of or date.max)
 
     def end(self, status: str | None = None, summary: str | None = None) -> JobResult:
         session = self.session
@@ -220,7 +234,7 @@ class _Job:
             if status != "interrupted":
                 self.check_data()
             if self.changed:
-                track_records.refresh_standings(session, self.tracks)
+                leaderboard.refresh_standings(session, self.tracks)
                 refresh_warnings(session, self.markets)
             job_log.end_job(session, self.job_id, status, str(summary))
         log.info("Job %d %s: %s", self.job_id, status, summary)

@@ -29,9 +29,9 @@ from indexlab.simulation.walk import replay_from, simulate
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import runs
 from indexlab.warehouse.results.records import Records
-from indexlab.warehouse.results.registry import Registered
 from indexlab.warehouse.results.resuming import Replay, resume_from, resumes
 from indexlab.warehouse.results.runs import DataUsed, Run
+from indexlab.warehouse.results.status import ModelStatus
 from indexlab_jobs.executors import Task
 
 
@@ -41,7 +41,7 @@ class Waiting(Exception):
 
 @dataclass(frozen=True)
 class Plan:
-    model: Registered
+    model: ModelStatus
     run: Run | None  # of this version, if there is one
     keep: date  # its rows stay up to this date; date.min if none do
     first: date
@@ -51,6 +51,8 @@ class Plan:
     task: Task | None  # None if there is nothing to simulate
     note: str
     stopped: str | None
+    due_date: date
+    due_date_is_final: bool
 
     @property
     def recomputes(self) -> bool:
@@ -61,13 +63,14 @@ class Plan:
 class Planner:
     """Plans the models of one index."""
 
-    def __init__(self, session: Session, market: Market, run_ids: list[str]) -> None:
+    def __init__(self, session: Session, market: Market, run_ids: list[str], hidden: list[date]) -> None:
+        self.hidden = hidden
         self.session, self.market, self.fingerprints = session, market, Fingerprints(market)
         self._records = Records(session, run_ids)
         self._short_replays: dict[str, Replay] = {}
 
-    def plan(self, model: Registered, run: Run | None) -> Plan:
-        market, spec = self.market, model.spec
+    def plan(self, model: ModelStatus, run: Run | None) -> Plan:
+        market, spec = self.market, model.spec.runnable
         due = self._first_due(spec, run)
         last = last_row(market, spec, due)
         schedule = rebalance_rows(market, spec, due, last)
@@ -81,8 +84,22 @@ class Planner:
             task = Task(market.index, simulate, lambda: (spec, due, last, resume(), True), steps)
         stopped, periods = self._stopped(spec, due), market.judged_at(due).periods_per_year
         note = stopped or self._waiting_note(spec, last)
+        calendar = [*market.dates.tolist(), *self.hidden]
+        due_date = max(day for day in calendar if day <= (spec.end or date.max))
+        is_final = spec.end is not None and spec.end <= calendar[-1]
         return Plan(
-            model, run, keep, first_date, last_date, periods, self._data_used(spec, due, last), task, note, stopped
+            model,
+            run,
+            keep,
+            first_date,
+            last_date,
+            periods,
+            self._data_used(spec, due, last),
+            task,
+            note,
+            stopped,
+            due_date,
+            is_final,
         )
 
     def _resume(self, spec: Spec, run: Run | None, schedule: Positions, keep: date) -> Callable[[], Resume]:

@@ -97,7 +97,7 @@ class Recorder:
 
     def _begin(self, plan: Plan, reason: str) -> str:
         model = plan.model
-        return runs.begin_run(self.session, model.model, model.version, model.spec.index, self.job_id, reason)
+        return runs.begin_run(self.session, model.model, model.version, model.spec.spec.index, self.job_id, reason)
 
     def _change(self, plan: Plan, run: runs.Run, record: Record) -> str:
         """Why the run must give way to this record; empty if it goes on."""
@@ -159,4 +159,6 @@ class Recorder:
             library_versions=_library_versions(),
             rules_version=RULES_VERSION,
             stopped=plan.stopped,
+            due_date=plan.due_date,
+            due_date_is_final=plan.due_date_is_final,
         )

@@ -22,7 +22,8 @@ from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import registry, track_records
+from indexlab.warehouse.results import registry
+from indexlab.warehouse.results.leaderboard import refresh_standings
 
 log = logging.getLogger("indexlab.models")
 
@@ -88,7 +89,7 @@ def add_models(warehouse: Warehouse, settings: Settings, sources: Iterable[SpecS
             last_dates = {index: market.dates[-1].item() for index, market in check_specs(session, specs).items()}
             done = registry.register(session, [spec for _, spec in specs], last_dates)
             if changes_active := done["action"].isin(["reactivated", "new version"]).any():
-                track_records.refresh_standings(session)
+                refresh_standings(session)
         if changes_active:
             sync_or_warn(warehouse, settings.mlflow)  # so that the alias `current` never marks an inactive version
     return done
@@ -101,6 +102,6 @@ def retire_models(warehouse: Warehouse, settings: Settings, patterns: Iterable[s
             names = registry.matching(registry.latest(session), patterns)
             for name in names:
                 registry.retire(session, name)
-            track_records.refresh_standings(session)
+            refresh_standings(session)
         sync_or_warn(warehouse, settings.mlflow)
     return names

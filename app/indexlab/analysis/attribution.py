@@ -23,7 +23,6 @@ from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.resuming import resume_from
 from indexlab.warehouse.results.runs import Run
-from indexlab.warehouse.results.track_records import spec_of
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ def attribute(session: Session, market: Market, run: Run, track: Track) -> Attri
     if not np.isin(dates, market.dates).all() or not set(weights["ticker"]) <= set(market.tickers):
         raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
     market = market.judged_at(market.position(run.first_rebalance))
-    require_needs(market, spec := spec_of(session, run))
+    require_needs(market, spec := run.spec.runnable)
     chosen, by_signal = np.isin(dates, track.dates), pd.DataFrame(columns=["signal", "active_score", "contribution"])
     gap = return_gap(market, _held_days(stored.book(market, spec, REAL), dates), returns, chosen)
     if names := _bet_on(spec):

@@ -14,7 +14,7 @@ from indexlab.analytics.standings import index_label
 from indexlab.errors import InputError, listing, suggest
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import track_records
-from indexlab.warehouse.results.runs import Run
+from indexlab.warehouse.results.runs import Run, chosen_runs
 
 LEAST_DATES = 30
 _MOST_FOR_ALL_PAIRS = 6
@@ -104,7 +104,7 @@ def compare(session: Session, runs: list[Run], tracks: dict[str, Track], tests: 
     ids = {run.model: run.run_id for run in runs}
     table = table.assign(run_id=table["model"].map(ids), baseline_run_id=table["baseline"].map(ids))
 
-    others = [run for run in track_records.chosen_runs(session, index=runs[0].index_name) if run.model not in ids]
+    others = [run for run in chosen_runs(session, index=runs[0].index_name) if run.model not in ids]
     rivals = {
         name: track.between(dates[0], dates[-1]) for name, track in track_records.tracks_of(session, others).items()
     }

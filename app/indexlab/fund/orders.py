@@ -24,9 +24,10 @@ from indexlab.simulation.rebalance import Standing
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import findings, track_records
+from indexlab.warehouse.results import findings
 from indexlab.warehouse.results.records import Records
-from indexlab.warehouse.results.runs import Run
+from indexlab.warehouse.results.runs import Run, night_of
+from indexlab.warehouse.results.status import outdated
 
 # A cash flow may leave the portfolio this far from its target, as a yearly deviation, if that saves trades.
 _NEAR_ENOUGH, _NEAR_ENOUGH_OF_FORECAST = 0.0005, 0.25
@@ -131,10 +132,10 @@ def _worth(session: Session, state: ModelState, held: pd.Series, value: float) -
 
 
 def _proposed(session: Session, run: Run, state: ModelState) -> Allocation:
-    night = track_records.night_of(session, run.run_id, run.last_date)
-    if night["status"] not in SUCCEEDED:
-        cause = f"no proposal to trade to ({night['status'] or 'its record has ended'})."
-        raise InputError(cause, night["reason"] or "", place=f"{run.model}, {run.last_date}")
+    night = night_of(session, run.run_id, run.last_date)
+    if night.status not in SUCCEEDED:
+        cause = f"no proposal to trade to ({night.status or 'its record has ended'})."
+        raise InputError(cause, night.reason or "", place=f"{run.model}, {run.last_date}")
     weights = Records(session, [run.run_id]).proposal(run.run_id, run.last_date).set_index("ticker")["weight"]
     if not set(weights.index[weights != 0]) <= set(state.rebalancer.market.tickers):
         raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
@@ -219,7 +220,7 @@ def _is_on_sums(limit: Constraint) -> bool:
 
 
 def _warnings(session: Session, run: Run, quotes: pd.DataFrame, wanted: Vector, tradable: Mask) -> Iterator[str]:
-    if run.horizon or track_records.outdated(session, [run]):
+    if run.horizon or outdated(session, [run]):
         yield f"the proposal of {run.last_date} may rest on older data or an older spec; run `indexlab run` first."
     if not tradable.all():
         yield f"{listing(quotes.index[~tradable])}: no price on {run.last_date}, so not traded."

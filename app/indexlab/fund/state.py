@@ -18,7 +18,6 @@ from indexlab.simulation.walk import Walk
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import track_records
 from indexlab.warehouse.results.resuming import resume_from
 from indexlab.warehouse.results.runs import Run
 
@@ -33,7 +32,7 @@ def walk_to(
     session: Session, run: Run, day: date, decided: bool = True, tickers: Sequence[str] = ()
 ) -> tuple[Walk, int]:
     """The run replayed to a day's close, with or without that day's decision, and the day's row."""
-    spec = track_records.spec_of(session, run)
+    spec = run.spec.runnable
     market = markets.market_for(Snapshot(session), [spec], run.last_date, tickers=tickers)
     row, first = market.position(day), first_due(market, spec)
     stored = resume_from(session, run.run_id, day if decided else market.dates[row].item() - timedelta(days=1))

@@ -21,7 +21,7 @@ from indexlab.simulation.calendar import is_likely_due
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import job_log, latest, runs, track_records
+from indexlab.warehouse.results import job_log, latest, runs
 from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.runs import Run
 
@@ -40,7 +40,7 @@ _TRIGGERS = {
 class Tonight:
     index: str
     market: Market  # with all that the models and their attribution read
-    job: dict[str, Any] | None
+    job: job_log.Job | None
     outcomes: pd.DataFrame  # model, outcome, message
     limits: pd.DataFrame  # model, state, detail
     rebalances: pd.DataFrame  # model, date, why, turnover, largest_trades
@@ -109,7 +109,7 @@ def _specs(session: Session, chosen: list[Run]) -> dict[str, Spec]:
     specs = {}
     for run in chosen:
         try:
-            specs[run.model] = track_records.spec_of(session, run)
+            specs[run.model] = run.spec.runnable
         except InputError:
             continue
     return specs

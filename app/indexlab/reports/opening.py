@@ -55,11 +55,11 @@ def _cards(night: Tonight) -> list[Card]:
     job, outcomes, states = night.job, Counter(night.outcomes["outcome"]), Counter(night.limits["state"])
     ran = "No job has run."
     if job:
-        ran = f"Job {job['job_id']} {job['status']}, {job['finished'] or job['started']:%d %b %H:%M} UTC"
+        ran = f"Job {job.job_id} {job.status}, {job.finished or job.started:%d %b %H:%M} UTC"
     worst = next((each for each in TROUBLES if outcomes[each]), None)
     traded = night.rebalances["model"].nunique()
     return [
-        Card("Data to", str(night.date), ran, "" if job and job["status"] == "succeeded" else "bad"),
+        Card("Data to", str(night.date), ran, "" if job and job.status == "succeeded" else "bad"),
         Card(
             "Models",
             f"{outcomes[worst]} {worst}" if worst else f"{outcomes.total()} up to date",

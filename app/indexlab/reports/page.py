@@ -76,7 +76,7 @@ def _compared(
     figures = {name: metrics(track) for name, track in tracks.items()}
     runs = sorted(runs, key=lambda run: figures[run.model]["tracking_error"])
     tracks, shared = {run.model: tracks[run.model] for run in runs}, tracks[runs[0].model]
-    specs = {run.model: track_records.spec_text_of(session, run.run_id) for run in runs}
+    specs = {run.model: run.spec.text for run in runs}
     summary = pd.DataFrame([figures[name] for name in tracks], list(tracks))
     records = Records(session, [run.run_id for run in runs])
     summary["yearly_cost"] = [annual_cost(records.returns(run.run_id), tracks[run.model]) for run in runs]

@@ -43,12 +43,13 @@ class ResultVerbs(Folder):
         from indexlab.analytics.metrics import HEADLINE, metric_names, require_metrics
         from indexlab.analytics.standings import Board
         from indexlab.warehouse.results import track_records
+        from indexlab.warehouse.results.leaderboard import rank
 
         require_metrics(shown := as_names(metrics) or HEADLINE, metric_names(), "--metric")
         board = Board(*as_span(start, end), tuple(dict.fromkeys(shown)), live, yearly, with_index)
         with self._reader.read() as session:
             runs = self._runs(session, models, index, least=0)
-            return track_records.rank(runs, track_records.tracks_of(session, runs), board)
+            return rank(runs, track_records.tracks_of(session, runs), board)
 
     def compare(
         self,
@@ -81,12 +82,11 @@ class ResultVerbs(Folder):
         from indexlab.analysis import attribution, comparison
         from indexlab.analytics.attribution import REGRESSION_NEEDS
         from indexlab.warehouse.imported import markets
-        from indexlab.warehouse.results import track_records
 
         with self._reader.read() as session:
             run = self._run(session, model)
             track = comparison.shared_tracks(session, [run], *as_span(start, end), 1)[run.model]
-            market = markets.market_for(Snapshot(session), [track_records.spec_of(session, run)], more=REGRESSION_NEEDS)
+            market = markets.market_for(Snapshot(session), [run.spec.runnable], more=REGRESSION_NEEDS)
             return attribution.attribute(session, market, run, track)
 
     def report(
@@ -155,15 +155,16 @@ class ResultVerbs(Folder):
 
     def _runs(self, session: "Session", models: Names, index: str | None = None, least: int = 1) -> list["Run"]:
         from indexlab.warehouse.imported import markets
-        from indexlab.warehouse.results import track_records
+        from indexlab.warehouse.results.runs import chosen_runs
+        from indexlab.warehouse.results.status import outdated
 
         if index is not None:
             markets.require_index(Snapshot(session), index, "--index")
-        if len(runs := track_records.chosen_runs(session, as_names(models), index)) < least:
+        if len(runs := chosen_runs(session, as_names(models), index)) < least:
             raise InputError(
                 f"This needs {least} or more models with results, and has {len(runs)}.", "See `indexlab models list`."
             )
-        if stale := track_records.outdated(session, runs):
+        if stale := outdated(session, runs):
             log.warning(
                 "%s: the data or spec has changed since these results, or the rules have; `indexlab run` updates them.",
                 listing(stale, 3),

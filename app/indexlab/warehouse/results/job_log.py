@@ -1,10 +1,43 @@
 """The log of jobs."""
 
-from datetime import date
+from dataclasses import dataclass
+from datetime import date, datetime
 from typing import Any
 
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.engine.session import Session, now
+
+
+@dataclass(frozen=True)
+class Job:
+    job_id: int
+    as_of: date | None
+    started: datetime
+    finished: datetime | None  # None while it runs, and if it was killed
+    status: str
+    summary: str | None
+
+
+@dataclass(frozen=True)
+class Setback:
+    """Why a job could not run a version of a model. It stands until a job takes that model up again."""
+
+    model: str
+    version: int
+    outcome: str  # failed or waiting
+    message: str
+    data_revision: int
+    saw_all_dates: bool  # False if --as-of hid some of the index's
+
+
+def note_setback(session: Session, setback: Setback) -> None:
+    clear_setbacks(session, [setback.model])
+    session.insert("setbacks", **vars(setback))
+
+
+def clear_setbacks(session: Session, models: list[str]) -> None:
+    if models:
+        session.execute("DELETE FROM store.setbacks WHERE model IN ?", models)
 
 
 def begin_job(session: Session, as_of: date | None) -> int:
@@ -34,8 +67,9 @@ def end_job(session: Session, job_id: int, status: str, summary: str) -> None:
     )
 
 
-def last_job(session: Session) -> dict[str, Any] | None:
-    return next(iter(session.records("FROM store.jobs ORDER BY job_id DESC LIMIT 1")), None)
+def last_job(session: Session) -> Job | None:
+    rows = session.records("FROM store.jobs ORDER BY job_id DESC LIMIT 1")
+    return Job(**rows[0]) if rows else None
 
 
 def model_health(session: Session) -> list[dict[str, Any]]:

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from fnmatch import fnmatchcase
-from functools import cached_property
 
 import pandas as pd
 
-from indexlab.catalog.resolve import validate
 from indexlab.catalog.spec import Spec
+from indexlab.catalog.stored import StoredSpec
 from indexlab.errors import InputError, suggest
 from indexlab.warehouse.engine.session import Session, now
 
@@ -19,13 +18,8 @@ from indexlab.warehouse.engine.session import Session, now
 class Registered:
     model: str
     version: int
-    text: str
+    spec: StoredSpec
     active: bool
-
-    @cached_property
-    def spec(self) -> Spec:
-        """Raises InputError if it no longer loads, as when the package of its objective is gone."""
-        return validate(json.loads(self.text), self.model)
 
 
 def latest(session: Session) -> dict[str, Registered]:
@@ -33,7 +27,7 @@ def latest(session: Session) -> dict[str, Registered]:
         "SELECT model, version, spec, active FROM store.models "
         "QUALIFY version = max(version) OVER (PARTITION BY model) ORDER BY model"
     )
-    return {row[0]: Registered(*row) for row in rows}
+    return {model: Registered(model, version, StoredSpec(text), active) for model, version, text, active in rows}
 
 
 def matching(names: Iterable[str], patterns: Iterable[str], what: str = "model") -> list[str]:
@@ -68,7 +62,7 @@ def register(session: Session, specs: list[Spec], last_dates: Mapping[str, date]
 
 def _same(stored: Registered, spec: Spec) -> bool:
     try:
-        return stored.spec.identity() == spec.identity()
+        return stored.spec.runnable.identity() == spec.identity()
     except InputError:
         return False
 

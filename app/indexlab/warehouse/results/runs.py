@@ -1,5 +1,6 @@
 """Track records: beginning one, extending it, and forking it when its data was restated."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from datetime import date
 from hashlib import sha256
@@ -8,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from indexlab.arrays import as_days
+from indexlab.catalog.stored import StoredSpec
+from indexlab.errors import InputError
 from indexlab.simulation.record import LATE_COLUMNS, REAL, REBALANCE_COLUMNS, Record
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import registry
 from indexlab.warehouse.results.records import Records
 
 _DATED = ("returns", "rebalances", "weights", "events", "contributions", "exposures")
@@ -20,6 +24,7 @@ class Run:
     run_id: str
     model: str
     version: int
+    spec: StoredSpec
     index_name: str
     first_rebalance: date
     last_date: date
@@ -41,11 +46,51 @@ class DataUsed:
 
 
 def current_runs(session: Session) -> dict[str, Run]:
+    """Each model's current run, by model. It is of an earlier version until a job has run the latest."""
     columns = ", ".join(field.name for field in fields(Run))
-    return {
-        row[1]: Run(*row)
-        for row in session.rows(f"SELECT {columns} FROM store.runs WHERE status = 'current' ORDER BY model")
-    }
+    rows = session.records(
+        f"""
+        SELECT {columns}
+        FROM store.runs JOIN store.models USING (model, version)
+        WHERE status = 'current'
+        ORDER BY model
+        """
+    )
+    return {row["model"]: Run(**row | {"spec": StoredSpec(row["spec"])}) for row in rows}
+
+
+def chosen_runs(session: Session, patterns: Iterable[str] = (), index: str | None = None) -> list[Run]:
+    """The current runs of the models named or, with none named, of all the active ones."""
+    patterns = list(patterns)
+    runs = current_runs(session)
+    models = registry.latest(session)
+    names = [name for name in models if models[name].active]
+    if patterns:
+        # A retired model is found by its name, but not by a glob.
+        named = [pattern for pattern in patterns if pattern in models]
+        names = registry.matching([*names, *named], patterns)
+        for name in named:
+            if name not in runs:
+                raise InputError(f"Model '{name}' has no results yet.", "Run `indexlab run`.")
+    chosen = [runs[name] for name in names if name in runs]
+    return [run for run in chosen if index in (None, run.index_name)]
+
+
+@dataclass(frozen=True)
+class Night:
+    """How the solve of one night's proposal ended."""
+
+    status: str | None
+    reason: str | None
+    turnover: float | None
+    tuned_value: float | None
+    trigger: str | None
+
+
+def night_of(session: Session, run_id: str, day: date) -> Night:
+    columns = ", ".join(field.name for field in fields(Night))
+    (row,) = session.records(f"SELECT {columns} FROM store.nights WHERE run_id = ? AND date = ?", run_id, day)
+    return Night(**row)
 
 
 def data_used(records: Records, run: Run) -> DataUsed:
@@ -177,10 +222,3 @@ def store_night(
 
 def update_run(session: Session, run_id: str, **facts: object) -> None:
     session.update("runs", {"run_id": run_id}, **facts)
-
-
-def mark_up_to_date(session: Session, run_ids: list[str], revision: int, horizon: date | None) -> None:
-    if run_ids:
-        session.execute(
-            "UPDATE store.runs SET data_revision = ?, horizon = ? WHERE run_id IN ?", revision, horizon, run_ids
-        )

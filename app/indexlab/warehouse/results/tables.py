@@ -19,7 +19,8 @@ table("runs", ("run_id",), run_id=String, model=String, version=Integer, index_n
        reason=String, created_job=Integer, updated_job=Integer, first_rebalance=Date, last_date=Date,
        periods_per_year=Integer, data_revision=Integer, horizon=Date, digests_from=Date, digests=LargeBinary,
        tickers=String, data_fingerprint=String, risk_free_digest=String, library_versions=String,
-       mlflow_run_id=String, mlflow_job=Integer, mlflow_date=Date, rules_version=Integer, stopped=String)  # fmt: skip
+       mlflow_run_id=String, mlflow_job=Integer, mlflow_date=Date, rules_version=Integer, stopped=String,
+       due_date=Date, due_date_is_final=Boolean)  # fmt: skip
 table("returns", run_id=String, date=Date, gross_return=Double, cost=Double, net_return=Double,
        benchmark_return=Double, wealth=Double, trading_cost=Double, borrowing_cost=Double, fee=Double,
        cash_weight=Double, rebalance_date=Date)  # fmt: skip
@@ -52,6 +53,9 @@ table("warnings", run_id=String, kind=String, message=String)
 table("jobs", ("job_id",), job_id=Integer, as_of=Date, started=DateTime, finished=DateTime, status=String,
        summary=String)  # fmt: skip
 table("job_models", job_id=Integer, model=String, outcome=String, rebalances=Integer, message=String)
+
+table("setbacks", model=String, version=Integer, outcome=String, message=String, data_revision=Integer,
+       saw_all_dates=Boolean)  # fmt: skip
 
 table("comparisons", comparison_id=Integer, created_at=DateTime, first_date=Date, last_date=Date, draws=Integer,
        block_length=Integer, seed=Integer, model=String, run_id=String, baseline=String, baseline_run_id=String,

@@ -1,29 +1,21 @@
 """Reading track records back for analysis, and the tables derived from them."""
 
-import json
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from indexlab.analytics.metrics import LOG_COLUMNS, Track
-from indexlab.analytics.standings import Board, standings
-from indexlab.catalog.resolve import validate
-from indexlab.catalog.spec import Spec
-from indexlab.errors import InputError
 from indexlab.market.factors import align_factors
 from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import Panel
-from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported.markets import read_factors
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import registry
 from indexlab.warehouse.results.records import Records
-from indexlab.warehouse.results.runs import Run, current_runs
+from indexlab.warehouse.results.runs import Run
 
 _RETURNS = "SELECT run_id, date, net_return, benchmark_return, rebalance_date FROM store.returns"
 _LOG = f"SELECT run_id, {', '.join(LOG_COLUMNS)} FROM store.rebalances WHERE book = 0"
@@ -60,53 +52,6 @@ def tracks_of(session: Session, runs: Iterable[Run]) -> dict[str, Track]:
     return {run.model: tracks[run.run_id] for run in runs}
 
 
-def chosen_runs(session: Session, patterns: Iterable[str] = (), index: str | None = None) -> list[Run]:
-    """The current runs of the models named or, with none named, of all the active ones."""
-    runs, models = current_runs(session), registry.latest(session)
-    names = [name for name in models if models[name].active]
-    if patterns := list(patterns):
-        # A retired model is found by its name, but not by a glob.
-        names = registry.matching([*names, *(each for each in patterns if each in models)], patterns)
-        for name in set(patterns) & set(models) - set(runs):
-            raise InputError(f"Model '{name}' has no results yet.", "Run `indexlab run`.")
-    return [runs[name] for name in names if name in runs and index in (None, runs[name].index_name)]
-
-
-def outdated(session: Session, runs: list[Run]) -> list[str]:
-    """The models whose data, spec or rules have changed since they were run."""
-    revision, models = Snapshot(session).revision, registry.latest(session)
-    return [
-        run.model
-        for run in runs
-        if (run.data_revision, run.version, run.rules_version) != (revision, models[run.model].version, RULES_VERSION)
-    ]
-
-
-def rank(runs: list[Run], tracks: dict[str, Track], board: Board) -> pd.DataFrame:
-    """The leaderboard of these runs, each index's apart. The tracks go by model."""
-    tables = [
-        standings(index, {run.model: tracks[run.model] for run in runs if run.index_name == index}, board)
-        for index in sorted({run.index_name for run in runs}) or [""]
-    ]
-    table, ids = pd.concat(tables, ignore_index=True), {(run.index_name, run.model): run.run_id for run in runs}
-    table.insert(
-        1,
-        "run_id",
-        pd.Series(
-            [ids.get(key) for key in zip(table["index_name"], table["model"], strict=True)], dtype=table["model"].dtype
-        ),
-    )
-    return table
-
-
-def refresh_standings(session: Session, at_hand: dict[str, Track] | None = None) -> None:
-    """`at_hand` are tracks, by model, that need not be read again."""
-    runs, tracks = chosen_runs(session), at_hand or {}
-    table = rank(runs, tracks | tracks_of(session, [run for run in runs if run.model not in tracks]), Board())
-    session.execute("DELETE FROM store.standings")
-    session.append("standings", table.drop(columns=["model", "index_name"]))
-
-
 def weights_of(session: Session, run_id: str) -> pd.DataFrame:
     return session.frame(
         "SELECT * EXCLUDE (run_id, book) FROM store.weights WHERE run_id = ? AND book = 0 ORDER BY date, ticker", run_id
@@ -125,18 +70,6 @@ def in_sample_means(session: Session, run_ids: list[str], first: date, last: dat
         last,
     )
     return means.pivot(index="run_id", columns="metric", values="value")
-
-
-def night_of(session: Session, run_id: str, night: date) -> dict[str, Any]:
-    return session.records("FROM store.nights WHERE run_id = ? AND date = ?", run_id, night)[0]
-
-
-def spec_text_of(session: Session, run_id: str) -> str:
-    return session.value("SELECT spec FROM run_history WHERE run_id = ?", run_id)
-
-
-def spec_of(session: Session, run: Run) -> Spec:
-    return validate(json.loads(spec_text_of(session, run.run_id)), run.model)
 
 
 def trial_ratios(session: Session, index: str, first: date, last: date) -> list[float | None]:

@@ -138,6 +138,19 @@ RUNS = {
     "updated_job": "The job that last changed it.",
     "rules_version": "Of the simulation's rules that made it, or last confirmed it.",
 }
+STATUSES = {
+    **_MODEL,
+    "version": "Its latest version.",
+    "state": (
+        "The first that fits of retired, newer_rules, failed, waiting, new, behind, proposal_failed, stopped, "
+        "waiting_for_prices, ended and up_to_date."
+    ),
+    "behind_by": "What its run has not followed yet: spec, rules, data or as_of; NULL if nothing, or if it has no run.",
+    "detail": "The reason, for people; empty if there is none to give.",
+    "run_id": "Its current run, which is of an earlier version until a job has run the latest; NULL if it has none.",
+    "last_date": "The date that this run reaches.",
+    "due_date": "The index's last date, up to the spec's end, when a job last looked at the run.",
+}
 JOBS = {
     "job_id": "One execution of run.",
     "as_of": "Its --as-of date, or else the latest date that it brought a model to.",

@@ -7,6 +7,7 @@ from indexlab.datasets.view import View
 from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.warehouse.imported.views import ASSET_SECTORS
 from indexlab.warehouse.results import view_columns as columns
+from indexlab.warehouse.results.status import STATUS_QUERY
 
 
 def _of_run(name: str, comment: str, own: dict[str, str], table: str, where: str = "true") -> Iterator[View]:
@@ -99,6 +100,7 @@ def views() -> Iterator[View]:
         columns.RUN | columns.RUNS,
         "FROM store.runs JOIN store.models USING (model, version)",
     )
+    yield View("model_status", "Whether each model's run is up to date.", columns.STATUSES, STATUS_QUERY)
     yield View("job_history", "Every execution of `run`.", columns.JOBS, "FROM store.jobs")
     yield View("job_outcomes", "What each job did to each model.", columns.JOB_MODELS, "FROM store.job_models")
     yield View("model_registry", "Every version of every model.", columns.MODELS, "FROM store.models")
