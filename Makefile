@@ -1,21 +1,25 @@
 # Each target sets up what it needs in .venv, from the tested versions in constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n 2 --dist loadgroup
 
-.PHONY: demo test test-thorough test-quick lint bench pins surface docs
+.PHONY: demo test test-thorough test-quick coverage lint bench pins surface docs
 
 demo: .venv/.installed
 	$(BIN)/indexlab --home indexlab-demo demo
 	@echo 'First run: . $(BIN)/activate'
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadgroup -m "not thorough" --cov
+	$(PYTEST) -m "not thorough"
 
 test-thorough: .venv/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadgroup -m thorough
+	$(PYTEST) -m thorough
 
 test-quick: .venv/.installed-dev
-	HYPOTHESIS_PROFILE=quick $(BIN)/pytest -q -n 2 -m "not slow"
+	HYPOTHESIS_PROFILE=quick $(PYTEST) -q -m "not slow"
+
+coverage: .venv/.installed-dev
+	$(PYTEST) -m "not thorough" --cov
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

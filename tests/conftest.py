@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -8,9 +9,12 @@ for name in ("MLFLOW_TRACKING_URI", "INDEXLAB_HOME", "PYTHONDONTWRITEBYTECODE"):
     os.environ.pop(name, None)
 
 import pytest  # noqa: E402
+from filelock import FileLock  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
 from indexlab.tracking.store import Store  # noqa: E402
+from indexlab.warehouse.database import Warehouse  # noqa: E402
+from tests import selection  # noqa: E402
 from tests.processes import Processes  # noqa: E402
 from tests.support import SMALL, load, new_workspace  # noqa: E402
 
@@ -21,42 +25,62 @@ settings.register_profile("wide", settings.get_profile("seeded"), derandomize=Fa
 settings.register_profile("quick", settings.get_profile("seeded"))
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
+# By default the collector would walk again and again through all that pandas, cvxpy and MLflow have imported.
+gc.set_threshold(50_000)
 
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` and xdist read the marks
 def pytest_collection_modifyitems(items):
-    """A test is slow if it says so, or needs a workspace, a process or the real data.
-
-    It is thorough if it says so, reads the real data, runs the examples, or kills, serves or browses.
-    """
     for item in items:
-        if {"blank", "release", "start", "real_data"} & set(item.fixturenames):
-            item.add_marker("slow")
-        is_lengthy = item.path.name in ("test_crashes.py", "test_compose.py") or item.path.parent.name == "browser"
-        if is_lengthy or {"real_data", "stand_in"} & set(item.fixturenames):
-            item.add_marker("thorough")
+        selection.mark(item)
 
 
 @pytest.fixture(scope="session")
-def blank(tmp_path_factory):
+def built_once(tmp_path_factory):
+    """`built_once(name, build)` gives a folder that `build(folder)` has made, once for all of xdist's workers.
+
+    Tests copy such a folder, and never change it.
+    """
+    root = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        root = root.parent
+
+    def folder_of(name, build):
+        folder = root / f"shared-{name}"
+        finished = root / f"shared-{name}.finished"
+        with FileLock(root / f"shared-{name}.lock"):
+            if not finished.exists():
+                shutil.rmtree(folder, ignore_errors=True)  # what a failed build has left
+                build(folder)
+                finished.touch()
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def blank(built_once):
     """A migrated workspace with no data, to copy."""
-    from indexlab.warehouse.database import Warehouse
 
-    warehouse = Warehouse(tmp_path_factory.mktemp("blank"))
-    with warehouse.lock(), warehouse.write():
-        return warehouse.home
+    def migrate(folder):
+        folder.mkdir()
+        warehouse = Warehouse(folder)
+        with warehouse.lock(), warehouse.write():
+            pass
+
+    return built_once("blank", migrate)
 
 
 @pytest.fixture(scope="session")
-def loaded(tmp_path_factory, blank):
+def loaded(built_once, blank):
     """A workspace with the small synthetic market as the index `idx`, to copy."""
-    return load(new_workspace(tmp_path_factory.mktemp("loaded") / "home", blank), SMALL).path
+    return built_once("loaded", lambda folder: load(new_workspace(folder, blank), SMALL))
 
 
 @pytest.fixture(scope="session")
-def mlflow_store(tmp_path_factory):
+def mlflow_store(built_once):
     """An empty MLflow store, to copy: making one takes seconds."""
-    store = Store(tmp_path_factory.mktemp("store") / "mlflow", None)
-    store.client()
-    return store.folder
+    return built_once("mlflow", lambda folder: Store(folder, None).client())
 
 
 @pytest.fixture

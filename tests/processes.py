@@ -1,5 +1,6 @@
 """Real processes for a test, none of which outlives it."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import duckdb
 import psutil
+
+from tests.die_at import run_until
 
 
 def is_alive(process):
@@ -23,9 +26,18 @@ def environment(**more):
 
 def die_at(space, stage, *arguments):
     """Run a command that is killed at a stage, as die_at.py takes it. Returns how many prices a reader then sees."""
-    command = [sys.executable, Path(__file__).with_name("die_at.py"), *stage.split(), "--home", space.path, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
-    assert done.returncode == -signal.SIGKILL, done.stderr
+    # Forked from a server that has the libraries loaded, which take longer than most of these commands.
+    server = multiprocessing.get_context("forkserver")
+    server.set_forkserver_preload(["tests.preloaded"])
+    log = space.path.with_name(f"{space.path.name}-killed.log")
+    command = ["--home", str(space.path), *map(str, arguments)]
+    process = server.Process(target=run_until, args=(stage, command, log))
+    process.start()
+    try:
+        process.join(300)
+        assert process.exitcode == -signal.SIGKILL, log.read_text()
+    finally:
+        process.kill()
     with duckdb.connect() as reader:
         reader.execute(f"ATTACH '{space.path}/warehouse.duckdb' (READ_ONLY)")
         return reader.sql("SELECT count(*) FROM warehouse.prices").fetchone()[0]

@@ -1,5 +1,6 @@
 import pytest
 
+from indexlab import Workspace
 from tests.support import model, new_workspace, results
 
 
@@ -18,18 +19,20 @@ def slow_models():
     return [model(f"slow-{window}", "qr", window=window, rebalance=2) for window in (60, 70, 80, 90)]
 
 
-def _undisturbed(tmp_path_factory, loaded, specs):
-    space = new_workspace(tmp_path_factory.mktemp("undisturbed") / "home", loaded)
-    space.add_models(specs)
-    assert space.run().ok
-    return results(space)
+def _results_of(specs, name, built_once, loaded):
+    def run(folder):
+        space = new_workspace(folder, loaded)
+        space.add_models(specs)
+        assert space.run().ok
+
+    return results(Workspace(built_once(name, run)))
 
 
 @pytest.fixture(scope="session")
-def undisturbed(tmp_path_factory, loaded, models):
-    return _undisturbed(tmp_path_factory, loaded, models)
+def undisturbed(built_once, loaded, models):
+    return _results_of(models, "undisturbed", built_once, loaded)
 
 
 @pytest.fixture(scope="session")
-def slow_undisturbed(tmp_path_factory, loaded, slow_models):
-    return _undisturbed(tmp_path_factory, loaded, slow_models)
+def slow_undisturbed(built_once, loaded, slow_models):
+    return _results_of(slow_models, "slow-undisturbed", built_once, loaded)

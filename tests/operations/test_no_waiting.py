@@ -8,13 +8,20 @@ import pytest
 from indexlab.errors import IndexlabError
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.imported import imports
-from tests.support import SMALL, model
+from tests.support import SMALL, model, new_workspace
+
+
+@pytest.fixture(scope="module")
+def after_a_job(tmp_path_factory, loaded):
+    space = new_workspace(tmp_path_factory.mktemp("ran") / "home", loaded)
+    space.add_models([model("a"), model("b", "equal_weight")])
+    space.run()
+    return space.path
 
 
 @pytest.fixture
-def ran(space):
-    space.add_models([model("a"), model("b", "equal_weight")])
-    space.run()
+def ran(tmp_path, after_a_job):
+    space = new_workspace(tmp_path / "home", after_a_job)
     (space.path / "indexlab.toml").write_text("[mlflow]\nenabled = false\n[run]\nlock_timeout = 1\n")
     return space
 

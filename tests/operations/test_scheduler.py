@@ -48,7 +48,8 @@ def test_the_real_scheduler_fires_while_a_reader_queries(empty, mlflow_store, st
     shutil.copytree(mlflow_store, empty.path / "mlflow")
     load(empty, SMALL, until=DAYS[320]).import_factors(SMALL.factors, "decimal")
     empty.add_models(models)
-    due = datetime.now(ZoneInfo("Asia/Tokyo")) + timedelta(seconds=25)
+    # Time enough to start. A night that falls due during the first one follows it.
+    due = datetime.now(ZoneInfo("Asia/Tokyo")) + timedelta(seconds=12)
     schedule = f'[schedule]\ntime = "{due:%H:%M:%S}"\ntimezone = "Asia/Tokyo"\nweekdays = {EVERY_DAY}\n'
     new_workspace(empty.path, settings=f"{schedule}[inbox]\nsettle_seconds = 0\n")
     done, seen = threading.Event(), []

@@ -11,6 +11,6 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
-def sp500(real_data, tmp_path_factory, blank):
+def sp500(real_data, built_once, blank):
     """To copy."""
-    return load_sp500(new_workspace(tmp_path_factory.mktemp("sp500") / "home", blank)).path
+    return built_once("sp500", lambda folder: load_sp500(new_workspace(folder, blank)))

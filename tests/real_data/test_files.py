@@ -56,7 +56,6 @@ def test_fund_holdings(empty, file, options, microsoft):
     assert not {"USD", "ESM3", "-"} & set(weights.index)
 
 
-@pytest.mark.xdist_group("sp500")
 def test_check_finds_the_known_faults(tmp_path, sp500):
     space = new_workspace(tmp_path / "home", sp500)
     space.import_benchmark(VENDORS / "yahoo_GSPC.csv", "gspc")

@@ -10,8 +10,6 @@ import yaml
 from benchmarks.data import DATA
 from tests.support import ROOT, cli, new_workspace
 
-pytestmark = pytest.mark.xdist_group("sp500")
-
 
 @pytest.mark.parametrize("group", ["core", "scenario", "robust"])
 def test_the_reference_optima(tmp_path, sp500, group):

@@ -13,13 +13,16 @@ from tests.release.make_workspace import install_plugin
 from tests.support import ROOT, new_workspace, random_frames
 
 EXAMPLES = ROOT / "examples"
-pytestmark = pytest.mark.xdist_group("examples")
 
 
-@pytest.fixture(scope="module")
-def stand_in(tmp_path_factory, blank):
-    """A small synthetic market under the names that the examples use."""
-    space = load_synthetic(new_workspace(tmp_path_factory.mktemp("examples") / "home", blank), 34, 9500)
+@pytest.fixture(scope="session")
+def stand_in(built_once, blank):
+    """A small synthetic market under the names that the examples use, to copy."""
+    return built_once("examples", lambda folder: load_stand_in(new_workspace(folder, blank)))
+
+
+def load_stand_in(space):
+    load_synthetic(space, 34, 9500)
     space.import_benchmark(space.sql("SELECT date, level FROM benchmarks"), "market")
     names = yaml.safe_load((EXAMPLES / "risk_averse_replication.yaml").read_text())["universe"]
     lasting = space.sql("FROM assets WHERE delisting_date IS NULL ORDER BY ticker LIMIT 16")["ticker"]
@@ -29,7 +32,6 @@ def stand_in(tmp_path_factory, blank):
     space.import_constituents(opening.drop(columns="adj_close"), "synthetic")
     space.import_signals(synthetic_signals(market).query("date > '2020-01-01'"))
     space.import_volumes(synthetic_volumes(market).query("date > '2021-10-01'"))
-    return space.path
 
 
 def assert_runs(path, space):
