@@ -92,7 +92,7 @@ def limit_breaches(session: Session) -> list[str]:
 
 def tracking_breaches(session: Session, alerts: AlertSettings) -> list[str]:
     """The models whose realised tracking error is above their limit."""
-    models = job_log.model_health(session)
-    records = Records(session, [model["run_id"] for model in models if model["run_id"]])
-    notices = {model["model"]: limits.of_record(records, model, alerts) for model in models}
+    runs = [each.run for each in model_statuses(session).values() if each.is_active and each.run]
+    records = Records(session, [run.run_id for run in runs])
+    notices = {run.model: limits.of_record(records, run, alerts) for run in runs}
     return [f"{name}: {each.detail}" for name, each in notices.items() if each and each.state == limits.BROKEN]

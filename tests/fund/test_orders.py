@@ -7,28 +7,28 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from indexlab import InputError
-from indexlab.fund.lots import Rounding, whole_lots
+from indexlab.fund.lots import whole_lots
+from indexlab.fund.rounding import Rounding
 from tests.support import examples, model
 
 
 def whole_shares(weights, prices, held, value, rate, lot, covariance=None):
     free = np.full(len(prices), np.inf)
     covariance = np.eye(len(prices)) if covariance is None else covariance
-    return whole_lots(
-        Rounding(
-            weights,
-            prices,
-            held,
-            value,
-            lot,
-            free > 0,
-            covariance,
-            -free,
-            free,
-            lambda money: rate * money,
-            lambda _: 0,
-        )
+    task = Rounding(
+        target=weights,
+        prices=prices,
+        held=held,
+        value=value,
+        lot=lot,
+        tradable=free > 0,
+        covariance=covariance,
+        lower=-free,
+        upper=free,
+        costs=lambda money: rate * money,
+        excess=lambda _: 0,
     )
+    return whole_lots(task)
 
 
 def test_by_hand():

@@ -1,13 +1,17 @@
 """The commands for running a real portfolio."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from indexlab.cli.shared import AsFormat, Format, OneModel, emit, say, warn_about, workspace
 
-_LARGEST = 15
+if TYPE_CHECKING:
+    from indexlab.fund.orders import Orders
+    from indexlab.fund.risk import RiskReport
+
+_MOST_ROWS = 15
 
 
 def risk(
@@ -25,27 +29,30 @@ def risk(
     """The forecast tracking error, and each asset's, sector's and factor's part in it."""
     space = workspace(context)
     found = space.risk(model, date=date, holdings=holdings, value=value)
-    if as_format is not Format.table:
-        emit(found.contributions, as_format)
+    if as_format is Format.table:
+        _show_risk(found, whose=f"{holdings}, under the risk model of {model}," if holdings else model)
     else:
-        whose = f"{holdings}, under the risk model of {model}," if holdings else model
-        scaled = f" (calibrated by a factor of {found.risk_scale:.2f})" if found.risk_scale != 1 else ""
-        say(f"{whose} on {found.date}: forecast tracking error {found.forecast:.2%} a year{scaled}.")
-        parts = found.contributions.assign(
-            share_of_risk=found.contributions["contribution"] / (found.forecast or float("nan"))
-        )
-        for kind in ("factor", "sector", "asset"):
-            rows = parts[parts["kind"] == kind].drop(columns="kind")
-            labels = {
-                "name": kind,
-                "active_weight": "exposure" if kind == "factor" else "active weight" if found.is_active else "weight",
-                "share_of_risk": "share",
-            }
-            say("")
-            emit(rows.head(_LARGEST), as_format, labels=labels)
-            if len(rest := rows[_LARGEST:]):
-                say(f"{len(rest)} more add {rest['contribution'].sum():.2%}; --format csv lists all.")
+        emit(found.contributions, as_format)
     warn_about(space, [model])
+
+
+def _show_risk(found: "RiskReport", whose: str) -> None:
+    calibrated = ""
+    if found.risk_scale != 1:
+        calibrated = f" (calibrated by a factor of {found.risk_scale:.2f})"
+    say(f"{whose} on {found.date}: forecast tracking error {found.forecast:.2%} a year{calibrated}.")
+
+    shares = found.contributions["contribution"] / (found.forecast or float("nan"))
+    table = found.contributions.assign(share_of_risk=shares)
+    weight = "active weight" if found.is_active else "weight"
+    for kind, measure in {"factor": "exposure", "sector": weight, "asset": weight}.items():
+        rows = table[table["kind"] == kind].drop(columns="kind")
+        labels = {"name": kind, "active_weight": measure, "share_of_risk": "share"}
+        say("")
+        emit(rows.head(_MOST_ROWS), Format.table, labels=labels)
+        rest = rows[_MOST_ROWS:]
+        if len(rest):
+            say(f"{len(rest)} more add {rest['contribution'].sum():.2%}; --format csv lists all.")
 
 
 def orders(
@@ -70,15 +77,26 @@ def orders(
     )
     labels = {"estimated_cost": "cost", "shares_before": "before", "shares_after": "after", "target_weight": "target"}
     emit(found.orders, as_format, title=f"{model}: orders at the prices of {found.date}", labels=labels)
-    worth = float(found.orders["shares_before"] @ found.orders["price"])
-    start = (
-        f"The holdings are worth {worth:,.2f}, so --value counts {value - worth:z,.2f} as cash.\n" if holdings else ""
-    )
-    before = f"{found.forecast_before:.2%} before, " if holdings else ""
-    (say if as_format is Format.table else tell)(
-        f"{start}{(found.orders['side'] != 'hold').sum()} trades. "
-        f"Estimated cost {found.estimated_cost:,.2f}; leftover cash {found.leftover_cash:,.2f}.\n"
-        f"Forecast tracking error {before}{found.forecast_after:.2%} after."
-    )
-    for warning in (*(f"after these orders, {breach}." for breach in found.breaches), *found.warnings):
+
+    # Beside CSV or JSON, the totals go to the error stream, so that the output can be piped.
+    write = say if as_format is Format.table else tell
+    write(_totals(found, value, has_holdings=holdings is not None))
+    for breach in found.breaches:
+        tell(f"warning: after these orders, {breach}.")
+    for warning in found.warnings:
         tell(f"warning: {warning}")
+
+
+def _totals(found: "Orders", value: float, has_holdings: bool) -> str:
+    lines = []
+    before = ""
+    if has_holdings:
+        worth = float(found.orders["shares_before"] @ found.orders["price"])
+        lines.append(f"The holdings are worth {worth:,.2f}, so --value counts {value - worth:z,.2f} as cash.")
+        before = f"{found.forecast_before:.2%} before, "
+
+    trades = (found.orders["side"] != "hold").sum()
+    cost = found.estimated_cost
+    lines.append(f"{trades} trades. Estimated cost {cost:,.2f}; leftover cash {found.leftover_cash:,.2f}.")
+    lines.append(f"Forecast tracking error {before}{found.forecast_after:.2%} after.")
+    return "\n".join(lines)

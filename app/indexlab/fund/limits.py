@@ -1,69 +1,133 @@
-"""Which limits are broken or near: by a model's last rebalance, by its drift since, and by its realised record."""
+"""Which limits are at stake: by a model's last rebalance, by its drift since, and by its realised record."""
 
-import json
-from collections.abc import Iterator
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
-from typing import Any, NamedTuple
 
 import pandas as pd
 
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
-from indexlab.optimization.compliance import LimitState, read_limits
+from indexlab.optimization.compliance import LimitState, is_near, read_limits
+from indexlab.optimization.measurement import Measurement
+from indexlab.optimization.parts import Constraint
 from indexlab.optimization.window import NoPortfolio
 from indexlab.settings import AlertSettings
 from indexlab.simulation.allocation import Allocation
 from indexlab.simulation.rebalance import Rebalancer, Standing
+from indexlab.warehouse.results import latest
+from indexlab.warehouse.results.latest import LastDecisions
 from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.runs import Run
 
-STATES = BROKEN, DRIFTED, NEAR = "broken", "drifted past", "near"
-_LEAST_ROOM = 0.1  # a limit with less of it unused is near
+BROKEN = "broken"
+DRIFTED = "drifted past"
+UNCHECKED = "unchecked"
+NEAR = "near"
+STATES = (BROKEN, DRIFTED, UNCHECKED, NEAR)  # worst first
+
+# Prices break a limit that the last rebalance kept, and the next one mends it, so that has a milder name.
+_STATE_OF_HOLDINGS = {LimitState.BROKEN: DRIFTED, LimitState.UNCHECKED: UNCHECKED, LimitState.NEAR: NEAR}
 # These bind a trade, or its fit to one window, and say nothing of holdings that have drifted.
 _OF_DECISIONS = ("budget", "max_turnover", "min_trade", "max_participation", "min_excess_return", "dominance")
 
-Health = dict[str, Any]  # a row of job_log.model_health
 
-
-class Notice(NamedTuple):
-    state: str
+@dataclass(frozen=True)
+class Notice:
+    state: str  # one of STATES
     detail: str
 
 
-def of_record(records: Records, model: Health, alerts: AlertSettings) -> Notice | None:
-    """The realised tracking error over the last year, or all of a shorter record, against the model's alert limit."""
-    own = json.loads(model["spec"])["constraints"]["max_tracking_error"]
+def notices(records: Records, market: Market, last: LastDecisions, alerts: AlertSettings) -> list[Notice]:
+    """All that the morning report says of one run's limits."""
+    run = last.run
+    found = []
+    if last.rebalance.breaches:
+        found.append(Notice(BROKEN, f"at the rebalance of {last.rebalance.date}, {last.rebalance.breaches}"))
+
+    realised = of_record(records, run, alerts)
+    if realised:
+        found.append(Notice(realised.state, f"realised {realised.detail}"))
+
+    # What tonight's own rebalance left broken is listed above, and is no drift.
+    is_listed = last.rebalance.date == run.last_date and last.rebalance.breaches
+    for notice in _of_tonights_holdings(records, market, last):
+        if not (is_listed and notice.state == DRIFTED):
+            found.append(notice)
+    return found
+
+
+def of_record(records: Records, run: Run, alerts: AlertSettings) -> Notice | None:
+    """The last year's realised tracking error, if it is above the model's alert limit or near it."""
+    limit = _alert_limit(run, alerts)
+    if not limit:
+        return None
+    realised = latest.realised_tracking_error(records, run)
+    figure = f"tracking error {realised:.2%} on {run.last_date}"
+    if realised > limit:
+        return Notice(BROKEN, f"{figure}, above its limit of {limit:.2%}")
+    if is_near(Measurement.at_most(realised, limit).out_of(limit)):
+        return Notice(NEAR, f"{figure}, near its limit of {limit:.2%}")
+    return None
+
+
+def _alert_limit(run: Run, alerts: AlertSettings) -> float | None:
+    """That of the first pattern in the settings that fits, else the spec's own limit, else the one for all models."""
     named = [
         limit
         for pattern, limit in alerts.tracking_error_limits.items()
-        if pattern == model["model"] or fnmatchcase(model["model"], pattern)
+        if pattern == run.model or fnmatchcase(run.model, pattern)
     ]
-    limit = next(iter(named), None) or (own if isinstance(own, float) else alerts.tracking_error_limit)
-    if not (limit and model["run_id"]):
-        return None
-    metrics = records.metrics(model["run_id"], model["last_date"])
-    if (realised := metrics.get("1y", metrics["all"]).get("tracking_error", 0.0)) <= (1 - _LEAST_ROOM) * limit:
-        return None
-    state, side = (BROKEN, "above") if realised > limit else (NEAR, "near")
-    return Notice(state, f"tracking error {realised:.2%} on {model['last_date']}, {side} its limit of {limit:.2%}")
+    if named and named[0]:
+        return named[0]
+    own = run.spec.spec.constraints.max_tracking_error
+    if isinstance(own, float):
+        return own
+    return alerts.tracking_error_limit
 
 
-def on_holdings(spec: Spec) -> list[str]:
-    """The keys of the limits that holdings can drift past."""
-    keys = [key for key in spec.limits if key not in _OF_DECISIONS]
-    return [key for key in keys if key != "min_weight" or spec.constraints.min_weight != 0]
+def _of_tonights_holdings(records: Records, market: Market, last: LastDecisions) -> list[Notice]:
+    run = last.run
+    spec = run.spec.runnable
+    if spec.tune and last.night.tuned_value is not None:
+        spec = spec.with_value(spec.tune.parameter, last.night.tuned_value)
+    if not _limits_on_holdings(spec):
+        return []
+
+    proposal = records.proposal(run.run_id, run.last_date).set_index("ticker")
+    has_rebalanced = last.rebalance.date == run.last_date
+    weights = proposal["weight" if has_rebalanced else "previous_weight"]
+    held = weights[weights != 0]
+    if held.empty:
+        return []
+    return _of_holdings(
+        market=market.judged_at(market.position(run.first_rebalance)),
+        spec=spec,
+        row=market.position(run.last_date),
+        weights=held,
+        risk_scale=last.rebalance.risk_scale or 1.0,
+    )
 
 
-def of_holdings(market: Market, spec: Spec, row: int, weights: pd.Series, risk_scale: float) -> Iterator[Notice]:
-    """For an untuned spec, and weights by ticker."""
-    if unknown := set(weights.index) - set(market.tickers):
-        yield Notice(NEAR, f"its limits cannot be checked, since the data no longer has {min(unknown)}")
-        return
+def _limits_on_holdings(spec: Spec) -> dict[str, Constraint]:
+    """The limits that holdings can drift past. A long position never drifts below zero."""
+    limits = {key: limit for key, limit in spec.limits.items() if key not in _OF_DECISIONS}
+    if spec.constraints.min_weight == 0:
+        del limits["min_weight"]
+    return limits
+
+
+def _of_holdings(market: Market, spec: Spec, row: int, weights: pd.Series, risk_scale: float) -> list[Notice]:
+    """Read an untuned spec's limits on weights by ticker, and give those that are not plainly kept."""
+    unknown = set(weights.index) - set(market.tickers)
+    if unknown:
+        return [Notice(UNCHECKED, f"its limits cannot be checked, since the data no longer has {min(unknown)}")]
+
     held = Allocation.by_ticker(weights.reindex(market.tickers).fillna(0.0).to_numpy())
     try:
         window, columns = Rebalancer(market, row).posed(spec, held, held, Standing(risk_scale))
     except NoPortfolio as error:
-        yield Notice(NEAR, f"its limits cannot be checked: {error}")
-        return
-    for reading in read_limits({key: spec.limits[key] for key in on_holdings(spec)}, held.over(columns), window):
-        if reading.state is not LimitState.KEPT:
-            yield Notice(DRIFTED if reading.state is LimitState.BROKEN else NEAR, reading.message)
+        return [Notice(UNCHECKED, f"its limits cannot be checked: {error}")]
+
+    readings = read_limits(_limits_on_holdings(spec), held.over(columns), window)
+    at_stake = [reading for reading in readings if reading.state is not LimitState.KEPT]
+    return [Notice(_STATE_OF_HOLDINGS[reading.state], reading.message) for reading in at_stake]

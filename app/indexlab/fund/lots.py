@@ -1,231 +1,25 @@
-"""From target weights to whole lots that the cash can pay for, as close to the target in risk as the limits allow."""
+"""From target weights to whole lots that the cash can pay for, as close to the target in risk as the limits allow.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import islice, product
-from typing import Self
+The search starts from the nearest lots. A move is a lot more of one asset, a lot less, or one of each. The *distance*
+that it lowers is the variance of the weights less the target's.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Vector
-from indexlab.optimization.solvers.holdings.quadratic import eliminate
+from indexlab.arrays import Mask, Positions, Vector
+from indexlab.fund.rounding import MOST_IDLE, Rounding, compliant_shares, reachable_shares
 
-IDLE = 0.01  # of the value: more cash than this is invested, even at some risk
 _PAIRED = 120  # the best purchases and sales, of which every pair is weighed
 _CHECKED = 40  # moves that are tried against the limits before giving up
-_FEW, _COARSE = 25, 0.002  # with so few assets, and a lot worth such a share of the value, more is tried
 _WORTHWHILE = 1e-4  # of the distance that is left
-
-
-@dataclass(frozen=True, eq=False)
-class Rounding:
-    """Vectors run over the assets that are held or wanted. Weights are shares of what the costs leave of `value`."""
-
-    target: Vector
-    prices: Vector
-    held: Vector  # shares
-    value: float  # holdings and cash together
-    lot: int
-    tradable: Mask
-    covariance: Matrix
-    lower: Vector
-    upper: Vector
-    costs: Callable[[Vector], Vector]  # of trading these amounts of money
-    excess: Callable[[Vector], float]  # by how much weights break the limits that are not bounds
-    least_trade: float = 0.0  # in money, as is the next
-    most_trade: Vector | float = np.inf
-
-    def cost(self, shares: Vector) -> Vector:
-        return self.costs(np.abs(shares - self.held) * self.prices)
-
-    def weights(self, shares: Vector) -> Vector:
-        return shares * self.prices / (self.value - self.cost(shares).sum())
-
-    def invested(self) -> float:
-        left = self.value
-        for _ in range(30):  # the cost depends on the trades, which depend on what the cost leaves
-            left = max(self.value - float(self.cost(self._ideal(left)).sum()), 0.0)
-        return left
-
-    def _ideal(self, invested: float) -> Vector:
-        return np.where(self.tradable, self.target * invested / self.prices, self.held)
-
-    def with_few_trades(self, tolerance: float) -> Self:
-        """Only the trades without which the variance of the distance to the target would exceed `tolerance`."""
-        now = self.held * self.prices / self.value
-        names = np.flatnonzero(self.tradable)
-        optional = ((self.target != 0) & (self.lower <= now) & (now <= self.upper))[names]
-        matrix = self.covariance[np.ix_(names, names)]
-        trades, tradable = (self.target - now)[names], self.tradable.copy()
-        # The stiff term keeps the sum of the trades, which is the cash flow.
-        for at, loss, rest in eliminate(matrix + 1e4 * matrix.diagonal().mean(), trades, optional):
-            if (
-                (tolerance := tolerance - loss) < 0
-                or tradable.sum() == 1
-                or ((now[names] + rest) * self.target[names] < -1e-12).any()
-            ):
-                break
-            trades, tradable[names[at]] = rest, False
-        target = now.copy()
-        target[names] += trades * tradable[names]
-        return replace(self, target=target, tradable=tradable)
-
-
-class _Search:
-    """Moves are one lot more of an asset, one lot less, or one of each."""
-
-    def __init__(self, task: Rounding) -> None:
-        self.task, invested = task, task.invested()
-        self.per_share = task.prices / invested
-        self.reserve = max(1 - float(task.target.sum()), 0.0) * invested * (1 - 1e-12)
-        ideal, held, lot, wanted = task.target / self.per_share, task.held, task.lot, task.target != 0
-        # A long position never goes short, nor a short one long; one with no target is closed in full.
-        self.floor = np.where(task.tradable, np.where(task.target < 0, -np.inf, 0.0), held)
-        self.ceiling = np.where(task.tradable, np.where(task.target > 0, np.inf, 0.0), held)
-        reach = lot * np.floor(task.most_trade / task.prices / lot + 1e-9)
-        self.floor, self.ceiling = (np.clip(each, held - reach, held + reach) for each in (self.floor, self.ceiling))
-        # Rounding moves the cost a little, and with it the base of the weights.
-        margin = float(task.costs(lot * task.prices).sum()) / task.value - 1e-9
-        with np.errstate(invalid="ignore"):
-            least = held + lot * np.ceil(
-                (task.lower * (1 + margin * np.sign(task.lower)) / self.per_share - held) / lot
-            )
-            most = held + lot * np.floor(
-                (task.upper * (1 - margin * np.sign(task.upper)) / self.per_share - held) / lot
-            )
-        if task.least_trade:
-            # A trade of under half the least is left out, and a larger one is raised to it.
-            step, trades = lot * np.ceil(task.least_trade / task.prices / lot), (ideal - held) * task.prices
-            is_due = (np.abs(trades) >= task.least_trade / 2) | (held < least) | (held > most) | ~wanted
-            least = np.where(is_due, np.where(trades > 0, np.maximum(least, held + step), least), held)
-            most = np.where(is_due, np.where(trades < 0, np.minimum(most, held - step), most), held)
-        self.most = np.clip(most, self.floor, self.ceiling)
-        self.least = np.minimum(np.clip(least, self.floor, self.ceiling), self.most)
-        self.shares = np.clip((held + lot * np.round((ideal - held) / lot)) * wanted, self.least, self.most)
-
-    def spare(self, shares: Vector) -> float:
-        return self.task.value - float(shares @ self.task.prices) - float(self.task.cost(shares).sum()) - self.reserve
-
-    def _steps(self, least: Vector) -> tuple[Matrix, Matrix, Matrix, Matrix]:
-        """For a lot more (row 0) and a lot less (row 1): the shares, and the change in weight, distance and cash."""
-        task, shares = self.task, self.shares
-        # An odd holding that was sold out is bought back on its own grid of lots.
-        below = task.held + task.lot * (np.ceil((shares - task.held) / task.lot - 1e-9) - 1)
-        above = task.held + task.lot * (np.floor((shares - task.held) / task.lot + 1e-9) + 1)
-        after = np.array([np.minimum(above, self.ceiling), np.maximum(below, self.floor)])
-        moves = (after - shares) * self.per_share
-        slope = task.covariance @ (shares * self.per_share - task.target)
-        changes = moves * (2 * slope + moves * task.covariance.diagonal())
-        changes[(moves == 0) | np.array([after[0] > self.most, after[1] < least])] = np.inf
-        spent = (after - shares) * task.prices + np.array([task.cost(each) for each in after]) - task.cost(shares)
-        return after, moves, changes, spent
-
-    def _moves(self, least_spent: float, most_spent: float, below: float) -> Iterator[Vector]:
-        """The shares after each move that spends so much, and changes the distance by under `below`; best first."""
-        after, moves, changes, spent = self._steps(self.least)
-        order = np.argsort(changes / np.maximum(np.abs(moves), 1e-300), kind="stable")[:, :_PAIRED]
-        every = np.arange(len(self.shares))
-        ups, downs = (each.ravel() for each in np.meshgrid(*order, indexing="ij"))
-        ups, downs = ups[ups != downs], downs[ups != downs]
-        cross = 2 * moves[0, ups] * moves[1, downs] * self.task.covariance[ups, downs]
-        change = np.r_[changes.ravel(), changes[0, ups] + changes[1, downs] + cross]
-        money = np.r_[spent.ravel(), spent[0, ups] + spent[1, downs]]
-        ups, downs = np.r_[every, -np.ones_like(every), ups], np.r_[-np.ones_like(every), every, downs]
-        possible = np.flatnonzero((change < below) & (least_spent <= money) & (money <= most_spent))
-        for at in possible[np.argsort(change[possible], kind="stable")]:
-            shares = self.shares.copy()
-            for side, name in enumerate((ups[at], downs[at])):
-                shares[name] = after[side, name] if name >= 0 else shares[name]
-            yield shares
-
-    def _excess(self, shares: Vector) -> float:
-        return self.task.excess(self.task.weights(shares))
-
-    def _take(self, moves: Iterator[Vector]) -> bool:
-        """Make the first move that breaks the limits no further."""
-        now = self._excess(self.shares)
-        for shares in islice(moves, _CHECKED):
-            if self._excess(shares) <= now:
-                self.shares = shares
-                return True
-        return False
-
-    def afford(self) -> bool:
-        """Give up the least missed lots until the rest can be paid for; below the bounds only if need be."""
-        for least in (self.least, self.floor):
-            while self.spare(self.shares) < 0:
-                after, _, changes, spent = self._steps(least)
-                regret = np.divide(changes[1], -spent[1], out=np.full(len(least), np.inf), where=spent[1] < 0)
-                if not np.isfinite(regret).any():
-                    break
-                self.shares[np.argmin(regret)] = after[1, np.argmin(regret)]
-        return self.spare(self.shares) >= 0
-
-    def repair(self) -> None:
-        for _ in range(self._most_moves):
-            if not (now := self._excess(self.shares)):
-                return
-            tried = islice(self._moves(-np.inf, self.spare(self.shares), np.inf), 2 * len(self.shares) + 10 * _CHECKED)
-            if (better := next((shares for shares in tried if self._excess(shares) < now * (1 - 1e-9)), None)) is None:
-                return
-            # In a large account a lot is a tiny step, so a move that helps is doubled while it still does.
-            while self._is_allowed(further := 2 * better - self.shares) and self._excess(further) < self._excess(
-                better
-            ):
-                better = further
-            self.shares = better
-
-    @property
-    def _most_moves(self) -> int:
-        return 100 + 4 * len(self.shares)
-
-    def _is_allowed(self, shares: Vector) -> bool:
-        on_grid = ((shares - self.task.held) % self.task.lot == 0) | (shares == self.shares)
-        return bool((on_grid & (self.least <= shares) & (shares <= self.most)).all()) and self.spare(shares) >= 0
-
-    def settle(self) -> tuple[float, float]:
-        """Improve the shares. Gives how far they then break the limits, and their distance from the target."""
-        self.repair()
-        self.descend(may_idle=True)
-        self.invest()
-        self.repair()
-        self.descend(may_idle=False)
-        self.invest()
-        return self._excess(self.shares), self._distance()
-
-    def _distance(self) -> float:
-        away = self.shares * self.per_share - self.task.target
-        return float(away @ self.task.covariance @ away)
-
-    def shake(self, score: tuple[float, float]) -> None:
-        """Force a lot more or less of each asset in turn, settle the others around it, and keep what is better."""
-        least, most = self.least, self.most
-        for name, side in product(range(len(self.shares)), (0, 1)):
-            best, (after, _, changes, _) = self.shares, self._steps(least)
-            if np.isfinite(changes[side, name]):
-                self.shares, self.least, self.most = best.copy(), least.copy(), most.copy()
-                self.shares[name] = self.least[name] = self.most[name] = after[side, name]
-                is_paid = self.afford() and self.settle()
-                self.least, self.most = least, most
-                if is_paid and (self.shares >= np.minimum(least, best)).all() and (reached := self.settle()) < score:
-                    best, score = self.shares, reached
-            self.shares = best
-
-    def descend(self, may_idle: bool) -> None:
-        for _ in range(self._most_moves):
-            spare = self.spare(self.shares)
-            least_spent = -np.inf if may_idle else min(spare - IDLE * self.task.value, 0.0)
-            if not self._take(self._moves(least_spent, spare, -_WORTHWHILE * self._distance() - 1e-24)):
-                return
-
-    def invest(self) -> None:
-        """Buy the least harmful lots while cash lies idle."""
-        while (spare := self.spare(self.shares)) > IDLE * self.task.value:
-            after, _, changes, spent = self._steps(self.least)
-            names = np.flatnonzero(np.isfinite(changes[0]) & (spent[0] <= spare))
-            names = names[np.argsort(changes[0, names] / np.maximum(spent[0, names], 1e-300), kind="stable")]
-            if not self._take(np.where(np.arange(len(self.shares)) == name, after[0], self.shares) for name in names):
-                return
+_FEW_ASSETS = 25
+_COARSE_LOT = 0.002  # of the value
+_TINY = 1e-300  # in the place of a divisor of zero
+_NO_ASSET = -1
 
 
 def whole_lots(task: Rounding) -> Vector | None:
@@ -233,9 +27,232 @@ def whole_lots(task: Rounding) -> Vector | None:
 
     No trade leaves the cash below zero, or below what the target leaves in cash.
     """
-    if not task.invested() or not (search := _Search(task)).afford():
+    invested = task.value_after_costs()
+    if not invested:
+        return None
+    search = _Search(task, invested)
+    if not search.afford():
         return None
     score = search.settle()
-    if len(task.target) <= _FEW and task.lot * task.prices.max(initial=0) > _COARSE * task.value:
+
+    # Among a few large lots, single moves stop well short of the best, and trying more is cheap.
+    dearest_lot = task.lot * task.prices.max(initial=0)
+    if len(task.target) <= _FEW_ASSETS and dearest_lot > _COARSE_LOT * task.value:
         search.shake(score)
     return search.shares
+
+
+@dataclass(frozen=True, order=True)
+class _Score:
+    """Lower is better, and keeping the limits comes before the distance."""
+
+    excess: float
+    distance: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    """What one lot more, or one lot less, of each asset alone would do."""
+
+    shares: Vector  # after the step
+    weight_change: Vector
+    distance_change: Vector  # infinite where the step may not be taken
+    spent: Vector  # with the cost of the trade
+
+    def best(self, count: int) -> Positions:
+        """The assets whose steps lower the distance most for the weight that they move."""
+        rates = self.distance_change / np.maximum(np.abs(self.weight_change), _TINY)
+        return np.argsort(rates, kind="stable")[:count]
+
+
+class _Search:
+    def __init__(self, task: Rounding, invested: float) -> None:
+        self.task = task
+        self.weight_per_share = task.prices / invested
+        self.target_cash = max(1 - float(task.target.sum()), 0.0) * invested * (1 - 1e-12)
+        self.reachable = reachable_shares(task)
+        self.allowed = compliant_shares(task, self.weight_per_share)
+        self.most_moves = 100 + 4 * len(task.target)
+
+        ideal = task.target / self.weight_per_share
+        nearest = task.held + task.lot * np.round((ideal - task.held) / task.lot)
+        self.shares = self.allowed.clip(nearest * (task.target != 0))
+
+    def afford(self) -> bool:
+        """Give up the least missed lots until the rest can be paid for; below the bounds only if need be."""
+        for least in (self.allowed.least, self.reachable.least):
+            while self._spare_cash(self.shares) < 0:
+                sales = self._sales(least)
+                regret = np.full(len(least), np.inf)
+                np.divide(sales.distance_change, -sales.spent, out=regret, where=sales.spent < 0)
+                if not np.isfinite(regret).any():
+                    break
+                asset = np.argmin(regret)
+                self.shares[asset] = sales.shares[asset]
+        return self._spare_cash(self.shares) >= 0
+
+    def settle(self) -> _Score:
+        """Improve the shares until no single move does."""
+        for may_idle in (True, False):
+            self._repair()
+            self._descend(may_idle)
+            self._invest()
+        return _Score(self._excess(self.shares), self._distance())
+
+    def shake(self, score: _Score) -> None:
+        """Force a lot more or less of each asset in turn, settle the others around it, and keep what is better."""
+        for asset in range(len(self.shares)):
+            for steps_from_here in (self._purchases, self._sales):
+                best = self.shares
+                steps = steps_from_here()
+                if not np.isfinite(steps.distance_change[asset]):
+                    continue
+                if self._settle_around(asset, steps.shares[asset]):
+                    reached = self.settle()
+                    if reached < score:
+                        best = self.shares
+                        score = reached
+                self.shares = best
+
+    def _settle_around(self, asset: int, shares: float) -> bool:
+        """Pin one asset and settle the rest. False if that cannot be paid for without going below a bound."""
+        allowed = self.allowed
+        least = np.minimum(allowed.least, self.shares)
+        self.shares = self._with(asset, shares)
+        self.allowed = allowed.pinning(asset, shares)
+        is_paid = self.afford()
+        if is_paid:
+            self.settle()
+        self.allowed = allowed
+        return is_paid and bool((self.shares >= least).all())
+
+    def _repair(self) -> None:
+        """Make moves that break the limits less, whatever they do to the distance."""
+        most_tried = 2 * len(self.shares) + 10 * _CHECKED
+        for _ in range(self.most_moves):
+            excess = self._excess(self.shares)
+            if not excess:
+                return
+            for shares in islice(self._moves(), most_tried):
+                if self._excess(shares) < excess * (1 - 1e-9):
+                    self.shares = self._doubled_while_it_helps(shares)
+                    break
+            else:
+                return
+
+    def _doubled_while_it_helps(self, shares: Vector) -> Vector:
+        """In a large account a lot is a tiny step, so a repair by single lots would take too long."""
+        while True:
+            further = 2 * shares - self.shares
+            if not (self._is_allowed(further) and self._excess(further) < self._excess(shares)):
+                return shares
+            shares = further
+
+    def _descend(self, may_idle: bool) -> None:
+        """Make the best move while one is worthwhile. Unless `may_idle`, none adds to cash beyond what may lie idle."""
+        for _ in range(self.most_moves):
+            least_spent = -np.inf
+            if not may_idle:
+                least_spent = min(self._spare_cash(self.shares) - MOST_IDLE * self.task.value, 0.0)
+            worthwhile = -_WORTHWHILE * self._distance() - 1e-24
+            if not self._take_first(self._moves(least_spent, change_below=worthwhile)):
+                return
+
+    def _invest(self) -> None:
+        """Buy the least harmful lots while cash lies idle."""
+        while (spare := self._spare_cash(self.shares)) > MOST_IDLE * self.task.value:
+            purchases = self._purchases()
+            assets = np.flatnonzero(np.isfinite(purchases.distance_change) & (purchases.spent <= spare))
+            harm = purchases.distance_change[assets] / np.maximum(purchases.spent[assets], _TINY)
+            in_order = assets[np.argsort(harm, kind="stable")]
+            if not self._take_first(self._with(asset, purchases.shares[asset]) for asset in in_order):
+                return
+
+    def _take_first(self, moves: Iterator[Vector]) -> bool:
+        """Make the first move that breaks the limits no further."""
+        excess = self._excess(self.shares)
+        for shares in islice(moves, _CHECKED):
+            if self._excess(shares) <= excess:
+                self.shares = shares
+                return True
+        return False
+
+    def _moves(self, least_spent: float = -np.inf, change_below: float = np.inf) -> Iterator[Vector]:
+        """The shares after each move that the spare cash pays for, those that lower the distance most first."""
+        purchases = self._purchases()
+        sales = self._sales()
+
+        bought, sold = np.meshgrid(purchases.best(_PAIRED), sales.best(_PAIRED), indexing="ij")
+        is_pair = bought != sold
+        bought = bought[is_pair]
+        sold = sold[is_pair]
+        cross = 2 * purchases.weight_change[bought] * sales.weight_change[sold] * self.task.covariance[bought, sold]
+        pair_change = purchases.distance_change[bought] + sales.distance_change[sold] + cross
+        pair_spent = purchases.spent[bought] + sales.spent[sold]
+
+        # All the moves in one list: the purchases alone, the sales alone, then the pairs.
+        every = np.arange(len(self.shares))
+        none = np.full(len(self.shares), _NO_ASSET)
+        bought = np.r_[every, none, bought]
+        sold = np.r_[none, every, sold]
+        change = np.r_[purchases.distance_change, sales.distance_change, pair_change]
+        spent = np.r_[purchases.spent, sales.spent, pair_spent]
+
+        is_in_budget = (least_spent <= spent) & (spent <= self._spare_cash(self.shares))
+        possible = np.flatnonzero(is_in_budget & (change < change_below))
+        for move in possible[np.argsort(change[possible], kind="stable")]:
+            shares = self.shares.copy()
+            if bought[move] != _NO_ASSET:
+                shares[bought[move]] = purchases.shares[bought[move]]
+            if sold[move] != _NO_ASSET:
+                shares[sold[move]] = sales.shares[sold[move]]
+            yield shares
+
+    def _purchases(self) -> _Steps:
+        lots = np.floor(self._lots_traded() + 1e-9) + 1
+        after = np.minimum(self.task.held + self.task.lot * lots, self.reachable.most)
+        return self._steps_to(after, barred=after > self.allowed.most)
+
+    def _sales(self, least: Vector | None = None) -> _Steps:
+        """No sale goes below `least`, which by default keeps the bounds."""
+        if least is None:
+            least = self.allowed.least
+        lots = np.ceil(self._lots_traded() - 1e-9) - 1
+        after = np.maximum(self.task.held + self.task.lot * lots, self.reachable.least)
+        return self._steps_to(after, barred=after < least)
+
+    def _lots_traded(self) -> Vector:
+        """A fraction for an odd holding that was sold out, which is then bought back on its own grid of lots."""
+        return (self.shares - self.task.held) / self.task.lot
+
+    def _steps_to(self, after: Vector, barred: Mask) -> _Steps:
+        task = self.task
+        weight_change = (after - self.shares) * self.weight_per_share
+        slope = task.covariance @ self._off_target()
+        distance_change = weight_change * (2 * slope + weight_change * task.covariance.diagonal())
+        distance_change[barred | (weight_change == 0)] = np.inf
+        spent = (after - self.shares) * task.prices + task.cost(after) - task.cost(self.shares)
+        return _Steps(after, weight_change, distance_change, spent)
+
+    def _with(self, asset: int, shares: float) -> Vector:
+        changed = self.shares.copy()
+        changed[asset] = shares
+        return changed
+
+    def _is_allowed(self, shares: Vector) -> bool:
+        on_grid = ((shares - self.task.held) % self.task.lot == 0) | (shares == self.shares)
+        return bool((on_grid & self.allowed.contains(shares)).all()) and self._spare_cash(shares) >= 0
+
+    def _spare_cash(self, shares: Vector) -> float:
+        task = self.task
+        return task.value - float(shares @ task.prices) - task.total_cost(shares) - self.target_cash
+
+    def _excess(self, shares: Vector) -> float:
+        return self.task.excess(self.task.weights(shares))
+
+    def _off_target(self) -> Vector:
+        return self.shares * self.weight_per_share - self.task.target
+
+    def _distance(self) -> float:
+        off_target = self._off_target()
+        return float(off_target @ self.task.covariance @ off_target)

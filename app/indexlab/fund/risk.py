@@ -6,8 +6,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from indexlab.arrays import Vector
 from indexlab.errors import InputError, listing
 from indexlab.fund.state import ModelState, require_in_record
+from indexlab.market.market import Market
+from indexlab.simulation.forecast import Forecast
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets
 from indexlab.warehouse.imported.snapshot import Snapshot
@@ -17,7 +20,7 @@ from indexlab.warehouse.results.runs import Run
 @dataclass(frozen=True)
 class RiskReport:
     date: date
-    forecast: float  # yearly tracking error
+    forecast: float  # annualised tracking error
     risk_scale: float  # what `calibrate` has multiplied it by
     contributions: pd.DataFrame = field(repr=False)  # kind, name, active_weight, contribution
     is_active: bool = True  # False if the index has no weights, so that active_weight is the plain weight
@@ -26,42 +29,64 @@ class RiskReport:
 def explain_risk(
     session: Session, run: Run, day: date | None, held: pd.Series | None, value: float | None
 ) -> RiskReport:
-    """`held` is named `shares` or `weight`. Shares are the whole portfolio, unless `value` leaves some cash."""
+    """The risk of `held` or, with None, of the model's own holdings.
+
+    `held` is named `shares` or `weight`. Shares are the whole portfolio, unless `value` leaves some cash.
+    """
     day = day or run.last_date
     require_in_record(run, day)
-    state = ModelState.of(session, run, day, [] if held is None else list(held.index))
-    market, row = state.rebalancer.market, state.rebalancer.row
-    position = state.held if held is None else state.position(_weights(session, state, held[held != 0], value))
-    if position is None:
+    state = ModelState.of(session, run, day, tickers=[] if held is None else list(held.index))
+
+    allocation = state.held
+    if held is not None:
+        allocation = state.allocation(_weights(Snapshot(session), state, held[held != 0], value))
+    if allocation is None:
         raise InputError(f"holds nothing on {day}.", "See the view rebalance_log.", place=run.model)
-    if (found := state.rebalancer.forecast(state.spec, position, state.risk_scale)) is None:
+    forecast = state.forecast(allocation)
+    if forecast is None:
         raise InputError(f"has no window on {day}.", "See the view rebalance_log.", place=run.model)
 
-    assets, factors = (
-        pd.DataFrame({"kind": kind, "name": names, "active_weight": active, "contribution": parts})
-        for kind, names, active, parts in found.by_kind()
+    index_weights = state.market.index_weights(state.row, state.market.alive[state.row])
+    return RiskReport(
+        date=state.day,
+        forecast=forecast.total,
+        risk_scale=state.risk_scale,
+        contributions=_contributions(forecast, state.market),
+        is_active=index_weights is not None,
     )
-    sector_of = {"cash": "cash"} | dict(zip(market.tickers, market.sectors, strict=True))
-    sectors = (
-        assets.assign(kind="sector", name=assets["name"].map(sector_of)).groupby(["kind", "name"], as_index=False).sum()
-    )
-    tables = [
-        each.sort_values(["contribution", "name"], ascending=[False, True]) for each in (assets, sectors, factors)
-    ]
-    table, is_active = pd.concat(tables, ignore_index=True), market.index_weights(row, market.alive[row]) is not None
-    return RiskReport(market.dates[row].item(), found.total, state.risk_scale, table, is_active)
 
 
-def _weights(session: Session, state: ModelState, held: pd.Series, value: float | None) -> pd.Series:
-    market, row = state.rebalancer.market, state.rebalancer.row
-    if len(gone := held.index[~market.alive[row, state.columns(held.index)]]):
-        cause = f"{listing(gone)}: delisted or long unpriced on {market.dates[row]}."
+def _weights(snapshot: Snapshot, state: ModelState, held: pd.Series, value: float | None) -> pd.Series:
+    gone = held.index[~state.is_alive(held.index)]
+    if len(gone):
+        cause = f"{listing(gone)}: delisted or long unpriced on {state.day}."
         raise InputError(cause, "Leave them out, or import newer prices.", place="--holdings")
     if held.name == "weight":
         return held
-    worth = held * markets.latest_prices(Snapshot(session), list(held.index), market.dates[row].item())["price"]
+
+    prices = markets.latest_prices(snapshot, list(held.index), state.day)["price"]
+    worth = held * prices
     total = worth.sum() if value is None else value
     if not (np.isfinite(total) and total > 0 and total >= worth.sum() * (1 - 1e-9)):
         cause = f"the holdings are worth {worth.sum():,.2f}, and the whole portfolio {total:,.2f}."
         raise InputError(cause, "Give --value as holdings plus cash, above zero.", place="--holdings")
     return worth / total
+
+
+def _contributions(forecast: Forecast, market: Market) -> pd.DataFrame:
+    """The same total split three ways, by asset, sector and factor, each with its largest part first."""
+    assets = _split("asset", forecast.assets, forecast.active_weights, forecast.by_asset)
+    factors = _split("factor", np.array(forecast.factors, dtype=object), forecast.exposures, forecast.by_factor)
+
+    sector_of = {"cash": "cash"} | dict(zip(market.tickers, market.sectors, strict=True))
+    in_sectors = assets.assign(kind="sector", name=assets["name"].map(sector_of))
+    sectors = in_sectors.groupby(["kind", "name"], as_index=False).sum()
+
+    ordered = [
+        split.sort_values(["contribution", "name"], ascending=[False, True]) for split in (assets, sectors, factors)
+    ]
+    return pd.concat(ordered, ignore_index=True)
+
+
+def _split(kind: str, names: np.ndarray, active_weights: Vector, contributions: Vector) -> pd.DataFrame:
+    return pd.DataFrame({"kind": kind, "name": names, "active_weight": active_weights, "contribution": contributions})

@@ -1,57 +1,146 @@
 """Where runs stand on their last dates."""
 
+from collections import defaultdict
+from dataclasses import dataclass, fields
 from datetime import date
-from typing import Any
+from math import nan
 
 import pandas as pd
 
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.runs import Night, Run
 
-_CHOSEN = "(FROM store.runs WHERE run_id IN (SELECT unnest($1::VARCHAR[])))"
-
-
-def outcomes(session: Session) -> dict[str, list[tuple[str, str]]]:
-    """By model, the outcomes and messages of the jobs on the last job's date, oldest first."""
-    return dict(
-        session.rows(
-            """SELECT model, list((outcome, message) ORDER BY job_id)
-            FROM store.job_models JOIN store.jobs USING (job_id)
-            WHERE as_of IS NOT DISTINCT FROM (SELECT arg_max_null(as_of, job_id) FROM store.jobs) GROUP BY model"""
-        )
-    )
+_IS_CHOSEN = "run_id IN (SELECT unnest($1::VARCHAR[]))"
 
 
-def decisions(session: Session, run_ids: list[str]) -> dict[str, dict[str, Any]]:
-    """By run: its last night's proposal, the date of the night before, and its last rebalance as `rebalance`."""
+@dataclass(frozen=True)
+class Outcome:
+    """What a job did to a model."""
+
+    model: str
+    outcome: str
+    message: str
+
+
+@dataclass(frozen=True)
+class LoggedRebalance:
+    """Some columns of a row of the rebalance log."""
+
+    date: date
+    status: str
+    reason: str | None
+    turnover: float | None
+    trigger: str | None
+    scheduled: bool
+    first_purchase: bool
+    risk_scale: float | None
+    breaches: str | None
+
+
+@dataclass(frozen=True)
+class LastDecisions:
+    """What a run last proposed, and its last rebalance."""
+
+    run: Run
+    night: Night  # of the run's last date
+    night_before: date | None  # the last date that the run had before then
+    rebalance: LoggedRebalance
+
+
+def outcomes(session: Session) -> dict[str, list[Outcome]]:
+    """For each model, what the jobs with the last job's `--as-of` did to it, oldest first."""
     rows = session.records(
-        f"""SELECT run_id, n.status, n.reason, n.turnover, n.trigger, n.tuned_value,
-            (SELECT max(date) FROM store.nights e WHERE e.run_id = r.run_id AND e.date < r.last_date) AS eve, rebalance
-        FROM {_CHOSEN} r JOIN store.nights n USING (run_id)
-        JOIN (SELECT run_id, arg_max({{'date': date, 'status': status, 'reason': reason,
-            'turnover': turnover, 'trigger': trigger, 'scheduled': scheduled, 'first_purchase': first_purchase,
-            'risk_scale': risk_scale}}, date) AS rebalance FROM store.rebalances WHERE book = 0 GROUP BY run_id)
-        USING (run_id) WHERE n.date = r.last_date""",
-        run_ids,
+        """SELECT model, outcome, message
+        FROM store.job_models JOIN store.jobs USING (job_id)
+        WHERE as_of IS NOT DISTINCT FROM (SELECT arg_max_null(as_of, job_id) FROM store.jobs)
+        ORDER BY job_id"""
     )
-    return {row["run_id"]: row for row in rows}
+    by_model = defaultdict(list)
+    for row in rows:
+        by_model[row["model"]].append(Outcome(**row))
+    return dict(by_model)
 
 
-def contributions(session: Session, last_dates: dict[str, date]) -> pd.DataFrame:
+def decisions(session: Session, runs: list[Run]) -> list[LastDecisions]:
+    """The last decisions of each of these runs, in their order."""
+    rows = session.records(
+        f"""WITH last_nights AS (
+            SELECT
+                run_id,
+                {_as_struct(Night)} AS night,
+                lag(date) OVER (PARTITION BY run_id ORDER BY date) AS night_before
+            FROM store.nights JOIN (SELECT run_id, last_date FROM store.runs) USING (run_id)
+            WHERE {_IS_CHOSEN}
+            QUALIFY date = last_date
+        ),
+        last_rebalances AS (
+            SELECT run_id, arg_max({_as_struct(LoggedRebalance)}, date) AS rebalance
+            FROM store.rebalances
+            WHERE book = 0 AND {_IS_CHOSEN}
+            GROUP BY run_id
+        )
+        FROM last_nights JOIN last_rebalances USING (run_id)""",
+        [run.run_id for run in runs],
+    )
+    by_run = {row["run_id"]: row for row in rows}
+    found = []
+    for run in runs:
+        row = by_run[run.run_id]
+        found.append(
+            LastDecisions(
+                run=run,
+                night=Night(**row["night"]),
+                night_before=row["night_before"],
+                rebalance=LoggedRebalance(**row["rebalance"]),
+            )
+        )
+    return found
+
+
+def _as_struct(row_type: type) -> str:
+    """SQL that packs the columns that a dataclass has fields for."""
+    return f"struct_pack({', '.join(field.name for field in fields(row_type))})"
+
+
+def contributions(session: Session, runs: list[Run]) -> pd.DataFrame:
     """The rows of risk_contributions for each run's last date, largest first."""
-    query = """SELECT run_id, kind, name, active_weight, contribution FROM all_risk_contributions
-        WHERE date = ? AND run_id IN (SELECT unnest(?::VARCHAR[])) ORDER BY contribution DESC, name"""
-    return pd.concat(
-        session.frame(query, day, [run_id for run_id in last_dates if last_dates[run_id] == day])
-        for day in set(last_dates.values()) or [date.min]
+    query = f"""SELECT run_id, kind, name, active_weight, contribution
+        FROM all_risk_contributions
+        WHERE {_IS_CHOSEN} AND date = $2
+        ORDER BY contribution DESC, name"""
+    # With no runs, one query that finds nothing still gives the columns.
+    last_dates = sorted({run.last_date for run in runs}) or [date.min]
+    tables = []
+    for day in last_dates:
+        run_ids = [run.run_id for run in runs if run.last_date == day]
+        tables.append(session.frame(query, run_ids, day))
+    return pd.concat(tables)
+
+
+def realised_tracking_error(records: Records, run: Run) -> float:
+    """The stored metric of the period `1y`, or of `all` while the record is shorter. NaN if it is undefined."""
+    metrics = records.metrics(run.run_id, run.last_date)
+    last_year = metrics.get("1y", metrics["all"])
+    return last_year.get("tracking_error", nan)
+
+
+def forecast_tracking_errors(session: Session, runs: list[Run]) -> pd.Series:
+    """By run id, the tracking error that was forecast for the dates of `realised_tracking_error`.
+
+    Each date has the forecast of the rebalance that it held, and these are averaged as variances.
+    """
+    table = session.frame(
+        f"""WITH last_year AS (
+            SELECT run_id, rebalance_date
+            FROM store.returns JOIN (SELECT run_id, periods_per_year FROM store.runs) USING (run_id)
+            WHERE {_IS_CHOSEN}
+            QUALIFY row_number() OVER (PARTITION BY run_id ORDER BY date DESC) <= periods_per_year
+        )
+        SELECT y.run_id, sqrt(avg(b.forecast_tracking_error ^ 2)) AS forecast
+        FROM last_year y
+        JOIN store.rebalances b ON b.run_id = y.run_id AND b.book = 0 AND b.date = y.rebalance_date
+        GROUP BY y.run_id""",
+        [run.run_id for run in runs],
     )
-
-
-def last_year(session: Session, run_ids: list[str]) -> pd.DataFrame:
-    """By run, the tracking error of its last 365 days: realised, and as forecast at the rebalances that were held."""
-    return session.frame(
-        f"""SELECT r.run_id, sqrt(avg(b.forecast_tracking_error ^ 2)) AS forecast,
-            stddev_samp(net_return - benchmark_return) * sqrt(any_value(periods_per_year)) AS realised
-        FROM {_CHOSEN} r JOIN store.returns t ON t.run_id = r.run_id AND t.date > r.last_date - 365
-        JOIN store.rebalances b ON b.run_id = r.run_id AND b.book = 0 AND b.date = t.rebalance_date GROUP BY ALL""",
-        run_ids,
-    ).set_index("run_id")
+    return table.set_index("run_id")["forecast"]
