@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ import pandas as pd
 from indexlab.catalog.resolve import resolve
 from indexlab.catalog.spec import Spec
 from indexlab.catalog.yaml_text import MOST_CHARACTERS, parse_yaml
+from indexlab.cautions.caution import Caution
+from indexlab.cautions.spec_notes import notes_on_adding
 from indexlab.errors import InputError, listing
 from indexlab.ingest.tables.encoding import read_text
 from indexlab.market.market import Market
@@ -28,74 +30,31 @@ from indexlab.warehouse.results.leaderboard import refresh_standings
 log = logging.getLogger("indexlab.models")
 
 SpecSource = str | PathLike[str] | Mapping[str, Any]
+PlacedSpec = tuple[str, Spec]  # with the place that it came from, for messages
 
-
-def read_yaml(path: Path) -> list[Any]:
-    documents = parse_yaml(read_text(path, 4 * MOST_CHARACTERS), str(path))
-    if not documents:
-        raise InputError("is empty.", "Write a spec in it, such as {preset: min_te, index: sp500}.", place=path)
-    return documents
-
-
-def read_specs(sources: Iterable[SpecSource]) -> list[tuple[str, Spec]]:
-    """Each spec with the place that it came from."""
-    found = []
-    for source in sources:
-        place, blocks = "spec", [source]
-        if isinstance(source, str | PathLike):
-            documents = read_yaml(Path(source).expanduser())
-            place, blocks = (
-                str(source),
-                [block for each in documents for block in (each if isinstance(each, list) else [each])],
-            )
-        for number, block in enumerate(blocks, 1):
-            here = f"{place}, spec {number}" if len(blocks) > 1 else place
-            found += [(here, spec) for spec in resolve(block, here)]
-    require_distinct([spec for _, spec in found])
-    return found
-
-
-def require_distinct(specs: list[Spec]) -> None:
-    if twice := [name for name, count in Counter(spec.name for spec in specs).items() if count > 1]:
-        raise InputError(f"{listing(twice)} is given to more than one model.", "Give each its own name.", place="name")
-
-
-def check_specs(session: Session, specs: list[tuple[str, Spec]]) -> dict[str, Market]:
-    """Refuse a spec that cannot run on the data, and warn of what its user should know. Returns the markets."""
-    loaded: dict[str, Market] = {}
-    notes: dict[str, list[str]] = {}
-    for place, spec in specs:
-        try:
-            if isinstance(spec.universe, str) and spec.universe != "all":
-                markets.require_index(Snapshot(session), spec.universe, "universe")
-            if spec.index not in loaded:
-                loaded[spec.index] = markets.market_for(
-                    Snapshot(session), [each for _, each in specs if each.index == spec.index]
-                )
-            for note in check_readiness(loaded[spec.index], spec):
-                notes.setdefault(note, []).append(spec.name)
-        except InputError as error:
-            raise error.within(f"{place} ({spec.name})") from None
-    for note, names in notes.items():
-        log.warning("%s: %s", listing(names, 3), note)
-    return loaded
+_MOST_BYTES_PER_CHARACTER = 4
+_NAMED = 3  # of the models that share a warning
 
 
 def add_models(warehouse: Warehouse, settings: Settings, sources: Iterable[SpecSource]) -> pd.DataFrame:
-    specs = read_specs(sources)
+    """Register all of these specs or none. Returns each one's model, version and action."""
+    placed = read_specs(sources)
     warehouse.require()
     with warehouse.lock("a change of models"):
         with warehouse.write() as session, session.transaction():
-            last_dates = {index: market.dates[-1].item() for index, market in check_specs(session, specs).items()}
-            done = registry.register(session, [spec for _, spec in specs], last_dates)
-            if changes_active := done["action"].isin(["reactivated", "new version"]).any():
+            loaded = check_specs(session, placed)
+            last_dates = {index: market.dates[-1].item() for index, market in loaded.items()}
+            done = registry.register(session, [spec for _, spec in placed], last_dates)
+            changes_active_versions = done["action"].isin(["reactivated", "new version"]).any()
+            if changes_active_versions:
                 refresh_standings(session)
-        if changes_active:
+        if changes_active_versions:
             sync_or_warn(warehouse, settings.mlflow)  # so that the alias `current` never marks an inactive version
     return done
 
 
 def retire_models(warehouse: Warehouse, settings: Settings, patterns: Iterable[str]) -> list[str]:
+    """Stop running the models that match. Returns their names."""
     warehouse.require()
     with warehouse.lock("a change of models"):
         with warehouse.write() as session, session.transaction():
@@ -105,3 +64,66 @@ def retire_models(warehouse: Warehouse, settings: Settings, patterns: Iterable[s
             refresh_standings(session)
         sync_or_warn(warehouse, settings.mlflow)
     return names
+
+
+def read_specs(sources: Iterable[SpecSource]) -> list[PlacedSpec]:
+    """The specs of these files and dictionaries, with their grids spread out."""
+    placed = []
+    for source in sources:
+        for place, block in _blocks(source):
+            placed += [(place, spec) for spec in resolve(block, place)]
+    require_distinct([spec for _, spec in placed])
+    return placed
+
+
+def read_yaml(path: Path) -> list[Any]:
+    """The documents of a file, of which there must be one at least."""
+    text = read_text(path, _MOST_BYTES_PER_CHARACTER * MOST_CHARACTERS)
+    documents = parse_yaml(text, str(path))
+    if not documents:
+        raise InputError("is empty.", "Write a spec in it, such as {preset: min_te, index: sp500}.", place=path)
+    return documents
+
+
+def require_distinct(specs: list[Spec]) -> None:
+    counts = Counter(spec.name for spec in specs)
+    repeated = [name for name, count in counts.items() if count > 1]
+    if repeated:
+        cause = f"{listing(repeated)} is given to more than one model."
+        raise InputError(cause, "Give each its own name.", place="name")
+
+
+def check_specs(session: Session, placed: list[PlacedSpec]) -> dict[str, Market]:
+    """Refuse a spec that cannot run on the data, and warn of what its user should know. Returns the markets."""
+    snapshot = Snapshot(session)
+    loaded: dict[str, Market] = {}
+    models_by_note: dict[Caution, list[str]] = {}
+    for place, spec in placed:
+        try:
+            if isinstance(spec.universe, str) and spec.universe != "all":
+                markets.require_index(snapshot, spec.universe, "universe")
+            if spec.index not in loaded:
+                on_index = [each for _, each in placed if each.index == spec.index]
+                loaded[spec.index] = markets.market_for(snapshot, on_index)
+            market = loaded[spec.index]
+            first = check_readiness(market, spec)
+        except InputError as error:
+            raise error.within(f"{place} ({spec.name})") from None
+        for note in notes_on_adding(market, spec, first):
+            models_by_note.setdefault(note, []).append(spec.name)
+    for note, models in models_by_note.items():
+        log.warning("%s: %s", listing(models, _NAMED), note.message)
+    return loaded
+
+
+def _blocks(source: SpecSource) -> Iterator[tuple[str, Any]]:
+    """Each block of keys with its place. A file's documents may each be one block, or a list of them."""
+    if not isinstance(source, str | PathLike):
+        yield "spec", source
+        return
+    blocks = []
+    for document in read_yaml(Path(source).expanduser()):
+        blocks += document if isinstance(document, list) else [document]
+    for number, block in enumerate(blocks, 1):
+        place = f"{source}, spec {number}" if len(blocks) > 1 else str(source)
+        yield place, block

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from indexlab import InputError
-from indexlab.frames.inputs import market_of, panels
+from indexlab.frames.inputs import gather
+from indexlab.frames.tables import read_history
+from indexlab.market.assemble import assemble
 from indexlab.market.simulated import Simulation, simulated_market
 from indexlab.tracking.store import Store
 from tests.support import DAYS, model, random_frames
@@ -90,9 +92,8 @@ def test_sub_periods_the_index_and_the_statistics_of_the_weights(space):
 @pytest.mark.parametrize(("distribution", "kurtosis"), [("normal", 3), ("student_t", 4)])
 def test_a_simulated_market_has_the_real_moments(distribution, kurtosis):
     returns, index, weights, _ = random_frames(size=3)
-    real = market_of(
-        *panels(returns, None, index, False), weights.to_frame(returns.index[0]).T, *[None] * 3, False, None, None
-    )
+    history = read_history(returns, None, index, trust_unit=False)
+    real = assemble(gather(history, index_weights=weights.to_frame(returns.index[0]).T))
     design = Simulation(distribution=distribution, degrees_of_freedom=10, dates=40_000, index="cap")
     made = simulated_market(real, np.arange(80), np.arange(3), design, np.random.default_rng(0))
     drawn = pd.DataFrame(made.returns[1:])

@@ -1,6 +1,5 @@
-"""What a workspace would refuse or warn of, for callers who have none."""
+"""What a workspace would refuse, for callers who have none."""
 
-import logging
 from collections.abc import Mapping
 
 import pandas as pd
@@ -8,49 +7,32 @@ import pandas as pd
 from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError, listing
 from indexlab.market.market import Market
-from indexlab.market.readings import LEAST_COVERAGE
 from indexlab.market.supply import Lacking
 from indexlab.simulation.allocation import Allocation
-from indexlab.simulation.coverage import MOST_UNCOVERED
 from indexlab.simulation.readiness import check_readiness
-from indexlab.units import PERCENT
 
-log = logging.getLogger("indexlab")
-
-_MOST_GROSS = 10
+_MOST_GROSS_EXPOSURE = 10  # holdings that sum to more are shares or percent
 
 
-def require_ready(market: Market, model: Spec, remedy: str = "Pass it as `{}`.") -> list[str]:
-    """`remedy` takes the keyword of what is lacking. Returns what the model's user should know."""
+def require_ready(market: Market, spec: Spec, remedy: str = "Pass it as `{}`.") -> None:
+    """Raise InputError if the model cannot run. `remedy` takes the keyword of the data that is lacking."""
     try:
-        return check_readiness(market, model)
+        check_readiness(market, spec)
     except Lacking as error:
         raise InputError(error.cause, remedy.format(error.keyword), place=error.place) from None
 
 
-def position_of(market: Market, holdings: Mapping[str, float] | pd.Series | None) -> Allocation | None:
+def read_holdings(market: Market, holdings: Mapping[str, float] | pd.Series | None) -> Allocation | None:
+    """Weights by ticker as an allocation; None stands for a first purchase."""
     if holdings is None:
         return None
-    given = pd.to_numeric(pd.Series(holdings), errors="coerce").rename(str)
-    if given.isna().any() or given.abs().sum() > _MOST_GROSS:
+    weights = pd.to_numeric(pd.Series(holdings), errors="coerce").rename(str)
+    if weights.isna().any() or weights.abs().sum() > _MOST_GROSS_EXPOSURE:
         cause = "must be weights by ticker, such as 0.05 for 5%, not shares or percent."
         raise InputError(cause, "Divide by the total.", place="holdings")
-    if unknown := sorted(set(given.index) - set(market.tickers)):
+    unknown = sorted(set(weights.index) - set(market.tickers))
+    if unknown:
         cause = f"{listing(unknown)} not among the columns of `returns`."
         raise InputError(cause, "Add them, or leave them out.", place="holdings")
-    return Allocation.by_ticker(given.reindex(market.tickers).fillna(0.0).to_numpy(dtype=float))
-
-
-def warn_of(decisions: pd.DataFrame, exposures: pd.DataFrame) -> None:
-    """What a workspace would show as the model's warnings."""
-    decisions = decisions.reindex(columns=["uncovered_weight", "uncovered", "breaches", "guessed_volumes"])
-    for row in exposures.sort_values("coverage").drop_duplicates("signal").itertuples():
-        if row.coverage < LEAST_COVERAGE:
-            log.warning("On %s, %s covers %.0f%% of the members.", row.date.date(), row.signal, PERCENT * row.coverage)
-    for day, tickers in decisions["guessed_volumes"].dropna().tail(1).items():
-        log.warning("On %s, %s had no volume, and got the members' lowest decile.", day.date(), tickers)
-    for day, weight, members, *_ in decisions.nlargest(1, "uncovered_weight").itertuples():
-        if weight > MOST_UNCOVERED:
-            log.warning("On %s, %.1f%% of the index could not be held: %s.", day.date(), PERCENT * weight, members)
-    for day, broken in decisions["breaches"].dropna().tail(1).items():
-        log.warning("On %s, %s.", day.date(), broken)
+    by_column = weights.reindex(market.tickers).fillna(0.0)
+    return Allocation.by_ticker(by_column.to_numpy(dtype=float))

@@ -1,70 +1,129 @@
-"""What `check` reads and stores, and the warnings that follow from it for each run."""
+"""The findings of the data checks, and each run's warnings with the rows that they are drawn from."""
 
-from collections.abc import Sequence
-from typing import Any
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
 
 import pandas as pd
 
-from indexlab.market.readings import LEAST_COVERAGE
-from indexlab.simulation.book import OVERDRAWN
-from indexlab.simulation.coverage import MOST_UNCOVERED
+from indexlab.analytics.quality import Finding
+from indexlab.arrays import as_days
+from indexlab.catalog.spec import Spec
+from indexlab.catalog.stored import StoredSpec
+from indexlab.cautions.caution import Caution
+from indexlab.cautions.mishaps import EVENT_COLUMNS, EXPOSURE_COLUMNS, REBALANCE_COLUMNS, RecordTables
+from indexlab.simulation.record import REAL
 from indexlab.warehouse.engine.session import Session
 
-COLUMNS = ["kind", "index_name", "ticker", "first_date", "last_date", "message"]
+_IS_CURRENT = "run_id IN (SELECT run_id FROM store.runs WHERE status = 'current')"
+
+
+@dataclass(frozen=True)
+class RunSpan:
+    """The assets and dates that a stored run covers."""
+
+    run_id: str
+    spec: Spec
+    tickers: frozenset[str]
+    reads_from: date
+    first_rebalance: date
+    last_date: date
+    stopped: str | None
 
 
 def is_checked(session: Session) -> bool:
+    """Whether the stored findings are those of today's data."""
     return session.value("SELECT checked_revision = data_revision FROM store.workspace")
 
 
-def store_findings(session: Session, findings: pd.DataFrame) -> None:
-    session.execute("DELETE FROM store.findings")
-    session.append("findings", findings)
+def mark_checked(session: Session) -> None:
     session.execute("UPDATE store.workspace SET checked_revision = data_revision")
 
 
+def store_findings(session: Session, found: Sequence[Finding]) -> None:
+    """Replace the findings with those of today's data."""
+    table = pd.DataFrame(
+        {
+            "kind": [each.kind for each in found],
+            "index_name": [each.index_name for each in found],
+            "ticker": [each.ticker for each in found],
+            "first_date": as_days([each.first_date for each in found]),
+            "last_date": as_days([each.last_date for each in found]),
+            "message": [each.message for each in found],
+        }
+    )
+    session.execute("DELETE FROM store.findings")
+    session.append("findings", table)
+    mark_checked(session)
+
+
 def read_findings(session: Session) -> pd.DataFrame:
+    """The findings as `check` shows them."""
     return session.frame("FROM data_findings ORDER BY kind, index_name, first_date, ticker")
 
 
-def run_facts(session: Session, run_ids: Sequence[str] = ()) -> list[dict[str, Any]]:
-    """For each current run, or for these, what decides which findings bear on it, and its own mishaps."""
-    wanted = f"run_id IN ({', '.join(f'${at + 1}' for at in range(len(run_ids)))})" if run_ids else "true"
-    return session.records(
-        f"""SELECT r.run_id, index_name, spec, digests_from, first_rebalance, last_date, tickers, stopped,
-            b.* EXCLUDE (run_id), e.* EXCLUDE (run_id), t.* EXCLUDE (run_id), x.thin_signals
-        FROM store.runs r JOIN store.models USING (model, version)
-        LEFT JOIN (SELECT run_id, count(*) AS rebalances, count_if(status = 'infeasible') AS infeasible,
-            count_if(status = 'failed') AS failed, count(breaches) AS breaking,
-            arg_max(date || ': ' || breaches, date) AS last_breach,
-            count_if(not_unique) AS tied, count(guessed_volumes) AS guessing,
-            arg_max(date || ': ' || guessed_volumes, date) AS last_guess,
-            count_if(uncovered_weight > {MOST_UNCOVERED}) AS short_of_index,
-            max((uncovered_weight, date, uncovered)) FILTER (uncovered_weight > {MOST_UNCOVERED}) AS most_uncovered
-            FROM store.rebalances WHERE book = 0 AND {wanted} GROUP BY run_id) b USING (run_id)
-        LEFT JOIN (SELECT run_id, count_if(event = 'no_price') AS unpriced,
-            max((date, ticker, weight)) FILTER (event = 'no_price') AS last_unpriced,
-            min(date) FILTER (event = 'ruin') AS ruined
-            FROM store.events GROUP BY run_id) e USING (run_id)
-        LEFT JOIN (SELECT run_id, -min(cash_weight) AS largest_loan FROM store.returns
-            WHERE cash_weight < {OVERDRAWN} AND {wanted} GROUP BY run_id) t USING (run_id)
-        LEFT JOIN (SELECT run_id, list((signal, times, least) ORDER BY signal) AS thin_signals
-            FROM (SELECT run_id, signal, count(*) AS times, min((coverage, date)) AS least FROM store.exposures
-                WHERE coverage < {LEAST_COVERAGE} GROUP BY ALL) GROUP BY run_id) x USING (run_id)
-        WHERE r.status = 'current' AND {wanted} ORDER BY r.run_id""",
-        *run_ids,
+def stored_findings(session: Session) -> list[Finding]:
+    return [Finding(**row) for row in session.records("FROM store.findings")]
+
+
+def current_spans(session: Session) -> list[RunSpan]:
+    rows = session.records(
+        """SELECT run_id, spec, tickers, digests_from, first_rebalance, last_date, stopped
+        FROM store.runs JOIN store.models USING (model, version)
+        WHERE status = 'current'
+        ORDER BY run_id"""
+    )
+    return [
+        RunSpan(
+            run_id=row["run_id"],
+            spec=StoredSpec(row["spec"]).spec,
+            tickers=frozenset(json.loads(row["tickers"])),
+            reads_from=row["digests_from"],
+            first_rebalance=row["first_rebalance"],
+            last_date=row["last_date"],
+            stopped=row["stopped"],
+        )
+        for row in rows
+    ]
+
+
+def current_records(session: Session) -> RecordTables:
+    """What the mishaps of all current runs are found in, by one query for each table."""
+    least_cash = session.frame(
+        f"""SELECT run_id, min(cash_weight) AS cash_weight
+        FROM store.returns
+        WHERE cash_weight < 0 AND {_IS_CURRENT}
+        GROUP BY run_id"""
+    )
+    return RecordTables(
+        rebalances=_current_rows(session, "rebalances", REBALANCE_COLUMNS, where=f"book = {REAL}"),
+        exposures=_current_rows(session, "exposures", EXPOSURE_COLUMNS),
+        events=_current_rows(session, "events", EVENT_COLUMNS),
+        cash=least_cash,
     )
 
 
-def store_warnings(session: Session, warnings: list[tuple[str, str, str]]) -> None:
+def _current_rows(session: Session, table: str, columns: Sequence[str], where: str = "true") -> pd.DataFrame:
+    query = f"SELECT run_id, {', '.join(columns)} FROM store.{table} WHERE {where} AND {_IS_CURRENT}"
+    # Through Arrow, which makes no Python object of each cell of text.
+    return session.arrow(query).to_pandas(date_as_object=False)
+
+
+def store_warnings(session: Session, by_run: Mapping[str, Sequence[Caution]]) -> None:
+    """Replace the warnings of all runs."""
+    rows = [(run_id, each.kind, each.message) for run_id, cautions in by_run.items() for each in cautions]
     session.execute("DELETE FROM store.warnings")
-    session.append("warnings", pd.DataFrame(warnings, columns=["run_id", "kind", "message"]))
+    session.append("warnings", pd.DataFrame(rows, columns=["run_id", "kind", "message"]))
 
 
 def warnings_of(session: Session, models: list[str]) -> pd.DataFrame:
     """Each warning once, with the list of these models that it bears on."""
     return session.frame(
-        """SELECT kind, message, list(model ORDER BY model) AS models FROM model_warnings
-        WHERE model IN (SELECT unnest(?::VARCHAR[])) GROUP BY ALL ORDER BY ALL""",
+        """SELECT kind, message, list(model ORDER BY model) AS models
+        FROM model_warnings
+        WHERE model IN (SELECT unnest(?::VARCHAR[]))
+        GROUP BY ALL
+        ORDER BY ALL""",
         models,
     )

@@ -1,0 +1,29 @@
+"""A warning, and the run that it is about."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+
+from indexlab.catalog.spec import Spec
+from indexlab.market.market import Market
+
+
+@dataclass(frozen=True)
+class Caution:
+    kind: str  # for programs; the same by every door
+    message: str  # for people: the facts, then a remedy that works by their door
+
+
+@dataclass(frozen=True)
+class ModelRun:
+    """A model's record, or one decision, as far as that settles what bears on it."""
+
+    run_id: str
+    spec: Spec
+    market: Callable[[], Market]  # called for few specs, since a workspace may have to load it
+    tickers: frozenset[str]  # the assets that it reads
+    reads_from: date
+    first_rebalance: date
+    last_date: date
+    has_risk_free_rate: bool
+    stopped: str | None = None  # why its record ends before the data does
