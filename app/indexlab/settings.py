@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from indexlab.datasets import IMPORTS
 from indexlab.errors import InputError, suggest
-from indexlab.ingest.kinds import KINDS
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.tables.encoding import read_text
 from indexlab.ingest.vocabulary import built_in
@@ -46,7 +46,7 @@ TEMPLATE = """\
 if TYPE_CHECKING:
     KindName = str
 else:
-    KindName = Literal[tuple(KINDS)]
+    KindName = Literal[tuple(IMPORTS)]
 
 
 def _web_address(url: str | None) -> str | None:
@@ -153,7 +153,7 @@ class Feed(ImportOptions):
         needs = {"url": ("url", "kind"), "french": ("name",), "yahoo": () if self.members_of else ("tickers",)}[
             self.source
         ]
-        for key in (*needs, *(["index"] if self.kind and KINDS[self.kind].per_index else [])):
+        for key in (*needs, *(["index"] if self.kind and IMPORTS[self.kind].per_index else [])):
             if not getattr(self, key):
                 raise key_error(key, f"missing; this {self.source} feed needs it.", "Add it.")
         if self.source == "yahoo" and self.kind not in (None, "prices", "benchmark"):

@@ -18,7 +18,7 @@ from indexlab.market.tickers import identity, traded_as
 from indexlab.settings import Feed
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported import reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 
 log = logging.getLogger("indexlab.import")
@@ -82,13 +82,13 @@ def _last_stored(warehouse: Warehouse, feed: Feed) -> dict[str, date | None]:
         return dict.fromkeys(feed.tickers)
     index, tickers = feed.index if feed.kind == "benchmark" else None, list(feed.tickers)
     with warehouse.read() as session:
-        known = markets.last_dates(Snapshot(session), index)
+        known = reading.last_dates(Snapshot(session), index)
         if feed.members_of:
-            tickers += markets.members_since(
+            tickers += reading.members_since(
                 Snapshot(session), feed.members_of, date.today() - _LEAVERS_FOR, listed_only=True
             )
             # Whoever was a member since the start has a part in the history, which would else hold survivors only.
-            earlier = markets.members_since(
+            earlier = reading.members_since(
                 Snapshot(session), feed.members_of, feed.start or date.min, listed_only=False
             )
             tickers += [name for name in earlier if identity(name) not in known and name == traded_as(name)]

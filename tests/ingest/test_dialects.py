@@ -153,7 +153,7 @@ def test_the_other_kinds_survive_any_dialect(tmp_path_factory, dialect):
         "constituents",
         save(folder, "spells", map_case(case, "ticker", "start_date", "end_date"), spells, dialect),
         index="i",
-    ).spells
+    ).rows["spells"]
     assert found.astype(object).where(found.notna(), "").to_numpy().tolist() == sorted(map(list, spells))
 
 

@@ -49,7 +49,7 @@ def test_fields_in_the_names(read, form):
     batch, result = read(
         "prices", BARS.set_axis([form.format(*pair) for pair in BARS], axis=1) if table is None else table
     )
-    assert levels(batch) == CLOSES.to_dict("list") and len(batch.volumes) == 60
+    assert levels(batch) == CLOSES.to_dict("list") and len(batch.rows["volumes"]) == 60
     assert result.left_out == ["Open", "High", "Low"]
 
 
@@ -72,7 +72,7 @@ def test_the_detector_reads_an_encoding_that_no_known_word_tells(read):
     batch, _ = read(
         "assets", "ticker,name\n" + "".join(f"T{at},{name}\n" for at, name in enumerate(names)), "shift_jis"
     )
-    assert list(batch.assets["name"]) == names
+    assert list(batch.rows["assets"]["name"]) == names
 
 
 @pytest.mark.parametrize("columns", [slice(4), slice(3, 5)])
@@ -125,7 +125,8 @@ def test_header_rows_errors_and_a_dead_stocks_padding(read):
     batch, result = read("prices", header + "14/01/2021,2,6,\n15/01/2021,3,6,\n18/01/2021,3,6,\n")
     assert levels(batch) == {"U:A": [1, 2, 3, 3], "U:B": [5, 6, 6]}
     assert (
-        batch.assets.astype(str).to_numpy().tolist() == [["U:B", "2021-01-15"]] and "one currency" in result.warnings[0]
+        batch.rows["assets"].astype(str).to_numpy().tolist() == [["U:B", "2021-01-15"]]
+        and "one currency" in result.warnings[0]
     )
 
 
@@ -172,7 +173,7 @@ def test_no_date_lands_in_the_future(read):
 
 
 def weights(batch):
-    return batch.snapshots.set_index("ticker")["weight"].to_dict()
+    return batch.rows["snapshots"].set_index("ticker")["weight"].to_dict()
 
 
 def test_holdings_in_other_languages_and_on_two_exchanges(read):
@@ -183,7 +184,7 @@ def test_holdings_in_other_languages_and_on_two_exchanges(read):
     )
     batch, result = read("constituents", text, index="ix")
     assert weights(batch) == pytest.approx({"A:NYSE": 0.5, "A:EuronextParis": 0.3001, "B": 0.2})
-    assert str(batch.snapshots["date"][0].date()) == "2023-02-05" and len(result.warnings) == 4
+    assert str(batch.rows["snapshots"]["date"][0].date()) == "2023-02-05" and len(result.warnings) == 4
 
 
 def test_crsps_newer_layout(read):
@@ -192,7 +193,7 @@ def test_crsps_newer_layout(read):
     )
     assert list(batch.series["1"].market_caps) == [5e5, 5.5e5]
     batch, _ = read("constituents", "permno,mbrstartdt,mbrenddt\n1,2020-01-02,2020-06-30\n", index="ix")
-    assert str(batch.spells["end_date"][0].date()) == "2020-07-01"
+    assert str(batch.rows["spells"]["end_date"][0].date()) == "2020-07-01"
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0), (1, 0, 2)])

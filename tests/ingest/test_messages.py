@@ -99,7 +99,7 @@ def test_refusals(tmp_path, kind, text, options, message, remedy):
         read(kind, path, index="idx", **options)
     if remedy:
         batch = read(kind, path, index="idx", **options | remedy)
-        assert batch.series or batch.snapshots is not None or batch.assets is not None
+        assert batch.series or batch.rows
 
 
 def test_limits_refuse_before_the_work(tmp_path):
@@ -149,7 +149,7 @@ def test_fund_holdings_lose_their_cash_and_futures(tmp_path):
         "AAA,A INC,Equity,59.5\nBRKB,B INC,Equity,40\nXTS,CASH FUND,Money Market,0.5\nESM3,EMINI JUN "
         '23,Futures,0.00\n \n"Holdings are\nsubject to change."\n'
     )
-    snapshot = read("constituents", path, index="idx").snapshots
+    snapshot = read("constituents", path, index="idx").rows["snapshots"]
     assert dict(zip(snapshot["ticker"], snapshot["weight"], strict=True)) == {"AAA": 0.595, "BRKB": 0.4}
     assert str(snapshot["date"][0].date()) == "2023-04-06"
 

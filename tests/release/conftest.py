@@ -10,7 +10,7 @@ from indexlab import Workspace
 from tests.release.make_workspace import HOME, install_plugin, move_mlflow
 
 ARCHIVES = sorted(Path(__file__).parent.glob("format-*.tar.xz"))
-FIRST_FORMAT = ARCHIVES[0]
+FIRST_FORMAT, SECOND_FORMAT = ARCHIVES[:2]
 
 
 @pytest.fixture(scope="session", params=ARCHIVES, ids=lambda path: path.name.partition(".")[0])

@@ -1,16 +1,18 @@
 """A workspace that a release stored opens whole, and goes on."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import pandas as pd
 import pytest
 
+from indexlab import InputError
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.tracking.store import Store
 from indexlab.warehouse.database import Warehouse
 from tests.processes import die_at
-from tests.release.conftest import FIRST_FORMAT
+from tests.release.conftest import FIRST_FORMAT, SECOND_FORMAT
 from tests.support import assert_same, new_workspace, results, wait_until
 
 KEPT = (
@@ -95,7 +97,10 @@ def test_the_next_night_continues_each_run_or_supersedes_it_for_its_rules(old, r
         for view, rows in results(fresh).items()
     }
     numbers = ("portfolio_returns", "portfolio_weights", "model_metrics", "leaderboard")
-    assert_same({view: again[view].reset_index(drop=True) for view in numbers}, results(old), tolerance=1e-6)
+    continued = results(old)
+    # A model that is added today has had no live dates.
+    continued["model_metrics"] = continued["model_metrics"].query("period != 'live'").reset_index(drop=True)
+    assert_same({view: again[view].reset_index(drop=True) for view in numbers}, continued, tolerance=1e-6)
     assert old.study(given["study"]).ok
 
 
@@ -123,3 +128,44 @@ def test_a_seven_day_yield_divided_by_252_is_flagged_until_it_is_imported_again(
         was * 252 / 365
     )
     assert "overstated_rate" not in set(old.check()["kind"])
+
+
+def test_a_releases_imports_can_be_read_back_one_by_one(old, release):
+    stored = views_of(release / "home")
+    standing = stored["import_history"].query("undone_at.isna()")
+    assert old.sql("FROM prices ORDER BY ALL", known_at=int(standing["import_id"].max())).equals(stored["prices"])
+
+    correction = stored["restatements"].iloc[0]
+    query = "SELECT total_return FROM prices WHERE ticker = ? AND date = ?"
+    cell = [correction["name"], correction["date"]]
+    assert old.sql(query, cell, known_at=correction["import_id"]).iloc[0, 0] == correction["new_return"]
+    assert old.sql(query, cell, known_at=1).iloc[0, 0] == correction["old_return"]
+
+
+@pytest.mark.parametrize("release", [SECOND_FORMAT], indirect=True, ids=["format-2"])
+def test_a_moment_that_a_releases_undo_deleted_is_refused(old):
+    undone = old.imports().dropna(subset="undone_at").iloc[0]
+    for moment in (undone["import_id"], undone["imported_at"]):
+        with pytest.raises(InputError, match="is gone"):
+            old.sql("FROM prices", known_at=moment)
+    before = old.sql("FROM prices ORDER BY ALL", known_at=undone["import_id"] - 1)
+    assert len(before) and before.equals(old.sql("FROM prices ORDER BY ALL", known_at=undone["undone_at"]))
+
+
+@pytest.mark.parametrize("release", [SECOND_FORMAT], indirect=True, ids=["format-2"])
+def test_a_releases_runs_go_on_with_their_live_period_and_registry(old, release):
+    old.import_prices(release / "later_prices.csv")
+    for index in ("idx", "bare"):
+        old.import_benchmark(release / "later_index.csv", index)
+    assert set(old.run().models["outcome"]) == {"extended"}
+    assert len(old.sql("FROM model_metrics WHERE period = 'live' AND as_of = '2024-12-31' AND value NOTNULL"))
+    client = Store(old.path / "mlflow", None).client()
+    assert int(client.get_model_version_by_alias("few", "current").version) == 2
+
+
+@pytest.mark.parametrize("release", [SECOND_FORMAT], indirect=True, ids=["format-2"])
+def test_results_outlive_their_plugin(old, tmp_path):
+    shutil.rmtree(tmp_path / "site")
+    assert "plugged" in set(old.leaderboard()["model"])
+    assert "worst_shortfall" in old.report("plugged", tmp_path / "report.html").read_text()
+    assert len(old.status())

@@ -10,7 +10,7 @@ from pydantic import Field
 from indexlab import InputError, Workspace
 from indexlab.catalog import resolve
 from indexlab.catalog.spec import Spec
-from indexlab.ingest.kinds import KINDS
+from indexlab.datasets import IMPORTS
 from indexlab.ingest.options import ImportOptions
 from indexlab.optimization.constraints import Constraints
 from indexlab.parameters import Parameters
@@ -24,10 +24,10 @@ def test_the_surface_is_the_recorded_one():
     assert today - released == recorded("added.txt"), "if this is deliberate, run `make surface`"
 
 
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize("name", IMPORTS)
 def test_each_kind_of_import_has_its_method_and_its_flags(name):
     kind, (_, _, *leading, options) = (
-        KINDS[name],
+        IMPORTS[name],
         inspect.signature(getattr(Workspace, f"import_{name}")).parameters.values(),
     )
     assert (tuple(each.name for each in leading), typing.get_args(options.annotation)) == (

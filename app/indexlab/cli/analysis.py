@@ -205,12 +205,15 @@ def sql(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Save as .csv, .json or .parquet.")
     ] = None,
+    known_at: Annotated[
+        str | None, typer.Option(metavar="WHEN", help="The data as it stood after this import id, or at this UTC time.")
+    ] = None,
     as_format: AsFormat = Format.table,
 ) -> None:
     """Query the warehouse, read-only. `SHOW TABLES` lists the views."""
     import sys
 
-    table = workspace(context).sql(sys.stdin.read() if query == "-" else query)
+    table = workspace(context).sql(sys.stdin.read() if query == "-" else query, known_at=known_at)
     if output:
         from indexlab.reports.files import write_table
 

@@ -7,7 +7,7 @@ import typer
 from typer.core import TyperCommand
 
 from indexlab.cli.shared import AsFormat, Format, emit, group, say, workspace
-from indexlab.ingest.kinds import KINDS
+from indexlab.datasets import IMPORTS
 
 import_app = group("Load market data. An import is all or nothing, and repeating it changes nothing.")
 imports_app = group("List imports, or undo one.")
@@ -75,12 +75,12 @@ def _import_files(
 class _KindCommand(TyperCommand):
     def __init__(self, name: str, **settings: Any) -> None:
         super().__init__(name, **settings)
-        self.params = [each for each in self.params if each.name in ("files", *KINDS[name].options)]
+        self.params = [each for each in self.params if each.name in ("files", *IMPORTS[name].options)]
         for each in self.params:
             each.required |= each.name == "index"
 
 
-for _name, _kind in KINDS.items():
+for _name, _kind in IMPORTS.items():
     import_app.command(_name, cls=_KindCommand, help=_kind.help)(_import_files)
 
 

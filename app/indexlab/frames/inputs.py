@@ -53,7 +53,7 @@ def gather(
         sectors=_labels(sectors),
         issuers=_labels(issuers),
         factors=None if factors is None else read_factors(factors, trust_unit),
-        volumes=None if volumes is None else _volumes(volumes, tickers),
+        values={} if volumes is None else {"volumes": _volumes(volumes, tickers)},
         signals={} if signals is None else _signals(signals, tickers),
     )
 
@@ -91,10 +91,10 @@ def _signals(given: Signals, tickers: Iterable[str]) -> dict[str, pd.DataFrame]:
         batch, result = read_import("signals", table, import_options({"name": name}), "signals")
         for warning in result.warnings:
             log.warning("%s", warning)
-        assert batch.signals is not None
-        rows = batch.signals.assign(
-            ticker=batch.signals["ticker"].map(identity).map(spelling),
-            known_on=batch.signals["date"],
+        values = batch.rows["signals"]
+        rows = values.assign(
+            ticker=values["ticker"].map(identity).map(spelling),
+            known_on=values["date"],
         )
         for signal, values in rows.groupby("name"):
             by_name[signal] = values

@@ -87,7 +87,7 @@ class Call:
             indices=[SurveyedIndex(self.market, has_series=True, from_levels=starts_with_level)],
             factors=data.factors,
             weight_sums=list(_weight_sums(data)),
-            volume_dates=data.volumes.dates if data.volumes else as_days([]),
+            volume_dates=data.values["volumes"].dates if "volumes" in data.values else as_days([]),
             signal_dates={name: _counts_by_date(values) for name, values in data.signals.items()},
             signal_reach=self._signal_reach,
         )

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from indexlab.arrays import as_days
+from indexlab.datasets import IMPORTS
 from indexlab.errors import InputError, listing
-from indexlab.ingest.kinds import KINDS
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers.batch import Batch
 from indexlab.ingest.result import ImportResult
@@ -16,8 +16,9 @@ from indexlab.market.history import NO_CHANGE, NO_CHANGE_OF_RATE, Joined, Series
 from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import month_ends
 from indexlab.market.spacing import FREQUENCY_NAMES, frequencies, periods_per_year
-from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import observations
+from indexlab.warehouse.imported.rows import Importing
+from indexlab.warehouse.imported.snapshot import Snapshot
 
 _TOO_SHORT_TO_JUDGE = np.timedelta64(7, "D")  # whether a yield has five dates a week, seven, or one a month
 _LEAST_SHARED = 12  # returns, before two series can be told apart
@@ -103,10 +104,10 @@ def _refuse_others(kind: str, pairs: dict[str, tuple[Series, Series]], result: I
         )
 
 
-def _deferring(session: Session, name: str, new: Series, batch: Batch, feed: str | None) -> Series:
+def _deferring(snapshot: Snapshot, name: str, new: Series, batch: Batch, feed: str | None) -> Series:
     """A factor less the dates on which the stored values prevail: a finer rate's and, for a feed, another source's."""
     is_rounded = name == RISK_FREE and batch.is_rate_rounded
-    if not (feed or is_rounded) or (stored := observations.factor_origins(session, name)).empty:
+    if not (feed or is_rounded) or (stored := observations.factor_origins(snapshot, name)).empty:
         return new
     days, fine = as_days(stored["date"]), stored["is_fine"].to_numpy(dtype=bool)
     yields = np.zeros(len(new.dates), dtype=bool)
@@ -119,24 +120,24 @@ def _deferring(session: Session, name: str, new: Series, batch: Batch, feed: str
 
 
 def store_series(
-    session: Session, import_id: int, batch: Batch, result: ImportResult, options: ImportOptions, feed: str | None
+    importing: Importing, batch: Batch, result: ImportResult, options: ImportOptions, feed: str | None
 ) -> None:
-    kind = str(KINDS[result.kind].series)
-    spelling = observations.stored_spellings(session, kind, list(batch.series))
+    kind = str(IMPORTS[result.kind].series)
+    spelling = observations.stored_names(importing, kind, list(batch.series))
     incoming = {spelling[name]: series for name, series in batch.series.items()}
-    dropped = observations.retire_all_but(session, import_id, kind, incoming) if options.replace else 0
-    stored = observations.read_around(session, kind, incoming)
+    dropped = observations.replace_all_but(importing, kind, incoming) if options.replace else 0
+    stored = observations.read_around(importing.snapshot, kind, incoming)
     if not options.replace:
         incoming |= {name: fitted_to(name, old, incoming[name], batch, result) for name, old in stored.items()}
     _refuse_others(kind, {name: (old, incoming[name]) for name, old in stored.items()}, result)
-    replaced, unlinked = {}, {}
+
+    replaced = {}
+    unlinked = {}
     for name, old in stored.items():
         new = incoming.pop(name)
-        if (
-            kind == "factor"
-            and not options.replace
-            and not len((new := _deferring(session, name, new, batch, feed)).dates)
-        ):
+        if kind == "factor" and not options.replace:
+            new = _deferring(importing.snapshot, name, new, batch, feed)
+        if not len(new.dates):
             continue
         joined = joined_to(name, old, new, batch, options)
         incoming[name] = joined.series[joined.added | joined.changed]
@@ -152,6 +153,8 @@ def store_series(
             f"{result.place}: no stored date ties in {listing(unlinked)}, so the return over the gap is unknown and "
             "counts as zero. Import a longer history of them."
         )
+
     added = sum(len(series.dates) for series in incoming.values()) - sum(map(len, replaced.values()))
-    result.added, result.restated = result.added + max(added - dropped, 0), result.restated + dropped
-    observations.write(session, import_id, kind, incoming, replaced)
+    result.added += max(added - dropped, 0)
+    result.restated += dropped
+    observations.write(importing, kind, incoming, replaced)

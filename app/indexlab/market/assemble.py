@@ -13,12 +13,12 @@ from indexlab.market.constituents import Constituents
 from indexlab.market.factors import align_factors
 from indexlab.market.history import NO_CHANGE
 from indexlab.market.index_weights import index_weights, weighted_returns
-from indexlab.market.liquidity import lay_volumes
 from indexlab.market.market import UNCLASSIFIED, Market
 from indexlab.market.panel import Panel
 from indexlab.market.signals import lay_signal
 from indexlab.market.spacing import periods_per_year
 from indexlab.market.tickers import identity
+from indexlab.market.values import lay_values
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class MarketData:
     former_tickers: Mapping[str, str] = field(default_factory=dict)
     imported: Mapping[str, Sequence[str]] = field(default_factory=dict)
     issuers: Mapping[str, str] = field(default_factory=dict)
-    volumes: Panel | None = None  # traded value in the place of returns
+    values: Mapping[str, Panel] = field(default_factory=dict)  # by dataset, such as volumes, in the place of returns
     benchmark_names: Sequence[str] = ()  # what the index's series was called where it came from
     # Dates by tickers. Each row is the whole index on its date, and prevails over what the constituents imply.
     stated_weights: pd.DataFrame | None = None
@@ -84,7 +84,7 @@ def assemble(data: MarketData) -> Market:
         weights=_weights(data, weighting, calendar),
         sectors=tuple(data.sectors.get(ticker, UNCLASSIFIED) for ticker in tickers),
         issuers=tuple(data.issuers.get(ticker, ticker) for ticker in tickers),
-        volumes=lay_volumes(_under(tickers, data.volumes).dated_like(calendar), calendar) if data.volumes else None,
+        values={name: lay_values(name, _under(tickers, values), calendar) for name, values in data.values.items()},
         factors=factors,
         rates=rates,
         signals={name: lay_signal(values, calendar, column_of) for name, values in data.signals.items()},

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexlab.arrays import Dates, Mask, Matrix, Vector
-from indexlab.market.panel import Panel
+from indexlab.arrays import Mask, Matrix, Vector
 
 RECENT_DATES = 21
 
@@ -13,15 +12,6 @@ RECENT_DATES = 21
 class Liquidity(NamedTuple):
     amounts: Vector
     guessed: Mask  # with no amount of its own, so at the members' lowest decile
-
-
-def lay_volumes(volumes: Panel, calendar: Dates) -> Matrix:
-    """Amounts that fall between two dates of the calendar add up."""
-    laid = np.zeros((len(calendar), len(volumes.names)))
-    for day, row in enumerate(np.searchsorted(calendar, volumes.dates)):
-        if row < len(calendar) and volumes.dates[day] >= calendar[0]:
-            laid[row] += np.nan_to_num(volumes.returns[day])
-    return laid
 
 
 def liquidity(volumes: Matrix, row: int, members: Mask) -> Liquidity | None:

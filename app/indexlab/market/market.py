@@ -33,7 +33,7 @@ class Market(Assets):
     weights: Matrix | None  # proportional to the index's weights; a row of zeros where they are unknown
     sectors: tuple[str, ...]
     issuers: tuple[str, ...]  # an asset with none is its own
-    volumes: Matrix | None  # the money traded since the date before; zero where none is known
+    values: Mapping[str, Matrix]  # the datasets of dated values that were asked for, and that these assets have
     factors: Mapping[str, Vector]  # NaN where missing
     rates: Mapping[str, Vector]  # the same series as interest: spread over finer dates, carried over missing ones
     signals: Mapping[str, Matrix]  # as known on each date; NaN where there is none
@@ -58,6 +58,11 @@ class Market(Assets):
     @cached_property
     def changes(self) -> list[Change]:
         return changes(self.dates)
+
+    @property
+    def volumes(self) -> Matrix | None:
+        """The money traded since the date before; zero where none is known."""
+        return self.values.get("volumes")
 
     @property
     def risk_free(self) -> Vector:

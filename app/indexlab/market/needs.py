@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
+from indexlab.datasets import DATED_VALUES
+
 
 class Need(NamedTuple):
     kind: str  # a field of Needs
@@ -18,6 +20,7 @@ class Needs:
     series: tuple[str, ...] = ()  # factor returns, by name
     rates: tuple[str, ...] = ()  # the same imported series, read as interest
     signals: tuple[str, ...] = ()  # scores by asset, by name
+    values: tuple[str, ...] = ()  # dated values by asset, by the name of their import
     sectors: bool = False
     index_weights: bool = False
     issuers: bool = False
@@ -43,6 +46,12 @@ class Needs:
     @cached_property
     def each(self) -> frozenset[Need]:
         return frozenset(self)
+
+    @property
+    def datasets(self) -> set[str]:
+        """The datasets of dated values that must be loaded."""
+        wanted = {*self.values, "volumes"} if self.volumes else set(self.values)
+        return wanted & set(DATED_VALUES)
 
     @classmethod
     def union(cls, *parts: "Needs") -> "Needs":

@@ -1,12 +1,14 @@
 """How a market meets each kind of need: whether it can, the digest of the data, and a window's part of it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
 from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.datasets import DATASETS, DATED_VALUES
 from indexlab.errors import InputError, listing, suggest
 from indexlab.market.hashing import Digests, bits, by_asset, keys, mix
 from indexlab.market.liquidity import RECENT_DATES, Liquidity, liquidity
@@ -66,7 +68,7 @@ class Supply(ABC):
         return error
 
 
-class _Series(Supply):
+class Factors(Supply):
     keyword = "factors"
 
     def lack(self, market: Market, name: str) -> Lacking | None:
@@ -86,7 +88,7 @@ class _Series(Supply):
         return scope.compound(scope.market.factors[name][scope.series_rows])
 
 
-class _Rates(Supply):
+class Rates(Supply):
     keyword = "factors"
 
     def lack(self, market: Market, name: str) -> Lacking | None:
@@ -101,7 +103,7 @@ class _Rates(Supply):
         return float(scope.market.rates[name][scope.rows].mean())
 
 
-class _Signals(Supply):
+class Signals(Supply):
     keyword = "signals"
 
     def lack(self, market: Market, name: str) -> Lacking | None:
@@ -120,7 +122,26 @@ class _Signals(Supply):
         return read_signal(scope.market, name, scope.rows, scope.members, scope.columns)
 
 
-class _Volumes(Supply):
+class Values(Supply):
+    """Serves every dataset of dated values."""
+
+    keyword = "values"
+
+    def lack(self, market: Market, name: str) -> Lacking | None:
+        if name in market.values:
+            return None
+        if name not in DATED_VALUES:
+            return self.lacking(f"'{name}' is no kind of dated values.", suggest(name, DATED_VALUES))
+        return self.lacking(f"needs {name}, and the index's assets have none.", f"Run `import {name} FILE`.")
+
+    def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
+        return mix(before) + by_asset(market.values[name], market.tickers, columns)
+
+    def cut(self, scope: Scope, name: str) -> Matrix:
+        return scope.market.values[name][np.ix_(scope.rows, scope.columns)]
+
+
+class Volumes(Supply):
     keyword = "volumes"
 
     def lack(self, market: Market, name: str) -> Lacking | None:
@@ -130,8 +151,7 @@ class _Volumes(Supply):
         return self.lacking("needs volumes, and the index's assets have none.", remedy)
 
     def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
-        assert market.volumes is not None
-        return mix(before) + by_asset(market.volumes, market.tickers, columns)
+        return Values().digest(market, "volumes", columns, before, delay)
 
     def cut(self, scope: Scope, name: str) -> Liquidity:
         market, row = scope.market, int(scope.rows[-1])
@@ -145,7 +165,7 @@ class _Volumes(Supply):
         )
 
 
-class _Issuers(Supply):
+class Issuers(Supply):
     keyword = "issuers"
 
     def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
@@ -155,7 +175,7 @@ class _Issuers(Supply):
         return np.array(scope.market.issuers, dtype=object)[scope.columns]
 
 
-class _Sectors(Supply):
+class Sectors(Supply):
     keyword = "sectors"
 
     def lack(self, market: Market, name: str) -> Lacking | None:
@@ -170,7 +190,7 @@ class _Sectors(Supply):
         return np.array(scope.market.sectors, dtype=object)[scope.columns]
 
 
-class _IndexWeights(Supply):
+class IndexWeights(Supply):
     keyword = "index_weights"
 
     def digest(self, market: Market, name: str, columns: list[int], before: Digests, delay: int) -> Digests:
@@ -189,13 +209,8 @@ class _IndexWeights(Supply):
         )
 
 
+_CLASSES: dict[str, Callable[[], Supply]] = {each.__name__: each for each in Supply.__subclasses__()}
 # By the fields of Needs.
 SUPPLIES: dict[str, Supply] = {
-    "series": _Series(),
-    "rates": _Rates(),
-    "signals": _Signals(),
-    "sectors": _Sectors(),
-    "issuers": _Issuers(),
-    "volumes": _Volumes(),
-    "index_weights": _IndexWeights(),
+    need: _CLASSES[name]() for dataset in DATASETS.values() for need, name in dataset.supplies.items()
 }

@@ -134,6 +134,13 @@ class Window:
         known = self._read("volumes")
         return np.full(self.size, np.nan) if known is None else known.amounts
 
+    def values(self, name: str) -> Matrix:
+        """What `import NAME` loaded, such as volumes, by the window's index dates and tickers."""
+        known = self._read("values", name)
+        if known is None:
+            return np.full((self.length * self.dates_per_scenario, self.size), np.nan)
+        return known
+
     def series(self, name: str) -> Vector:
         """A factor's returns, on the dates of `series_returns`."""
         return self._read("series", name)

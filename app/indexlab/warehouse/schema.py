@@ -21,8 +21,7 @@ def view_statements() -> Iterator[str]:
         return "'" + text.replace("'", "''") + "'"
 
     for view in views():
-        names = ", ".join(f'"{name}"' for name in view.columns)
-        yield f"CREATE OR REPLACE VIEW main.{view.name} AS SELECT {names} FROM ({view.source})"
+        yield f"CREATE OR REPLACE VIEW main.{view.name} AS {view.query}"
         yield f"COMMENT ON VIEW main.{view.name} IS {literal(view.comment)}"
         for name, comment in view.columns.items():
             yield f'COMMENT ON COLUMN main.{view.name}."{name}" IS {literal(comment)}'

@@ -1,7 +1,9 @@
 """The arguments that several verbs share, as users give them."""
 
+import re
 from collections.abc import Iterable
-from datetime import date, datetime
+from contextlib import suppress
+from datetime import UTC, date, datetime, time
 
 from indexlab.errors import InputError
 
@@ -20,6 +22,34 @@ def as_day(given: When, name: str) -> date | None:
         return date.fromisoformat(str(given))
     except ValueError:
         raise InputError(f"'{given}' is not a date.", "Write it as 2024-12-31.", place=name) from None
+
+
+def as_moment(given: int | date | str | None) -> int | datetime | None:
+    """An import's id, or a UTC time. A day alone stands for its end."""
+    if given is None:
+        return None
+    if not isinstance(given, date):
+        text = str(given).strip()
+        if re.fullmatch(r"[0-9]{1,9}", text):
+            return int(text)
+        given = _parse_time(text)
+    if not isinstance(given, datetime):
+        return datetime.combine(given, time.max)
+    if given.tzinfo:
+        return given.astimezone(UTC).replace(tzinfo=None)
+    return given
+
+
+def _parse_time(text: str) -> date:
+    with suppress(ValueError):
+        return date.fromisoformat(text)
+    with suppress(ValueError):
+        return datetime.fromisoformat(text.removesuffix(" UTC"))
+    raise InputError(
+        f"'{text}' is neither an import's id nor a time.",
+        "Give an id from `indexlab imports list`, or a UTC time such as 2024-12-31T18:00.",
+        place="--known-at",
+    )
 
 
 def as_span(start: When, end: When) -> tuple[date | None, date | None]:

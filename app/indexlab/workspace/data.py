@@ -1,11 +1,12 @@
 """The verbs that load and check data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
-from indexlab.ingest import kinds
+from indexlab.datasets import IMPORTS, keywords
+from indexlab.datasets.description import Import
 from indexlab.ingest.vocabulary import adding
 from indexlab.workspace.folder import Folder
 
@@ -25,37 +26,37 @@ class DataVerbs(Folder):
         with adding(settings.vocabulary):
             return import_data(warehouse, kind, data, import_options(given), dry_run)
 
-    def import_prices(self, data: "Readables", **options: Unpack[kinds.PriceKeywords]) -> "ImportResult":
+    def import_prices(self, data: "Readables", **options: Unpack[keywords.PriceKeywords]) -> "ImportResult":
         """Adjusted prices from files, folders or a DataFrame. Options are the flags of `import`, as keywords."""
         return self._import("prices", data, options)
 
     def import_returns(
-        self, data: "Readables", unit: str | None = None, **options: Unpack[kinds.ReturnKeywords]
+        self, data: "Readables", unit: str | None = None, **options: Unpack[keywords.ReturnKeywords]
     ) -> "ImportResult":
         return self._import("returns", data, options, unit=unit)
 
     def import_benchmark(
-        self, data: "Readables", index: str, **options: Unpack[kinds.BenchmarkKeywords]
+        self, data: "Readables", index: str, **options: Unpack[keywords.BenchmarkKeywords]
     ) -> "ImportResult":
         return self._import("benchmark", data, options, index=index)
 
     def import_constituents(
-        self, data: "Readables", index: str, **options: Unpack[kinds.ConstituentKeywords]
+        self, data: "Readables", index: str, **options: Unpack[keywords.ConstituentKeywords]
     ) -> "ImportResult":
         return self._import("constituents", data, options, index=index)
 
     def import_factors(
-        self, data: "Readables", unit: str | None = None, **options: Unpack[kinds.FactorKeywords]
+        self, data: "Readables", unit: str | None = None, **options: Unpack[keywords.FactorKeywords]
     ) -> "ImportResult":
         return self._import("factors", data, options, unit=unit)
 
-    def import_assets(self, data: "Readables", **options: Unpack[kinds.AssetKeywords]) -> "ImportResult":
+    def import_assets(self, data: "Readables", **options: Unpack[keywords.AssetKeywords]) -> "ImportResult":
         return self._import("assets", data, options)
 
-    def import_signals(self, data: "Readables", **options: Unpack[kinds.SignalKeywords]) -> "ImportResult":
+    def import_signals(self, data: "Readables", **options: Unpack[keywords.SignalKeywords]) -> "ImportResult":
         return self._import("signals", data, options)
 
-    def import_volumes(self, data: "Readables", **options: Unpack[kinds.VolumeKeywords]) -> "ImportResult":
+    def import_volumes(self, data: "Readables", **options: Unpack[keywords.ValueKeywords]) -> "ImportResult":
         return self._import("volumes", data, options)
 
     def imports(self) -> pd.DataFrame:
@@ -85,3 +86,18 @@ class DataVerbs(Folder):
             if is_copy:
                 warehouse.store_soon(deferred.of_check(session))
             return findings.read_findings(session)
+
+
+def _import_method(kind: Import) -> Callable[..., "ImportResult"]:
+    def method(self: DataVerbs, data: "Readables", **options: Unpack[keywords.ValueKeywords]) -> "ImportResult":
+        return self._import(kind.name, data, options)
+
+    method.__name__ = f"import_{kind.name}"
+    method.__doc__ = kind.help
+    return method
+
+
+# The methods above are written out for type checkers. Any other kind of dated values gets its own here.
+for _kind in IMPORTS.values():
+    if not hasattr(DataVerbs, f"import_{_kind.name}"):
+        setattr(DataVerbs, f"import_{_kind.name}", _import_method(_kind))

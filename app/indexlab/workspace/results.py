@@ -10,7 +10,7 @@ import pandas as pd
 
 from indexlab.errors import InputError, listing
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.workspace.arguments import Names, When, as_day, as_names, as_span
+from indexlab.workspace.arguments import Names, When, as_day, as_moment, as_names, as_span
 from indexlab.workspace.folder import Folder
 
 if TYPE_CHECKING:
@@ -28,12 +28,15 @@ log = logging.getLogger("indexlab")
 
 
 class ResultVerbs(Folder):
-    def sql(self, query: str, parameters: Sequence[object] = ()) -> pd.DataFrame:
-        """A read-only query on the views; each `?` takes one of `parameters`."""
+    def sql(self, query: str, parameters: Sequence[object] = (), *, known_at: int | When = None) -> pd.DataFrame:
+        """A read-only query on the views; each `?` takes one of `parameters`.
+
+        With `known_at`, an import's id or a UTC time, the data views are as they stood then.
+        """
         from indexlab.warehouse import queries
 
         with self._reader.read() as session:
-            return queries.query(session, query, parameters)
+            return queries.query(session, query, parameters, as_moment(known_at))
 
     def leaderboard(
         self, models: Names = None, *, index: str | None = None, start: When = None, end: When = None,

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
+from indexlab.datasets import IMPORTS
 from indexlab.errors import InputError
-from indexlab.ingest.kinds import KINDS
 
 DONE, REJECTED = "done", "rejected"
 _UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart", ".download")
@@ -17,7 +17,7 @@ class Inbox:
         self.folder, self.settle_seconds = folder, settle_seconds
 
     def prepare(self) -> None:
-        for kind in KINDS:
+        for kind in IMPORTS:
             (self.folder / kind).mkdir(parents=True, exist_ok=True)
 
     def stamp(self, path: Path) -> tuple[int, int] | None:
@@ -52,11 +52,11 @@ class Inbox:
     def meaning(self, path: Path) -> tuple[str, str | None]:
         """The kind of a file, and its index."""
         *folders, _ = path.relative_to(self.folder).parts
-        kind = next((kind for kind in KINDS if [kind] == folders[:1]), None)
-        if kind is None or (KINDS[kind].per_index and len(folders) < 2):
-            places = ", ".join(f"{each}/INDEX/" if KINDS[each].per_index else f"{each}/" for each in KINDS)
+        kind = next((kind for kind in IMPORTS if [kind] == folders[:1]), None)
+        if kind is None or (IMPORTS[kind].per_index and len(folders) < 2):
+            places = ", ".join(f"{each}/INDEX/" if IMPORTS[each].per_index else f"{each}/" for each in IMPORTS)
             raise InputError("its place does not say what it holds.", f"Put it under one of: {places}.", place=path)
-        return kind, folders[1] if KINDS[kind].per_index else None
+        return kind, folders[1] if IMPORTS[kind].per_index else None
 
     def put_away(self, path: Path, reason: str | None = None) -> Path:
         """Move a file to `done/` or, with a reason that is written beside it, to `rejected/`."""

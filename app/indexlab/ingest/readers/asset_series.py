@@ -89,7 +89,7 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
     if wide is not None:
         ends = {wide[at]: cut_padding(table, at, values, calendar.dates, in_order) for at in (wide if levels else ())}
         if dead := [(canonical(name), day) for name, day in ends.items() if day is not None]:
-            batch.assets = pd.DataFrame(dead, columns=["ticker", "delisting_date"])
+            batch.rows["assets"] = pd.DataFrame(dead, columns=["ticker", "delisting_date"])
         sized = {name: at for at, name in layout.field_columns(table, words("market_cap")).items()}
         for at, name in layout.distinct_names(table, wide, values).items():
             caps = _positive(read_numbers(table, [sized[name]], options).values[0]) if name in sized else nothing
@@ -97,7 +97,7 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
         kept = set(map(identity, batch.series))
         if kept and (empty := [name for name in wide.values() if identity(name) not in kept]):
             table.warnings.append(f"{table.place}: left out for having no values: {listing(empty)}.")
-        batch.volumes = volumes_beside_prices(table, calendar, options, None)
+        volumes = volumes_beside_prices(table, calendar, options, None)
     else:
         if tickers is None:
             given = options.ticker or (options.column if not layout.is_one_series(table, columns, *roles) else None)
@@ -106,9 +106,11 @@ def _read(table: Table, options: ImportOptions, levels: bool) -> Batch:
             groups = list(layout.rows_by_ticker(table, tickers, calendar.dates))
         prices, caps = _prices_and_caps(table, options, values[columns[0]] if levels else None)
         _add(batch, table, calendar, options, groups, values[columns[0]], prices, caps)
-        batch.volumes = volumes_beside_prices(table, calendar, options, groups)
+        volumes = volumes_beside_prices(table, calendar, options, groups)
         if table.find("delisting_return") is not None:
-            batch.assets = _delistings(table, calendar, options, groups)
+            batch.rows["assets"] = _delistings(table, calendar, options, groups)
+    if volumes is not None:
+        batch.rows["volumes"] = volumes
     if not batch.series:
         raise InputError("has dates and no values: an empty download.", "Fetch it again.", place=table.place)
     return batch

@@ -58,9 +58,8 @@ def read_assets(table: Table, options: ImportOptions) -> Batch:
             place=table.place,
         )
     facts = (companies.last() if options.duplicates == "last" else companies.first()).reset_index()
-    return Batch(
-        assets=facts, renames=pd.DataFrame(renames, columns=["former_ticker", "ticker", "renamed_on"]).drop_duplicates()
-    )
+    former_tickers = pd.DataFrame(renames, columns=["former_ticker", "ticker", "renamed_on"]).drop_duplicates()
+    return Batch(rows={"assets": facts, "renames": former_tickers})
 
 
 def _delisting_returns(table: Table, at: int, options: ImportOptions) -> np.ndarray:

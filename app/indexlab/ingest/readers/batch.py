@@ -15,10 +15,5 @@ class Batch:
     is_yield: bool = False  # the series is a yearly yield, divided by the periods that its own dates show
     is_rate_rounded: bool = False  # its daily RF has only whole hundredths of a percent
     labels: list[str] = field(default_factory=list)  # what an index's series was called in its file
-    spells: pd.DataFrame | None = None  # ticker, start_date, end_date
-    changes: pd.DataFrame | None = None  # date, ticker, added (or else removed)
-    snapshots: pd.DataFrame | None = None  # date, ticker, weight
-    assets: pd.DataFrame | None = None  # ticker, name, sector, issuer, delisting_date, delisting_return
-    renames: pd.DataFrame | None = None  # former_ticker, ticker, renamed_on
-    signals: pd.DataFrame | None = None  # name, date, ticker, value, delay
-    volumes: pd.DataFrame | None = None  # date, ticker, value
+    rows: dict[str, pd.DataFrame] = field(default_factory=dict)  # of the other datasets, by their tables
+    changes: pd.DataFrame | None = None  # of members, which become spells: date, ticker, added (or else removed)

@@ -30,10 +30,10 @@ def read_constituents(table: Table, options: ImportOptions) -> Batch:
         return Batch(changes=changes)
     column = layout.ticker_column(table, options)
     if column is None:
-        return Batch(snapshots=_wide_weights(table, options))
+        return Batch(rows={"snapshots": _wide_weights(table, options)})
     start = table.find("start")
     if start is not None and not options.date and not options.date_column and table.find("date", "weight") is None:
-        return Batch(spells=_spells(table, options, column, start))
+        return Batch(rows={"spells": _spells(table, options, column, start)})
     if table.find("end") is not None and not options.date:
         raise table.lacks("column start_date", "Spells need one beside their end dates, and no weights.")
     _drop_cash_and_futures(table, column)
@@ -52,7 +52,7 @@ def read_constituents(table: Table, options: ImportOptions) -> Batch:
     if plain(table.header[column]) in ("tickers", "symbols"):  # a whole list in each cell
         lists = [{canonical(each) for each in re.split(r"[,;\s]+", text) if each} for text in table.texts(column)]
         frame = pd.DataFrame({"date": calendar.dates, "ticker": map(sorted, lists), "weight": np.nan})
-        return Batch(snapshots=frame.explode("ticker").dropna(subset="ticker").drop_duplicates())
+        return Batch(rows={"snapshots": frame.explode("ticker").dropna(subset="ticker").drop_duplicates()})
     _tell_listings_apart(table, column, calendar.dates)
     weights = read_weights(table, options, calendar.dates)
     marked = np.nan_to_num(weights, nan=-1.0)
@@ -61,7 +61,7 @@ def read_constituents(table: Table, options: ImportOptions) -> Batch:
         for ticker, rows in layout.rows_by_ticker(table, column, calendar.dates)
         if len(kept := layout.one_row_a_date(table, calendar, options, ticker, rows, marked))
     ]
-    return Batch(snapshots=without_specks(table, pd.concat(frames, ignore_index=True)))
+    return Batch(rows={"snapshots": without_specks(table, pd.concat(frames, ignore_index=True))})
 
 
 def _tell_listings_apart(table: Table, column: int, dates: Dates) -> None:

@@ -53,7 +53,7 @@ def read_signals(table: Table, options: ImportOptions) -> Batch:
             f"{table.place}: has no dates, so its values hold for all dates, and a backtest on them looks ahead. "
             "Give --date if they are of one day."
         )
-    return Batch(signals=frame)
+    return Batch(rows={"signals": frame})
 
 
 def _calendar(table: Table, options: ImportOptions, tickers: int | None) -> layout.Calendar | None:

@@ -1,35 +1,33 @@
-"""Users' scores by date and ticker."""
+"""Storing and reading users' scores."""
 
 from collections.abc import Iterable
 
 import pandas as pd
 
-from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported.reference import replace_rows, respelt
+from indexlab.datasets.description import Dataset
+from indexlab.warehouse.imported.rows import Importing, Stored, store_rows
+from indexlab.warehouse.imported.snapshot import Snapshot
 
 
-def store_signals(session: Session, import_id: int, values: pd.DataFrame, index: str | None) -> tuple[int, int]:
-    """A value replaces the stored one of its signal, ticker and date.
+def store_signals(importing: Importing, dataset: Dataset, values: pd.DataFrame) -> Stored:
+    """Where no delay is given, a signal keeps that of its latest import.
 
-    Where no delay is given, a signal keeps that of its latest import: forgetting the flag once must not let a model
-    see values early.
+    Forgetting the flag once must not let a model see values early.
     """
-    known = dict(
-        session.rows(
-            "SELECT name, arg_max(known_on - date, import_id) FROM store.signals WHERE replaced_by IS NULL GROUP BY ALL"
-        )
-    )
-    delays = values["delay"].fillna(values["name"].map(known).astype(float)).fillna(0)
-    rows = values.drop(columns="delay").assign(known_on=values["date"] + pd.to_timedelta(delays, unit="D"))
-    displaces = "s.name = g.name AND s.ticker = g.ticker AND s.date IS NOT DISTINCT FROM g.date"
-    return replace_rows(session, "signals", import_id, respelt(session, rows, "ticker"), displaces)
+    stored = importing.snapshot.rows(dataset.table)
+    last_delays = importing.session.rows(f"SELECT name, arg_max(known_on - date, import_id) FROM {stored} GROUP BY ALL")
+    kept_delays = values["name"].map(dict(last_delays)).astype(float)
+    delays = values["delay"].fillna(kept_delays).fillna(0)
+    known_on = values["date"] + pd.to_timedelta(delays, unit="D")
+    return store_rows(importing, dataset, values.drop(columns="delay").assign(known_on=known_on))
 
 
-def signal_names(session: Session) -> list[str]:
-    return session.column("SELECT DISTINCT name FROM store.signals WHERE replaced_by IS NULL ORDER BY ALL")
+def signal_names(snapshot: Snapshot) -> list[str]:
+    return snapshot.session.column(f"SELECT DISTINCT name FROM {snapshot.rows('signals')} ORDER BY name")
 
 
-def read_signals(session: Session, names: Iterable[str]) -> dict[str, pd.DataFrame]:
-    """Those of these signals that have been imported."""
-    query = "SELECT date, ticker, value, known_on FROM signals WHERE name = ?"
-    return {name: values for name in names if len(values := session.frame(query, name))}
+def read_signals(snapshot: Snapshot, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """Those of these signals that have been imported, each as rows of date, ticker, value and known_on."""
+    query = f"SELECT date, ticker, value, known_on FROM {snapshot.view('signals')} WHERE name = ?"
+    signals = {name: snapshot.session.frame(query, name) for name in names}
+    return {name: values for name, values in signals.items() if len(values)}

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from indexlab.datasets.kinds.assets import sectors
+from indexlab.datasets.moment import PRESENT
 from indexlab.datasets.view import View
 from indexlab.optimization.statuses import SUCCEEDED
-from indexlab.warehouse.imported.views import ASSET_SECTORS
 from indexlab.warehouse.results import view_columns as columns
 from indexlab.warehouse.results.status import STATUS_QUERY
 
@@ -44,7 +45,7 @@ _CONTRIBUTIONS = f"""(
         if(by_sector AND c.name <> 'cash', coalesce(sector, 'Unclassified'), c.name) AS name,
         round(fsum(active_weight), 15) AS active_weight, round(fsum(contribution), 15) AS contribution
     FROM store.contributions c JOIN (VALUES (false), (true)) v(by_sector) ON kind = 'asset' OR NOT by_sector
-    LEFT JOIN ({ASSET_SECTORS}) a ON a.asset = c.name GROUP BY 1, 2, 3, 4)"""
+    LEFT JOIN ({sectors(PRESENT)}) a ON a.asset = c.name GROUP BY 1, 2, 3, 4)"""
 
 
 def views() -> Iterator[View]:

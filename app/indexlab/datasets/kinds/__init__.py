@@ -1,0 +1,1 @@
+"""One file for each kind of data, with its description as `DATASET`."""
