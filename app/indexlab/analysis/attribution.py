@@ -1,4 +1,4 @@
-"""The attribution of a stored run."""
+"""The attribution of a stored run, whose holdings are replayed date by date."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,7 +8,8 @@ from functools import lru_cache, partial
 import numpy as np
 import pandas as pd
 
-from indexlab.analytics.attribution import HeldDay, regressions, return_gap, signal_gap
+from indexlab.analysis.shared_dates import DateRange, on_shared_dates
+from indexlab.analytics.attribution import REGRESSION_NEEDS, HeldDay, regressions, return_gap, signal_gap
 from indexlab.analytics.metrics import Track
 from indexlab.arrays import Dates, as_days
 from indexlab.catalog.spec import Spec
@@ -20,6 +21,9 @@ from indexlab.simulation.exposures import readings
 from indexlab.simulation.readiness import require_needs
 from indexlab.simulation.record import REAL
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import track_records
 from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.resuming import resume_from
 from indexlab.warehouse.results.runs import Run
@@ -40,43 +44,79 @@ class Attribution:
         return pd.DataFrame({"part": [*sums.index, "total"], "contribution": [*sums, sums.sum()]})
 
 
+def attribute(session: Session, run: Run, asked: DateRange) -> Attribution:
+    """Explain a run's returns on the dates that were asked for."""
+    tracks = on_shared_dates(track_records.tracks_of(session, [run]), asked, least_dates=1)
+    market = markets.market_for(Snapshot(session), [run.spec.runnable], more=REGRESSION_NEEDS)
+    return attribute_track(session, market, run, tracks[run.model])
+
+
+def attribute_track(session: Session, market: Market, run: Run, track: Track) -> Attribution:
+    """Like `attribute`, where the market is at hand. `track` is the run's, or a part of it."""
+    returns = Records(session, [run.run_id]).returns(run.run_id)
+    dates = as_days(returns["date"])
+    stored = resume_from(session, run.run_id, run.last_date)
+    _require_replayable(market, run, dates, stored.weights)
+
+    market = market.judged_at(market.position(run.first_rebalance))
+    spec = run.spec.runnable
+    require_needs(market, spec)
+
+    def replay(days: Dates) -> Iterator[HeldDay]:
+        return _held_days(stored.book(market, spec, REAL), days)
+
+    is_on_track = np.isin(dates, track.dates)
+    gap = return_gap(market, replay(dates), returns, is_on_track)
+
+    by_signal = pd.DataFrame(columns=["signal", "active_score", "contribution"])
+    signals = _steering_signals(spec)
+    if signals:
+        # All the dates between two rebalances ask for the same scores.
+        scores = lru_cache(1)(partial(_scores, market, spec, signals))
+        by_signal = signal_gap(market, replay(dates[is_on_track]), returns[is_on_track], scores)
+
+    rows = np.searchsorted(market.dates, track.dates)
+    factors = {name: series[rows] for name, series in market.factors.items()}
+    return Attribution(
+        first_date=track.dates[0].item(),
+        last_date=track.dates[-1].item(),
+        gap=gap,
+        regressions=regressions(track, factors),
+        signals=by_signal,
+    )
+
+
+def _require_replayable(market: Market, run: Run, dates: Dates, weights: pd.DataFrame) -> None:
+    ever_held = weights.loc[weights["weight"] != 0, "ticker"]
+    has_dates = np.isin(dates, market.dates).all()
+    has_assets = set(ever_held) <= set(market.tickers)
+    if not (has_dates and has_assets):
+        raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
+
+
 def _held_days(book: Book, dates: Dates) -> Iterator[HeldDay]:
     market = book.market
+    all_assets = np.arange(len(market.tickers))
     for row in np.searchsorted(market.dates, dates).tolist():
         book.advance(row - 1)
-        held = book.holdings.over(np.arange(len(market.tickers)))
+        weights = book.holdings.over(all_assets)
         book.advance(row)
-        yield row, held, float(np.nan_to_num(book.gross[row] - held @ market.returns[row]))
+        cash_return = np.nan_to_num(book.gross[row] - weights @ market.returns[row])
+        yield HeldDay(row, weights, float(cash_return))
 
 
-def _scores(market: Market, spec: Spec, names: list[str], row: int) -> pd.DataFrame:
-    members = np.flatnonzero(market.universe(spec.universe)[row])
-    groups = np.array(market.sectors, dtype=object)[members] if getattr(spec.objective, "neutral", None) else None
-    found = readings(market, spec, row, members)
-    return pd.DataFrame({name: z_scores(found[name].own, groups) for name in names}, members)
-
-
-def _bet_on(spec: Spec) -> list[str]:
+def _steering_signals(spec: Spec) -> list[str]:
     """The signals that steer the weights; not those that hold costs or bounds."""
-    others = {spec.costs.trade_bps, spec.constraints.min_weight, spec.constraints.max_weight}
-    return sorted({need.name for need in spec.required if need.kind == "signals"} - others)
+    required = {need.name for need in spec.required if need.kind == "signals"}
+    costs_and_bounds = {spec.costs.trade_bps, spec.constraints.min_weight, spec.constraints.max_weight}
+    return sorted(required - costs_and_bounds)
 
 
-def attribute(session: Session, market: Market, run: Run, track: Track) -> Attribution:
-    """Over the dates of `track`, which is the run's or a part of it."""
-    returns = Records(session, [run.run_id]).returns(run.run_id)
-    stored = resume_from(session, run.run_id, run.last_date)
-    weights = stored.weights[stored.weights["weight"] != 0]
-    dates = as_days(returns["date"])
-    if not np.isin(dates, market.dates).all() or not set(weights["ticker"]) <= set(market.tickers):
-        raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
-    market = market.judged_at(market.position(run.first_rebalance))
-    require_needs(market, spec := run.spec.runnable)
-    chosen, by_signal = np.isin(dates, track.dates), pd.DataFrame(columns=["signal", "active_score", "contribution"])
-    gap = return_gap(market, _held_days(stored.book(market, spec, REAL), dates), returns, chosen)
-    if names := _bet_on(spec):
-        days = _held_days(stored.book(market, spec, REAL), dates[chosen])
-        by_signal = signal_gap(market, days, returns[chosen], lru_cache(1)(partial(_scores, market, spec, names)))
-    rows = np.searchsorted(market.dates, track.dates)
-    fits = regressions(track, {name: series[rows] for name, series in market.factors.items()})
-    return Attribution(track.dates[0].item(), track.dates[-1].item(), gap, fits, by_signal)
+def _scores(market: Market, spec: Spec, signals: list[str], row: int) -> pd.DataFrame:
+    """The z-scores that the rebalance on this row saw, with a row for each member and a column for each signal."""
+    members = np.flatnonzero(market.universe(spec.universe)[row])
+    sectors = None
+    if getattr(spec.objective, "neutral", None):
+        sectors = np.array(market.sectors, dtype=object)[members]
+    values = readings(market, spec, row, members)
+    return pd.DataFrame({name: z_scores(values[name].own, sectors) for name in signals}, index=members)

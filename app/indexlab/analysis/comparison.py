@@ -1,17 +1,18 @@
-"""Comparing stored runs on the dates that they share."""
+"""Testing whether stored runs really differ."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import combinations, product
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from indexlab.analysis.shared_dates import DateRange, on_shared_dates, shared_index
 from indexlab.analytics import selection, significance
 from indexlab.analytics.metrics import Track, require_metrics
 from indexlab.analytics.standings import index_label
-from indexlab.errors import InputError, listing, suggest
+from indexlab.errors import InputError, suggest
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import track_records
 from indexlab.warehouse.results.runs import Run, chosen_runs
@@ -37,96 +38,113 @@ class Tests:
     """What `compare` is asked for."""
 
     draws: int = significance.DRAWS
-    block_length: int | None = None
+    block_length: int | None = None  # None lets the number of dates decide
     seed: int = 0
     metrics: Sequence[str] = significance.USUAL
     alternative: str = "two-sided"
     with_index: bool = False
 
 
-def shared_index(runs: list[Run]) -> str:
-    if len(indices := sorted({run.index_name for run in runs})) > 1:
-        raise InputError(
-            f"These models track different indices ({listing(indices)}).", "Name models of one, or give --index."
-        )
-    return indices[0]
-
-
-def shared_tracks(
-    session: Session, runs: list[Run], first: date | None, last: date | None, least: int
-) -> dict[str, Track]:
+def compare(session: Session, runs: list[Run], asked: DateRange, tests: Tests) -> Comparison:
+    """Test these runs against each other, on the dates that they share."""
     shared_index(runs)
-    tracks = track_records.tracks_of(session, runs)
-    if empty := [name for name, track in tracks.items() if not len(track.dates)]:
-        raise InputError(
-            "no returns yet, since no rebalance has succeeded.",
-            "See the view rebalance_log.",
-            place=listing(empty),
-        )
-    begin = max(np.datetime64(first or date.min), *(track.dates[0] for track in tracks.values()))
-    end = min(np.datetime64(last or date.max), *(track.dates[-1] for track in tracks.values()))
-    shared = {name: track.between(begin, end) for name, track in tracks.items()}
-    dates = [track.dates for track in shared.values()]
-    if any(not np.array_equal(each, dates[0]) for each in dates):
-        raise InputError(
-            "These models were run on different versions of the index's calendar.", "Run `indexlab run` first."
-        )
-    if len(dates[0]) < least:
-        spans = listing((f"{name}: {track.dates[0]} to {track.dates[-1]}" for name, track in tracks.items()), 4)
-        raise InputError(
-            f"There are {len(dates[0])} shared dates, and {least} are needed ({spans}).", "Check --from and --to."
-        )
-    return shared
+    tracks = on_shared_dates(track_records.tracks_of(session, runs), asked, LEAST_DATES)
+    return compare_tracks(session, runs, tracks, tests)
 
 
-def compare(session: Session, runs: list[Run], tracks: dict[str, Track], tests: Tests) -> Comparison:
-    """Every pair of up to six models; with more, the first against each other one. Each meets the index, if asked."""
-    draws, block_length, seed = tests.draws, tests.block_length, tests.seed
+def compare_tracks(session: Session, runs: list[Run], tracks: dict[str, Track], tests: Tests) -> Comparison:
+    """Like `compare`, where the runs' tracks are at hand, and on the same dates."""
+    dates = tracks[runs[0].model].dates
+    _require_known_choices(tests)
+    block_length = _block_length(tests, len(dates))
+    _require_sound_draws(tests)
+    return Comparison(
+        first_date=dates[0].item(),
+        last_date=dates[-1].item(),
+        draws=tests.draws,
+        block_length=block_length,
+        seed=tests.seed,
+        pairs=_test_pairs(runs, tracks, tests, block_length),
+        ranking=_rank_across_index(session, runs, tracks, tests, block_length),
+        alternative=tests.alternative,
+    )
+
+
+def _require_known_choices(tests: Tests) -> None:
     require_metrics(tests.metrics, significance.STATISTICS, "--metric")
     if tests.alternative not in significance.ALTERNATIVES:
         remedy = suggest(tests.alternative, significance.ALTERNATIVES)
         raise InputError(f"'{tests.alternative}' is not known.", remedy, place="--alternative")
-    dates, names = next(iter(tracks.values())).dates, [run.model for run in runs]
-    block = significance.default_block_length(len(dates)) if block_length is None else block_length
-    longest = len(dates) // significance.LEAST_BLOCKS
-    if not 1 <= block <= longest:
-        raise InputError(
-            f"must be from 1 to {longest} for {len(dates)} shared dates.", "Change it.", place="--block-length"
-        )
-    if not 100 <= draws <= 100_000 or not 0 <= seed < 2**31:
-        raise InputError("--draws must be from 100 to 100,000, and --seed from 0 to 2,147,483,647.", "Change them.")
-    pairs = (
-        list(combinations(names, 2)) if len(names) <= _MOST_FOR_ALL_PAIRS else [(names[0], name) for name in names[1:]]
-    )
-    rivals = {index_label(runs[0].index_name, names): tracks[names[0]].of_index} if tests.with_index else {}
-    pairs += product(names, rivals)
-    table = significance.compare_pairs(tracks | rivals, pairs, draws, block, seed, tests.metrics, tests.alternative)
-    ids = {run.model: run.run_id for run in runs}
-    table = table.assign(run_id=table["model"].map(ids), baseline_run_id=table["baseline"].map(ids))
 
-    others = [run for run in chosen_runs(session, index=runs[0].index_name) if run.model not in ids]
-    rivals = {
-        name: track.between(dates[0], dates[-1]) for name, track in track_records.tracks_of(session, others).items()
-    }
-    field_of = tracks | {name: track for name, track in rivals.items() if np.array_equal(track.dates, dates)}
-    active = np.column_stack([track.net - track.benchmark for track in field_of.values()])
-    trials = np.array(
-        track_records.trial_ratios(session, runs[0].index_name, dates[0].item(), dates[-1].item()), dtype=float
+
+def _block_length(tests: Tests, date_count: int) -> int:
+    length = tests.block_length
+    if length is None:
+        length = significance.default_block_length(date_count)
+    longest = date_count // significance.LEAST_BLOCKS
+    if not 1 <= length <= longest:
+        cause = f"must be from 1 to {longest} for {date_count} shared dates."
+        raise InputError(cause, "Change it.", place="--block-length")
+    return length
+
+
+def _require_sound_draws(tests: Tests) -> None:
+    if not 100 <= tests.draws <= 100_000 or not 0 <= tests.seed < 2**31:
+        raise InputError("--draws must be from 100 to 100,000, and --seed from 0 to 2,147,483,647.", "Change them.")
+
+
+def _pairs_of(models: list[str]) -> list[tuple[str, str]]:
+    """Every pair of up to six models; with more, the first against each other one."""
+    if len(models) <= _MOST_FOR_ALL_PAIRS:
+        return list(combinations(models, 2))
+    return [(models[0], other) for other in models[1:]]
+
+
+def _test_pairs(runs: list[Run], tracks: dict[str, Track], tests: Tests, block_length: int) -> pd.DataFrame:
+    models = [run.model for run in runs]
+    pairs = _pairs_of(models)
+    if tests.with_index:
+        index = index_label(runs[0].index_name, models)
+        tracks = tracks | {index: tracks[models[0]].of_index}
+        pairs += [(model, index) for model in models]
+
+    table = significance.compare_pairs(
+        tracks,
+        pairs,
+        draws=tests.draws,
+        block=block_length,
+        seed=tests.seed,
+        tested=tests.metrics,
+        alternative=tests.alternative,
     )
-    p_values, spread = selection.confidence_set_p_values(active, draws, block, seed), active.std(axis=0, ddof=1)
-    ranking = pd.DataFrame(
-        {
-            "model": list(field_of),
-            "run_id": [(ids | {run.model: run.run_id for run in others})[name] for name in field_of],
-            "tracking_loss": np.square(active).mean(axis=0) * runs[0].periods_per_year,
-            "confidence_set_p_value": p_values,
-            "in_confidence_set": p_values > significance.LEVEL,
-            "information_ratio": active.mean(axis=0)
-            / np.where(spread > 1e-14, spread, np.nan)
-            * runs[0].periods_per_year ** 0.5,
-            "deflated_sharpe": [selection.deflated_sharpe(each, trials) for each in active.T],
-            "trials": len(trials),
-        }
+    run_ids = {run.model: run.run_id for run in runs}
+    table["run_id"] = table["model"].map(run_ids)
+    table["baseline_run_id"] = table["baseline"].map(run_ids)
+    return table
+
+
+def _rank_across_index(
+    session: Session, runs: list[Run], tracks: dict[str, Track], tests: Tests, block_length: int
+) -> pd.DataFrame:
+    """Rank these runs among all the index's active models that have the same dates."""
+    index = runs[0].index_name
+    dates = tracks[runs[0].model].dates
+    others = [run for run in chosen_runs(session, index=index) if run.model not in tracks]
+
+    ranked = dict(tracks)
+    for model, whole_track in track_records.tracks_of(session, others).items():
+        track = whole_track.between(dates[0], dates[-1])
+        if np.array_equal(track.dates, dates):
+            ranked[model] = track
+
+    trial_ratios = track_records.trial_ratios(session, index, dates[0].item(), dates[-1].item())
+    ranking = selection.rank_trackers(
+        ranked,
+        trial_ratios=np.array(trial_ratios, dtype=float),
+        draws=tests.draws,
+        block=block_length,
+        seed=tests.seed,
     )
-    ranking = ranking.sort_values(["tracking_loss", "model"], ignore_index=True)
-    return Comparison(dates[0].item(), dates[-1].item(), draws, block, seed, table, ranking, tests.alternative)
+    run_ids = {run.model: run.run_id for run in runs + others}
+    ranking.insert(1, "run_id", [run_ids[model] for model in ranking["model"]])
+    return ranking

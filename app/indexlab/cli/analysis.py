@@ -1,5 +1,6 @@
-"""The commands that read results."""
+"""The commands that read results. Each imports its printer itself, so that `--help` loads no pandas."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -22,21 +23,7 @@ from indexlab.cli.shared import (
     workspace,
 )
 
-_NARROW = {
-    "baseline_value": "baseline",
-    "adjusted_p_value": "p (Holm)",
-    "p_value": "p",
-    "confidence_set_p_value": "set p",
-    "in_confidence_set": "in set",
-    "information_ratio": "IR",
-    "deflated_sharpe": "deflated Sharpe",
-    "r_squared": "R²",
-    "adjusted_r_squared": "adjusted",
-    "ic": "rank IC",
-    "t_statistic": "t",
-    "periods_ahead": "periods ahead",
-    "excess_return": "yearly excess",
-}
+_REPORT_FILE = Path("report.html")
 
 
 def signals(
@@ -50,21 +37,12 @@ def signals(
     as_format: AsFormat = Format.table,
 ) -> None:
     """Whether a signal foretells returns: its coverage, rank IC, decay and quintiles."""
+    from indexlab.reports.printouts import print_signal_report
     from indexlab.reports.terminal import tell
 
     found = workspace(context).signals(name, index, start=start, end=end, every=every, window=window)
     if as_format is Format.table:
-        say(
-            f"{name} on {index}, {found.first_date} to {found.last_date}: {len(found.periods)} periods, before costs.\n"
-            f"Coverage {found.coverage:.0%} of the members, and at least {found.periods['coverage'].min():.0%}.\n"
-            f"Rank IC {found.ic:.3f} (t = {found.t_statistic:.1f}), which "
-            f"{'is unlikely to be' if abs(found.t_statistic) >= 2 else 'could be'} luck.\n"
-            f"Top less bottom quintile {found.spread:.2%} a year (t = {found.spread_t_statistic:.1f}).\n"
-            f"Its ranks correlate {found.persistence:.2f} from one period to the next; the lower, the more trading.\n"
-        )
-        emit(found.decay, as_format, title="Decay: against the return of one later period", labels=_NARROW)
-        say("")
-        emit(found.quintiles, as_format, title="Quintiles, lowest values first, equally weighted", labels=_NARROW)
+        print_signal_report(name, index, found)
     else:
         emit(found.periods, as_format)
     for warning in found.warnings:
@@ -72,21 +50,33 @@ def signals(
 
 
 def leaderboard(
-    context: typer.Context, models: ModelGlobs = None, index: OfIndex = None, start: From = None, end: To = None,
-    metrics: Metrics = None, with_index: WithIndex = False,
+    context: typer.Context,
+    models: ModelGlobs = None,
+    index: OfIndex = None,
+    start: From = None,
+    end: To = None,
+    metrics: Metrics = None,
+    with_index: WithIndex = False,
     live: Annotated[bool, typer.Option("--live", help="Each model over the dates since it was registered.")] = False,
     yearly: Annotated[bool, typer.Option("--yearly", help="A row for each calendar year.")] = False,
     as_format: AsFormat = Format.table,
-) -> None:  # fmt: skip
+) -> None:
     """The headline metrics, over the dates that each index's models share."""
     from indexlab.reports.terminal import print_leaderboard, tell
 
     space = workspace(context)
     board = space.leaderboard(
-        models, index=index, start=start, end=end, metrics=metrics, with_index=with_index, live=live, yearly=yearly
+        models,
+        index=index,
+        start=start,
+        end=end,
+        metrics=metrics,
+        with_index=with_index,
+        live=live,
+        yearly=yearly,
     )
     if as_format is Format.table:
-        print_leaderboard(board, metrics, "live" if live else "yearly" if yearly else None)
+        print_leaderboard(board, metrics, live=live, yearly=yearly)
     else:
         emit(board, as_format)
     if board.empty:
@@ -112,10 +102,10 @@ def compare(
     as_format: AsFormat = Format.table,
 ) -> None:
     """Test whether models really differ, allowing for all that were tried."""
-    from indexlab.reports.readable import readable_pairs
+    from indexlab.reports.printouts import print_comparison
 
     space = workspace(context)
-    found = space.compare(
+    comparison = space.compare(
         models,
         start=start,
         end=end,
@@ -127,57 +117,34 @@ def compare(
         with_index=with_index,
     )
     if as_format is Format.table:
-        say(
-            f"{found.first_date} to {found.last_date}, net of costs; "
-            f"{found.draws:,} draws in blocks of {found.block_length}; 95% "
-            f"intervals{'' if alternative == 'two-sided' else f'; p is one-sided, for {alternative}'}.\n"
-        )
-        for (model, baseline), rows in readable_pairs(found.pairs).groupby(["model", "baseline"], sort=False):
-            emit(
-                rows.drop(columns=["model", "baseline"]), as_format, title=f"{model} against {baseline}", labels=_NARROW
-            )
-            say("")
-        title = (
-            "Across the index: who cannot be told from the closest tracker, and whose IR beats luck in "
-            f"{found.ranking['trials'][0]} trials"
-        )
-        emit(found.ranking.drop(columns=["run_id", "tracking_loss", "trials"]), as_format, title=title, labels=_NARROW)
+        print_comparison(comparison)
     else:
-        emit(found.pairs, as_format)
-    warn_about(space, sorted({*found.pairs["model"], *found.pairs["baseline"]}))
+        emit(comparison.pairs, as_format)
+    compared = {*comparison.pairs["model"], *comparison.pairs["baseline"]}
+    warn_about(space, sorted(compared))
 
 
 def attribution(
-    context: typer.Context, model: OneModel, start: From = None, end: To = None, as_format: AsFormat = Format.table
+    context: typer.Context,
+    model: OneModel,
+    start: From = None,
+    end: To = None,
+    as_format: AsFormat = Format.table,
 ) -> None:
     """Split a model's gap to the index by cause, and regress it on factors."""
     import pandas as pd
 
-    from indexlab.reports.readable import readable_regressions
+    from indexlab.reports.printouts import print_attribution
 
     space = workspace(context)
     found = space.attribution(model, start=start, end=end)
     if as_format is Format.table:
-        emit(
-            found.parts, as_format, title=f"Cumulative return less the index's, {found.first_date} to {found.last_date}"
-        )
-        sectors = found.gap.dropna().pivot(index="sector", columns="part", values="contribution")
-        if len(sectors) > 1 and sectors.to_numpy().any():
-            say("")
-            emit(sectors.reset_index(), as_format, title="By sector")
-        if len(found.signals):
-            say("")
-            emit(found.signals, as_format, title="By signal: the mean bet in z-scores, and what it earned")
-        say("")
-        title = "Regressions: alpha is yearly, and Newey–West t-statistics are in brackets"
-        emit(readable_regressions(found.regressions), as_format, title=title, labels=_NARROW)
+        print_attribution(found)
     else:
-        emit(
-            pd.concat(
-                [found.gap, found.regressions, *([found.signals] if len(found.signals) else [])], ignore_index=True
-            ),
-            as_format,
-        )
+        tables = [found.gap, found.regressions]
+        if len(found.signals):
+            tables.append(found.signals)
+        emit(pd.concat(tables, ignore_index=True), as_format)
     warn_about(space, [model])
 
 
@@ -187,16 +154,15 @@ def report(
         list[str] | None,
         typer.Argument(metavar="[MODEL]...", help="Names or globs; by default all.", autocompletion=model_names),
     ] = None,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = Path(
-        "report.html"
-    ),
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = _REPORT_FILE,
     index: OfIndex = None,
     start: From = None,
     end: To = None,
     with_index: WithIndex = False,
 ) -> None:
     """Write one offline HTML file: tonight's events, the models compared, and each in detail."""
-    say(str(workspace(context).report(models, output, index=index, start=start, end=end, with_index=with_index)))
+    written = workspace(context).report(models, output, index=index, start=start, end=end, with_index=with_index)
+    say(str(written))
 
 
 def sql(
@@ -211,9 +177,9 @@ def sql(
     as_format: AsFormat = Format.table,
 ) -> None:
     """Query the warehouse, read-only. `SHOW TABLES` lists the views."""
-    import sys
-
-    table = workspace(context).sql(sys.stdin.read() if query == "-" else query, known_at=known_at)
+    if query == "-":
+        query = sys.stdin.read()
+    table = workspace(context).sql(query, known_at=known_at)
     if output:
         from indexlab.reports.files import write_table
 

@@ -1,4 +1,4 @@
-"""What the commands have in common."""
+"""What the commands have in common. Whatever loads pandas is imported where it is used, so that `--help` is quick."""
 
 import re
 import sys
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
     from indexlab.workspace import Workspace
 
+_NEEDS_NO_QUOTES = re.compile(r"[\w.=+-]+")  # in a shell
+
 
 class Format(StrEnum):
     table = "table"
@@ -24,8 +26,9 @@ def model_names(ctx: typer.Context, incomplete: str) -> list[str]:
     from indexlab.warehouse.database import Warehouse
     from indexlab.workspace import Workspace
 
-    names = Warehouse(Workspace(ctx.find_root().params.get("home")).path).model_names()
-    return [name for name in names if name.startswith(incomplete) and re.fullmatch(r"[\w.=+-]+", name)]
+    home = ctx.find_root().params.get("home")
+    names = Warehouse(Workspace(home).path).model_names()
+    return [name for name in names if name.startswith(incomplete) and _NEEDS_NO_QUOTES.fullmatch(name)]
 
 
 AsFormat = Annotated[Format, typer.Option("--format", help="csv and json keep every digit, as decimals.")]
@@ -62,12 +65,13 @@ def workspace(context: typer.Context) -> "Workspace":
 
 
 def say(text: str) -> None:
-    from indexlab.reports.terminal import printable
+    from indexlab.reports import terminal
 
-    print(printable(text))
+    terminal.say(text)
 
 
 def emit(table: "pd.DataFrame", as_format: Format, **style: Any) -> None:
+    """Print a table in the format that was asked for. `style` goes to `print_table`."""
     if as_format is Format.table:
         from indexlab.reports.terminal import print_table
 

@@ -1,1 +1,1 @@
-"""Stored results as people read them: tables, files, comparisons, orders, and the HTML report."""
+"""Results as people read them: terminal tables, files and HTML. It draws what it is given, and reads nothing."""

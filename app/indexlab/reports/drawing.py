@@ -1,6 +1,6 @@
 """Charts drawn as SVG, for a page that must be small and run no script."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from html import escape
 from itertools import pairwise
@@ -8,56 +8,85 @@ from itertools import pairwise
 import numpy as np
 
 from indexlab.arrays import Vector, as_days
+from indexlab.reports.axes import Axis, category_axis, date_axis, value_axis
 from indexlab.reports.charts import Chart, Trace
 
-_WIDTH, _HEIGHT = 620, 300
-_RIGHT, _TOP = _WIDTH - 12, 26
-_GRID, _INK = "#e8ebef", "#566170"
+# Lengths are in pixels.
+_WIDTH = 620
+_HEIGHT = 300
+_RIGHT = _WIDTH - 12
+_TOP = 26
+_LETTER = 6.4  # its mean width
+_WIDEST_BARS = 60  # of one date or category, together
+_GRID = "#e8ebef"
+_INK = "#566170"
 _SHADES = 8  # of a heat map, on each side of zero
 _MOST_MARKERS = 40
-_LETTER = 6.4  # its mean width
+_MOST_LEVEL_LABELS = 8
 
 
 @dataclass(frozen=True)
-class _Axis:
-    place: Callable[[Vector], Vector]  # from values to pixels
-    ticks: list[tuple[float, str]]  # pixel, and label as markup
+class _Frame:
+    """The edges of the plot that depend on its labels."""
+
+    left: int
+    bottom: int
+    has_tilted_labels: bool
 
 
 def svg(chart: Chart) -> str:
     """A chart's own texts are markup already, but for its titles."""
-    first, is_dated = chart.traces[0], chart.x_title == "Date"
-    is_map, tilted = first["type"] == "heatmap", not is_dated and len(first["x"]) > 8
-    left = 16 + round(_LETTER * min(max(map(len, first["y"])), 26)) if is_map else 62
-    bottom = _HEIGHT - (58 if tilted else 24)
-    xs = [as_days(each["x"]).astype(float) if is_dated else np.arange(float(len(each["x"]))) for each in chart.traces]
-    room = float(np.median(np.diff(xs[0]))) if first["type"] != "scatter" and len(xs[0]) > 1 else 0.0  # for a last bar
-    across = _dates(np.concatenate([*xs, xs[0][-1:] + room]), left) if is_dated else _categories(first["x"], left)
-    if is_map:
-        marks = list(_heat_map(first, across.place(xs[0]), left, bottom))
+    frame = _frame(chart)
+    x_values = [_x_values(chart, trace) for trace in chart.traces]
+    across = _x_axis(chart, x_values, frame)
+    x_pixels = [across.place(values) for values in x_values]
+
+    marks: list[str] = []
+    if _is_heat_map(chart):
+        marks += _heat_map(chart.traces[0], x_pixels[0], frame)
     else:
-        upward = _values(chart, bottom)
-        marks = [
-            f'<path d="M{left} {at:.0f}H{_RIGHT}" stroke="{_GRID}"/>{_label(left - 6, at + 4, label, "end")}'
-            for at, label in upward.ticks
-        ]
-        marks.append(_label(13, (_TOP + bottom) / 2, escape(chart.y_title), "middle", -90))
-        for number, (trace, x) in enumerate(zip(chart.traces, xs, strict=True)):
-            x, y = across.place(x), upward.place(np.asarray(trace["y"], dtype=float))
-            zero = float(upward.place(np.zeros(1))[0])
-            marks.append(_bars(chart, number, x, y, zero) if trace["type"] == "bar" else _line(trace, x, y))
-    marks += [
-        _label(at, bottom + 16, label, *(("end", -45) if tilted else ("middle", 0))) for at, label in across.ticks
-    ]
-    for shape in chart.layout.get("shapes", ()):
-        at = min(float(across.place(as_days([shape["x0"]]).astype(float))[0]), _RIGHT)
-        marks.append(f'<path d="M{at:.0f} {_TOP}V{bottom}" stroke="{_INK}" stroke-dasharray="2 3"/>')
-        marks.append(_label(at - 3, _TOP + 10, "live", "end"))
-    marks += _legend(chart, left) if chart.legend else ()
-    frame = (
+        marks += _plot(chart, x_pixels, frame)
+    marks += _x_labels(across, frame)
+    marks += _live_marks(chart, across, frame)
+    if chart.legend:
+        marks += _legend(chart, frame.left)
+    attributes = (
         f'viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(chart.title)}" font-size="12" fill="{_INK}"'
     )
-    return f"<svg {frame}>{''.join(marks)}</svg>"
+    return f"<svg {attributes}>{''.join(marks)}</svg>"
+
+
+def _is_heat_map(chart: Chart) -> bool:
+    return chart.traces[0]["type"] == "heatmap"
+
+
+def _frame(chart: Chart) -> _Frame:
+    first = chart.traces[0]
+    left = 62
+    if _is_heat_map(chart):
+        letters = min(max(map(len, first["y"])), 26)
+        left = 16 + round(_LETTER * letters)
+    is_tilted = not chart.is_over_dates and len(first["x"]) > _MOST_LEVEL_LABELS
+    label_height = 58 if is_tilted else 24
+    return _Frame(left, bottom=_HEIGHT - label_height, has_tilted_labels=is_tilted)
+
+
+def _x_values(chart: Chart, trace: Trace) -> Vector:
+    if chart.is_over_dates:
+        return as_days(trace["x"]).astype(float)
+    return np.arange(float(len(trace["x"])))
+
+
+def _x_axis(chart: Chart, x_values: list[Vector], frame: _Frame) -> Axis:
+    first = chart.traces[0]
+    if not chart.is_over_dates:
+        return category_axis(first["x"], frame.left, _RIGHT)
+    days = np.concatenate(x_values)
+    if first["type"] != "scatter" and len(x_values[0]) > 1:
+        # The last bar or cell needs as much room as the others.
+        usual_spacing = np.median(np.diff(x_values[0]))
+        days = np.append(days, x_values[0][-1] + usual_spacing)
+    return date_axis(days, frame.left + 4, _RIGHT - 4)
 
 
 def _label(x: float, y: float, markup: str, anchor: str = "start", turn: int = 0) -> str:
@@ -65,109 +94,133 @@ def _label(x: float, y: float, markup: str, anchor: str = "start", turn: int = 0
     return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}"{turned}>{markup}</text>'
 
 
-def _between(low: float, high: float, start: float, end: float) -> Callable[[Vector], Vector]:
-    return lambda values: start + (values - low) * ((end - start) / (high - low))
+def _x_labels(across: Axis, frame: _Frame) -> Iterator[str]:
+    y = frame.bottom + 16
+    for x, label in across.ticks:
+        if frame.has_tilted_labels:
+            yield _label(x, y, label, "end", turn=-45)
+        else:
+            yield _label(x, y, label, "middle")
 
 
-def _dates(days: Vector, left: int) -> _Axis:
-    low, high = float(days.min()) - 1, float(days.max()) + 1
-    place, unit = (
-        _between(low, high, left + 4, _RIGHT - 4),
-        "Y" if high - low > 900 else "M" if high - low > 75 else "D",
-    )
-    ends = as_days([int(low), int(high)]).astype(f"datetime64[{unit}]")
-    ticks = np.arange(ends[0] + 1, ends[1] + 1)
-    ticks = ticks[:: -(-len(ticks) // (9 if unit == "Y" else 6))]
-    return _Axis(place, list(zip(place(as_days(ticks).astype(float)), map(str, ticks), strict=True)))
+def _live_marks(chart: Chart, across: Axis, frame: _Frame) -> Iterator[str]:
+    for shape in chart.layout.get("shapes", ()):
+        day = np.datetime64(shape["x0"], "D").astype(float)
+        x = min(across.pixel(day), _RIGHT)
+        yield f'<path d="M{x:.0f} {_TOP}V{frame.bottom}" stroke="{_INK}" stroke-dasharray="2 3"/>'
+        yield _label(x - 3, _TOP + 10, "live", "end")
 
 
-def _categories(names: list[str], left: int) -> _Axis:
-    place = _between(-0.5, len(names) - 0.5, left, _RIGHT)
-    return _Axis(place, list(zip(place(np.arange(float(len(names)))), names, strict=True))[:: 1 + len(names) // 30])
-
-
-def _values(chart: Chart, bottom: int) -> _Axis:
-    axis, values = (
-        chart.layout.get("yaxis", {}),
-        np.concatenate([np.asarray(each["y"], float) for each in chart.traces]),
-    )
-    is_log = axis.get("type") == "log"
-    from_zero = axis.get("rangemode") == "tozero" or chart.traces[0]["type"] == "bar"
-    values = np.append(values[np.isfinite(values)], [0.0] * from_zero)
-    values = np.log10(values) if is_log else values
-    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
-    rough = (high - low if high - low > 1e-8 else abs(high) or 0.01) / 6
-    power = 10 ** np.floor(np.log10(rough))
-    step = max(float(power * next(each for each in (1, 2, 5, 10) if each * power >= rough)), float(is_log))
-    first = np.floor(low / step + 1e-9)
-    ticks = step * np.arange(first, max(np.ceil(high / step - 1e-9), first + 1) + 1) + 0.0
-    linear = _between(ticks[0], ticks[-1], bottom, _TOP)
-    scale, sign = (100, "%") if chart.y_format.endswith("%") else (1, "")
-    labels = [f"{scale * each:.6g}{sign}" for each in (10**ticks if is_log else ticks)]
-    place = (lambda each: linear(np.log10(np.maximum(each, 1e-300)))) if is_log else linear
-    return _Axis(place, list(zip(linear(ticks), labels, strict=True)))
+def _legend(chart: Chart, x: float) -> Iterator[str]:
+    for trace in chart.traces:
+        yield f'<path d="M{x:.0f} 10h18" stroke="{_colour(trace)}" stroke-width="3"/>'
+        yield _label(x + 23, 14, trace["name"])
+        x += 40 + _LETTER * len(trace["name"])
 
 
 def _colour(trace: Trace) -> str:
-    return (trace.get("line") or trace["marker"])["color"]
+    style = trace.get("line") or trace["marker"]
+    return style["color"]
+
+
+def _plot(chart: Chart, x_pixels: list[Vector], frame: _Frame) -> Iterator[str]:
+    """Lines or bars, over a grid of values."""
+    upward = value_axis(chart, frame.bottom, _TOP)
+    for level, label in upward.ticks:
+        yield f'<path d="M{frame.left} {level:.0f}H{_RIGHT}" stroke="{_GRID}"/>'
+        yield _label(frame.left - 6, level + 4, label, "end")
+    yield _label(13, (_TOP + frame.bottom) / 2, escape(chart.y_title), "middle", turn=-90)
+
+    for number, trace in enumerate(chart.traces):
+        x = x_pixels[number]
+        y = upward.place(np.asarray(trace["y"], dtype=float))
+        if trace["type"] == "bar":
+            yield _bars(chart, number, x, y, zero=upward.pixel(0))
+        else:
+            yield _line(trace, x, y)
+
+
+def _line(trace: Trace, x: Vector, y: Vector) -> str:
+    is_known = np.isfinite(y)
+    if not is_known.any():
+        return ""
+    x = x[is_known]
+    y = y[is_known]
+    colour = _colour(trace)
+
+    markers = ""
+    if len(x) <= _MOST_MARKERS:
+        dots = "".join(f"M{across:.0f} {down:.0f}h0" for across, down in zip(x, y, strict=True))
+        markers = f'<path d="{dots}" stroke="{colour}" stroke-width="4" stroke-linecap="round"/>'
+    if trace["line"].get("shape") == "hv":  # steps
+        x = np.repeat(x, 2)[1:]
+        y = np.repeat(y, 2)[:-1]
+    if len(x) > 2 * _WIDTH:
+        x, y = _thinned(x, y)
+    style = f'fill="none" stroke="{colour}" stroke-width="1.3" stroke-linejoin="round"'
+    return f'<path class="trace" d="{_path_through(x, y)}" {style}/>{markers}'
 
 
 def _thinned(x: Vector, y: Vector) -> tuple[Vector, Vector]:
     """The ends, and each column of pixels' lowest and highest point, so that no spike is lost. `x` rises."""
-    starts = np.flatnonzero(np.diff(np.round(x), prepend=-np.inf))
-    sizes, kept = np.diff(starts, append=len(x)), np.zeros(len(x), dtype=bool)
+    column_starts = np.flatnonzero(np.diff(np.round(x), prepend=-np.inf))
+    column_sizes = np.diff(column_starts, append=len(x))
+    is_kept = np.zeros(len(x), dtype=bool)
     for extreme in (np.minimum, np.maximum):
-        reached = np.flatnonzero(y == np.repeat(extreme.reduceat(y, starts), sizes))
-        kept[reached[np.searchsorted(reached, starts)]] = True
-    kept[[0, -1]] = True
-    return x[kept], y[kept]
+        of_column = np.repeat(extreme.reduceat(y, column_starts), column_sizes)
+        reaching = np.flatnonzero(y == of_column)
+        first_in_column = reaching[np.searchsorted(reaching, column_starts)]
+        is_kept[first_in_column] = True
+    is_kept[[0, -1]] = True
+    return x[is_kept], y[is_kept]
 
 
-def _line(trace: Trace, x: Vector, y: Vector) -> str:
-    if not (known := np.isfinite(y)).any():
-        return ""
-    x, y, colour = x[known], y[known], _colour(trace)
-    dots = "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x, y, strict=True)) if len(x) <= _MOST_MARKERS else ""
-    if trace["line"].get("shape") == "hv":
-        x, y = np.repeat(x, 2)[1:], np.repeat(y, 2)[:-1]
-    if len(x) > 2 * _WIDTH:
-        x, y = _thinned(x, y)
-    moves = np.diff(np.round(np.c_[x, y]).astype(int), axis=0, prepend=0)
-    moves = moves[moves.any(axis=1)].ravel().tolist()
-    path = f"M{moves[0]} {moves[1]}" + ("l" + " ".join(map(str, moves[2:])) if moves[2:] else "")
-    markers = f'<path d="{dots}" stroke="{colour}" stroke-width="4" stroke-linecap="round"/>' if dots else ""
-    style = f'fill="none" stroke="{colour}" stroke-width="1.3" stroke-linejoin="round"'
-    return f'<path class="trace" d="{path}" {style}/>{markers}'
+def _path_through(x: Vector, y: Vector) -> str:
+    """Each point is given as a move from the last one, which takes fewer digits."""
+    points = np.round(np.c_[x, y]).astype(int)
+    moves = np.diff(points, axis=0, prepend=0)
+    start_x, start_y, *onward = moves[moves.any(axis=1)].ravel().tolist()
+    path = f"M{start_x} {start_y}"
+    if onward:
+        path += "l" + " ".join(map(str, onward))
+    return path
 
 
 def _bars(chart: Chart, number: int, x: Vector, y: Vector, zero: float) -> str:
+    """The bars of the trace with this number, which stand beside those of the chart's others."""
     count = len(chart.traces)
-    width = max(0.8 * min(float(np.median(np.diff(x))) if len(x) > 1 else 60, 60) / count, 0.6)
-    tops = np.c_[x + (number - (count - 1) / 2) * width, y][np.isfinite(y)]
-    path = "".join(f"M{a:.1f} {zero:.0f}V{b:.0f}" for a, b in tops.tolist())
+    room = float(_WIDEST_BARS)
+    if len(x) > 1:
+        room = min(float(np.median(np.diff(x))), room)
+    width = max(0.8 * room / count, 0.6)
+    offset = (number - (count - 1) / 2) * width
+    tops = np.c_[x + offset, y][np.isfinite(y)]
+    path = "".join(f"M{middle:.1f} {zero:.0f}V{top:.0f}" for middle, top in tops.tolist())
     return f'<path class="trace" d="{path}" stroke="{_colour(chart.traces[number])}" stroke-width="{width:.1f}"/>'
 
 
-def _heat_map(trace: Trace, x: Vector, left: int, bottom: int) -> Iterator[str]:
+def _heat_map(trace: Trace, x: Vector, frame: _Frame) -> Iterator[str]:
     """A cell lasts until the next one. Neighbours of one shade are one stroke."""
-    values, height = np.asarray(trace["z"], dtype=float), (bottom - _TOP) / len(trace["y"])
-    largest, edges = float(np.abs(values).max()) or 1.0, np.round(np.append(x, _RIGHT)).astype(int).tolist()
-    strokes: dict[int, list[str]] = {}
-    for row, shades in enumerate(np.round(values / largest * _SHADES).astype(int)):
-        middle, starts = _TOP + (row + 0.5) * height, [0, *(np.flatnonzero(np.diff(shades)) + 1).tolist(), len(shades)]
-        for begin, end in pairwise(starts):
-            strokes.setdefault(int(shades[begin]), []).append(f"M{edges[begin]} {middle:.0f}H{edges[end]}")
-        if height >= 10:
-            yield _label(left - 6, middle + 4, trace["y"][row], "end")
-    (_, below), _, (_, above) = trace["colorscale"]
+    values = np.asarray(trace["z"], dtype=float)
+    largest = float(np.abs(values).max()) or 1.0
+    shades = np.round(values / largest * _SHADES).astype(int)
+    edges = np.round(np.append(x, _RIGHT)).astype(int).tolist()
+    row_height = (frame.bottom - _TOP) / len(trace["y"])
+
+    strokes: dict[int, list[str]] = {}  # by shade
+    for row, row_shades in enumerate(shades):
+        y = _TOP + (row + 0.5) * row_height
+        changes = (np.flatnonzero(np.diff(row_shades)) + 1).tolist()
+        for begin, end in pairwise([0, *changes, len(row_shades)]):
+            stroke = f"M{edges[begin]} {y:.0f}H{edges[end]}"
+            strokes.setdefault(int(row_shades[begin]), []).append(stroke)
+        if row_height >= 10:
+            yield _label(frame.left - 6, y + 4, trace["y"][row], "end")
+
+    strokes.pop(0, None)
+    colours = dict(trace["colorscale"])
     for shade, paths in strokes.items():
-        style = f'stroke="{above if shade > 0 else below}" opacity="{abs(shade) / _SHADES}"'
-        yield f'<path class="trace" d="{"".join(paths)}" {style} stroke-width="{0.92 * height:.1f}"/>' if shade else ""
-    yield _label(left, 14, f"Blue is above zero and red below; the deepest is {largest:.1%}.")
-
-
-def _legend(chart: Chart, at: float) -> Iterator[str]:
-    for trace in chart.traces:
-        yield f'<path d="M{at:.0f} 10h18" stroke="{_colour(trace)}" stroke-width="3"/>'
-        yield _label(at + 23, 14, trace["name"])
-        at += 40 + _LETTER * len(trace["name"])
+        colour = colours[1] if shade > 0 else colours[0]
+        style = f'stroke="{colour}" opacity="{abs(shade) / _SHADES}" stroke-width="{0.92 * row_height:.1f}"'
+        yield f'<path class="trace" d="{"".join(paths)}" {style}/>'
+    yield _label(frame.left, 14, f"Blue is above zero and red below; the deepest is {largest:.1%}.")

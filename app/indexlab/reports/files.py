@@ -13,63 +13,77 @@ import pyarrow.compute as pc
 from indexlab.arrays import as_days
 from indexlab.errors import InputError
 
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 TABLE_ENDINGS = (".csv", ".json", ".parquet")
-
-
-def _inert(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA) else value
-
-
-def _is_day(column: pd.Series) -> bool:
-    if not pd.api.types.is_datetime64_dtype(column):
-        return False
-    times = column.to_numpy()
-    return bool(((times == as_days(times)) | np.isnat(times)).all())
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NEED_QUOTES = ',;"\r\n\t'
 
 
 def csv_text(table: pd.DataFrame) -> str:
     """Arrow writes the numbers, with every digit and ten times faster than pandas."""
-    cells = []
-    for _, column in table.items():
-        if _is_day(column):
-            values = pa.array(column).cast(pa.date32())
-        elif pd.api.types.is_numeric_dtype(column):
-            values = pa.array(column)
-        else:
-            codes, distinct = pd.factorize(column if column.dtype != object else column.map(str, na_action="ignore"))
-            values = pa.array([_quoted(each) for each in distinct], pa.string()).take(pa.array(codes, mask=codes < 0))
-        cells.append(values.cast(pa.string()))
-    lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace").to_pylist() if cells else []
-    return "\n".join([",".join(map(_quoted, table.columns)), *lines, ""])
+    header = ",".join(map(_csv_cell, table.columns))
+    columns = [_csv_column(column) for _, column in table.items()]
+    rows = []
+    if columns:
+        rows = pc.binary_join_element_wise(*columns, ",", null_handling="replace").to_pylist()
+    return "\n".join([header, *rows, ""])
+
+
+def _csv_column(column: pd.Series) -> pa.Array:
+    if _holds_days(column):
+        return pa.array(column).cast(pa.date32()).cast(pa.string())
+    if pd.api.types.is_numeric_dtype(column):
+        return pa.array(column).cast(pa.string())
+    if column.dtype == object:  # it may hold lists, which cannot be hashed
+        column = column.map(str, na_action="ignore")
+    # Texts repeat, so each is quoted only once.
+    codes, distinct = pd.factorize(column)
+    cells = pa.array([_csv_cell(value) for value in distinct], pa.string())
+    return cells.take(pa.array(codes, mask=codes < 0))
+
+
+def _csv_cell(value: object) -> str:
+    text = str(value)
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        text = f"'{text}"
+    if any(mark in text for mark in _NEED_QUOTES):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _holds_days(column: pd.Series) -> bool:
+    if not pd.api.types.is_datetime64_dtype(column):
+        return False
+    times = column.to_numpy()
+    is_midnight = times == as_days(times)
+    return bool((is_midnight | np.isnat(times)).all())
 
 
 def csv_grown(table: pd.DataFrame, earlier: bytes) -> bytes:
     """The CSV of a table that only grows. If `earlier` has its header and ends with its row, the rest is added."""
-    if 0 < (rows := earlier.count(b"\n") - 1) <= len(table):
-        header, last, rest = csv_text(table.iloc[rows - 1 :]).encode().split(b"\n", 2)
-        if earlier.startswith(header + b"\n") and earlier.endswith(b"\n" + last + b"\n"):
-            return earlier + rest
+    earlier_rows = earlier.count(b"\n") - 1
+    if 0 < earlier_rows <= len(table):
+        from_last_row = csv_text(table.iloc[earlier_rows - 1 :]).encode()
+        header, last_row, new_rows = from_last_row.split(b"\n", 2)
+        if earlier.startswith(header + b"\n") and earlier.endswith(b"\n" + last_row + b"\n"):
+            return earlier + new_rows
     return csv_text(table).encode()
 
 
-def _quoted(value: object) -> str:
-    text = str(_inert(value))
-    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;"\r\n\t') else text
-
-
 def json_text(table: pd.DataFrame) -> str:
-    days = {name: column.dt.strftime("%Y-%m-%d") for name, column in table.items() if _is_day(column)}
-    table = table.assign(**days).replace([float("inf"), float("-inf")], None).astype(object)
-    records = table.where(table.notna(), None).to_dict("records")
-    return (
-        json.dumps(records, indent=1, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value))
-        + "\n"
-    )
+    """A list of rows. JSON has no infinity and no NaN, so both are null."""
+    days = {name: column.dt.strftime("%Y-%m-%d") for name, column in table.items() if _holds_days(column)}
+    table = table.assign(**days)
+    table = table.replace([np.inf, -np.inf], None).astype(object)
+    rows = table.where(table.notna(), None).to_dict("records")
+    return json.dumps(rows, indent=1, default=_as_json) + "\n"
+
+
+def _as_json(value: object) -> object:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def write_file(path: Path, content: bytes) -> None:
-    """Whole or not at all."""
+    """Write it whole or not at all."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         partial.write_bytes(content)
@@ -81,13 +95,18 @@ def write_file(path: Path, content: bytes) -> None:
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    ending = path.suffix.lower()
-    if ending not in TABLE_ENDINGS:
-        raise InputError("its ending says no format.", f"The name must end in {', '.join(TABLE_ENDINGS)}.", place=path)
-    if ending == ".parquet":
-        write_file(path, table.to_parquet(index=False))
-    else:
-        write_file(path, (csv_text(table) if ending == ".csv" else json_text(table)).encode())
+    """Write it in the format that the path's ending names."""
+    match path.suffix.lower():
+        case ".csv":
+            content = csv_text(table).encode()
+        case ".json":
+            content = json_text(table).encode()
+        case ".parquet":
+            content = table.to_parquet(index=False)
+        case _:
+            remedy = f"The name must end in {', '.join(TABLE_ENDINGS)}."
+            raise InputError("its ending says no format.", remedy, place=path)
+    write_file(path, content)
 
 
 def require_html(path: str | PathLike[str]) -> None:

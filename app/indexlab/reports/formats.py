@@ -35,9 +35,14 @@ def show(name: str, value: object) -> str:
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, float | np.floating):
-        if is_percent(name):
-            return f"{value:z.2%}"
-        if name in _DECIMALS:
-            return f"{value:z,.{_DECIMALS[name]}f}"
-        return f"{value:z.{4 if name and abs(float(value)) < 1e3 else 10}g}"
+        return _number(name, float(value))
     return str(value)
+
+
+def _number(name: str, value: float) -> str:
+    if is_percent(name):
+        return f"{value:z.2%}"
+    if name in _DECIMALS:
+        return f"{value:z,.{_DECIMALS[name]}f}"
+    digits = 4 if name and abs(value) < 1000 else 10
+    return f"{value:z.{digits}g}"

@@ -2,17 +2,22 @@
 
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup, escape
 
 from indexlab.reports.charts import Chart
 from indexlab.reports.drawing import svg
 from indexlab.reports.formats import show
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
 
 _STYLES = {"message": "prose", "detail": "prose", "largest_trades": "prose", "outcome": "state", "state": "state"}
 
@@ -30,17 +35,20 @@ class Sheet:
     note: str
     header: list[Column]
     rows: list[list[str]]
-    most: int = 0  # the rows that are shown until the reader asks for all
+    most: int = 0  # the rows that are shown until the reader asks for all; 0 shows all
 
     @classmethod
     def of(
-        cls, title: str, table: pd.DataFrame, note: str = "", most: int = 0, labels: dict[str, str] | None = None
-    ) -> "Sheet":
-        styles = _STYLES | dict.fromkeys((*table.select_dtypes("number"), *table.attrs.get("numeric", ())), "number")
-        header = [Column((labels or {}).get(name, name.replace("_", " ")), styles.get(name, "")) for name in table]
-        rows = [
-            [show(name, value) for name, value in zip(table, row, strict=True)] for row in table.itertuples(index=False)
-        ]
+        cls, title: str, table: pd.DataFrame, note: str = "", *, most: int = 0, labels: Mapping[str, str] | None = None
+    ) -> Self:
+        """Each column is shown as its name suggests. `attrs["numeric"]` may name those that hold numbers as text."""
+        labels = labels or {}
+        numeric = {*table.select_dtypes("number"), *table.attrs.get("numeric", ())}
+        header = []
+        for name in table:
+            style = "number" if name in numeric else _STYLES.get(name, "")
+            header.append(Column(labels.get(name, name.replace("_", " ")), style))
+        rows = [list(map(show, table.columns, row)) for row in table.itertuples(index=False)]
         return cls(title, note, header, rows, most)
 
     @property
@@ -59,15 +67,28 @@ class Section:
     is_folded: bool = False
 
 
-def _plain(value: np.ndarray) -> list[Any]:
-    if value.dtype.kind == "M":
-        return np.datetime_as_string(value).tolist()
-    return np.where(np.isfinite(value), np.round(value, 9), None).tolist()  # type: ignore[call-overload]
+def render(template: str, *, scripted: bool = True, **parts: object) -> bytes:
+    """Fill a template. plotly.js draws the charts of a scripted page; another has them as SVG."""
+    draw = _for_plotly if scripted else svg
+    html = _templates().get_template(template).render(scripted=scripted, draw=draw, **parts)
+    page = html.lstrip().encode()
+    if not scripted:
+        return page
+    # Put in last, since 5 MB of text would take the template longer than all the rest.
+    plotly = files("plotly") / "package_data" / "plotly.min.js"
+    return page.replace(b"<!--plotly-->", plotly.read_bytes())
 
 
 def script_json(value: object) -> str:
-    """In which no name can close the script."""
-    return json.dumps(value, separators=(",", ":"), default=_plain, allow_nan=False).replace("<", "\\u003c")
+    """JSON in which no name can close the script that holds it."""
+    text = json.dumps(value, separators=(",", ":"), default=_as_list, allow_nan=False)
+    return text.replace("<", "\\u003c")
+
+
+def _as_list(array: np.ndarray) -> list[Any]:
+    if np.issubdtype(array.dtype, np.datetime64):
+        return np.datetime_as_string(array).tolist()
+    return np.where(np.isfinite(array), np.round(array, 9), None).tolist()  # type: ignore[call-overload]
 
 
 def _for_plotly(chart: Chart) -> str:
@@ -75,29 +96,21 @@ def _for_plotly(chart: Chart) -> str:
 
 
 def _with_code(message: str) -> str:
-    """A message marks its commands with backticks."""
-    from markupsafe import Markup, escape
-
+    """Set as code the commands that a message marks with backticks."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
 @cache
-def _templates() -> Any:
+def _templates() -> "Environment":
+    # Every job imports this module, and only some of them draw.
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    loader = PackageLoader("indexlab.reports")
     environment = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, auto_reload=False
+        loader=PackageLoader("indexlab.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        auto_reload=False,
     )
     environment.filters["with_code"] = _with_code
     return environment
-
-
-def render(template: str, *, scripted: bool = True, **parts: object) -> bytes:
-    """plotly.js draws the charts of a scripted page; another has them as SVG."""
-    draw = _for_plotly if scripted else svg
-    page = _templates().get_template(template).render(scripted=scripted, draw=draw, **parts).lstrip().encode()
-    if not scripted:
-        return page
-    # Put in last, since 5 MB of text would take the template longer than all the rest.
-    return page.replace(b"<!--plotly-->", (files("plotly") / "package_data" / "plotly.min.js").read_bytes())

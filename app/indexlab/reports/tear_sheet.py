@@ -5,23 +5,23 @@ import pandas as pd
 
 from indexlab.analysis.run_summary import RunSummary
 from indexlab.catalog.yaml_text import yaml_of
-from indexlab.reports import charts, sections
+from indexlab.reports.headline import HEADLINE_COLUMNS, all_metrics, subtitle
 from indexlab.reports.layout import Section, Sheet, render
+from indexlab.reports.run_charts import decision_charts, performance_charts
 
 
 def tear_sheet(run: RunSummary) -> bytes:
     section = Section("", spec=yaml_of(run.spec.keys))
-    subtitle = "No date has been held yet."
+    note = "No date has been held yet."
     if run.decisions is not None:
-        subtitle = f"{sections.subtitle(run.index, run.track)} For charts that zoom, run `indexlab report`."
-        performance = [charts.mark_live(chart, run.track) for chart in charts.performance(run.model, run.track)]
-        section.charts = performance + sections.decision_charts(run.decisions, run.track)
-        section.sheets = [sections.all_metrics(run.metrics)]
+        note = f"{subtitle(run.index, run.track)} For charts that zoom, run `indexlab report`."
+        section.charts = performance_charts(run.model, run.track) + decision_charts(run.decisions, run.track)
+        section.sheets = [all_metrics(run.metrics)]
     return render(
         "page.html",
         scripted=False,
         title=run.model,
-        subtitle=subtitle,
+        subtitle=note,
         summary=_headline(run),
         warnings=run.warnings,
         sections=[section],
@@ -30,5 +30,5 @@ def tear_sheet(run: RunSummary) -> bytes:
 
 def _headline(run: RunSummary) -> Sheet:
     figures = run.metrics | {"yearly_cost": run.annual_cost}
-    row = {name: figures.get(name, np.nan) for name in sections.SUMMARY}
+    row = {name: figures.get(name, np.nan) for name in HEADLINE_COLUMNS}
     return Sheet.of("", pd.DataFrame([{"model": run.model, **row}]))

@@ -4,6 +4,8 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 from rich import box
@@ -16,11 +18,19 @@ from indexlab.reports.formats import show
 
 _PROSE = {"message", "reason", "summary", "detail", "notes", "source", "description"}  # may wrap; numbers never do
 _PROSE_WIDTH = 30
+_PADDING = 2
+_PIPED_WIDTH = 160
 _MOST_ROWS = 2000
-_SHORT = {
-    "annual_return": "return", "excess_return": "excess", "volatility": "vol", "tracking_error": "TE",
-    "information_ratio": "IR", "max_drawdown": "max DD", "holdings": "names",
-}  # fmt: skip
+_SHORT_LABELS = {
+    "annual_return": "return",
+    "excess_return": "excess",
+    "volatility": "vol",
+    "tracking_error": "TE",
+    "information_ratio": "IR",
+    "max_drawdown": "max DD",
+    "holdings": "names",
+}
+_USUAL_METRICS = {*_SHORT_LABELS, "sharpe", "turnover"}
 
 
 def printable(text: str) -> str:
@@ -28,26 +38,49 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
 
 
+def say(text: str) -> None:
+    """Print a line of a result."""
+    print(printable(text))
+
+
+def tell(text: str) -> None:
+    """Print a line that is no part of the result, and so stays out of a pipe."""
+    print(printable(text), file=sys.stderr)
+
+
+@dataclass(frozen=True)
+class _Column:
+    label: str
+    cells: list[str]
+    is_numeric: bool
+    may_wrap: bool
+
+    @cached_property
+    def width(self) -> int:
+        return max(map(len, [self.label, *self.cells]))
+
+    @property
+    def least_width(self) -> int:
+        return min(self.width, _PROSE_WIDTH) if self.may_wrap else self.width
+
+
 def print_table(
     table: pd.DataFrame, title: str = "", labels: Mapping[str, str] | None = None, raw: bool = False
 ) -> None:
     """A `raw` table is someone's own query, whose column names say nothing about units."""
+    columns = _as_text(table.head(_MOST_ROWS), labels or {}, raw)
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    cells, least, most = [], 0, 0
-    for name, column in table.head(_MOST_ROWS).items():
-        label = str((labels or {}).get(name, name))
-        texts = [printable(show("" if raw else name, value)) for value in column]
-        width = max(map(len, [label, *texts]))
-        numeric = pd.api.types.is_numeric_dtype(column) or name in table.attrs.get("numeric", ())
+    for column in columns:
         grid.add_column(
-            Text(printable(label)), justify="right" if numeric else "left", no_wrap=name not in _PROSE, overflow="fold"
+            Text(printable(column.label)),
+            justify="right" if column.is_numeric else "left",
+            no_wrap=not column.may_wrap,
+            overflow="fold",
         )
-        cells.append(map(Text, texts))
-        least, most = least + 2 + (min(width, _PROSE_WIDTH) if name in _PROSE else width), most + 2 + width
-    for row in zip(*cells, strict=True):
-        grid.add_row(*row)
-    console = Console(highlight=False)
-    console.width = max(console.width if console.is_terminal else min(2 * most, 160), least)
+    for row in zip(*(column.cells for column in columns), strict=True):
+        grid.add_row(*map(Text, row))
+
+    console = _console_for(columns)
     if title:
         console.print(Text(printable(title), style="bold"), soft_wrap=True)
     console.print(grid)
@@ -55,35 +88,68 @@ def print_table(
         tell(f"{len(table) - _MOST_ROWS:,} more rows are not shown; --format csv gives them all.")
 
 
-def print_leaderboard(board: pd.DataFrame, metrics: list[str] | None = None, apart: str | None = None) -> None:
-    """`apart` says how the rows' dates differ, if they do: live or yearly."""
-    usual = [name for name in board if name in {*_SHORT, "sharpe", "turnover"}]
-    shown = ["model", *dict.fromkeys(metrics or usual)]
-    for index, group in board.groupby("index_name", sort=False):
-        if apart:
-            title = "on dates that came after each model was registered" if apart == "live" else "year by year"
-            print_table(
-                group[[shown[0], "first_date", "last_date", *shown[1:]]], f"{index}, {title}, net of costs", _SHORT
-            )
-            print()
-            continue
-        sound = group if group["ruined"].all() else group[~group["ruined"]]
-        first, last = sound["first_date"].max(), sound["last_date"].min()
-        if pd.isna(first):
-            tell(f"{index}: its models share no dates here. Choose some with --model, or change --from and --to.")
-        span = "" if pd.isna(first) else f", {first:%Y-%m-%d} to {last:%Y-%m-%d}, net of costs"
-        print_table(group[shown], f"{index}{span}", _SHORT)
-        for bound in group["bounded_by"].dropna()[:1]:
-            print(printable(f"The dates are bounded by {bound}."))
-        if group["ruined"].any():
-            print(printable(f"Ruined, and shown up to then: {listing(group['model'][group['ruined']])}."))
-        if not metrics:
-            print("Returns are yearly means, and TE is the tracking error. Turnover is one-way, for each rebalance.")
+def _as_text(table: pd.DataFrame, labels: Mapping[str, str], raw: bool) -> list[_Column]:
+    numbers_as_text = table.attrs.get("numeric", ())
+    columns = []
+    for name, values in table.items():
+        format_name = "" if raw else name
+        column = _Column(
+            label=str(labels.get(name, name)),
+            cells=[printable(show(format_name, value)) for value in values],
+            is_numeric=pd.api.types.is_numeric_dtype(values) or name in numbers_as_text,
+            may_wrap=name in _PROSE,
+        )
+        columns.append(column)
+    return columns
+
+
+def _console_for(columns: list[_Column]) -> Console:
+    """One that is wide enough to cut no number short, even if the terminal is not."""
+    console = Console(highlight=False)
+    width = console.width
+    if not console.is_terminal:
+        unwrapped = sum(column.width + _PADDING for column in columns)
+        width = min(2 * unwrapped, _PIPED_WIDTH)  # twice, since a character may fill two cells
+    least = sum(column.least_width + _PADDING for column in columns)
+    console.width = max(width, least)
+    return console
+
+
+def print_leaderboard(
+    board: pd.DataFrame, metrics: list[str] | None = None, *, live: bool = False, yearly: bool = False
+) -> None:
+    """A table for each index. The rows of a `live` or `yearly` one have dates of their own."""
+    usual = [name for name in board if name in _USUAL_METRICS]
+    shown = list(dict.fromkeys(metrics or usual))
+    for index, rows in board.groupby("index_name", sort=False):
+        if live or yearly:
+            dates = "on dates that came after each model was registered" if live else "year by year"
+            table = rows[["model", "first_date", "last_date", *shown]]
+            print_table(table, f"{index}, {dates}, net of costs", _SHORT_LABELS)
+        else:
+            _print_on_shared_dates(index, rows, shown)
+            if not metrics:
+                say("Returns are yearly means, and TE is the tracking error. Turnover is one-way, for each rebalance.")
         print()
 
 
-def tell(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+def _print_on_shared_dates(index: str, rows: pd.DataFrame, metrics: list[str]) -> None:
+    is_ruined = rows["ruined"]
+    sound = rows if is_ruined.all() else rows[~is_ruined]
+    first = sound["first_date"].max()
+    last = sound["last_date"].min()
+    if pd.isna(first):
+        tell(f"{index}: its models share no dates here. Choose some with --model, or change --from and --to.")
+        title = index
+    else:
+        title = f"{index}, {first:%Y-%m-%d} to {last:%Y-%m-%d}, net of costs"
+    print_table(rows[["model", *metrics]], title, _SHORT_LABELS)
+
+    bounding = rows["bounded_by"].dropna()
+    if len(bounding):
+        say(f"The dates are bounded by {bounding.iloc[0]}.")
+    if is_ruined.any():
+        say(f"Ruined, and shown up to then: {listing(rows['model'][is_ruined])}.")
 
 
 def print_warnings(warnings: pd.DataFrame) -> None:
@@ -93,7 +159,7 @@ def print_warnings(warnings: pd.DataFrame) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
-    """Shown from the first report on, and only in a terminal."""
+    """Gives a function of what is done and the total. The bar shows from its first call on, and only in a terminal."""
     from rich import progress
 
     console = Console(stderr=True)
@@ -105,4 +171,8 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     )
     with progress.Progress(label, *columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(label, visible=False)
-        yield lambda done, total: bar.update(task, completed=min(done, total), total=total, visible=True)
+
+        def advance(done: int, total: int) -> None:
+            bar.update(task, completed=min(done, total), total=total, visible=True)
+
+        yield advance

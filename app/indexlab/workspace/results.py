@@ -1,4 +1,7 @@
-"""The verbs that read results."""
+"""The verbs that read results.
+
+Each imports what it needs, so that a query does not wait for the solvers and statistics of the others.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -39,20 +42,30 @@ class ResultVerbs(Folder):
             return queries.query(session, query, parameters, as_moment(known_at))
 
     def leaderboard(
-        self, models: Names = None, *, index: str | None = None, start: When = None, end: When = None,
-        metrics: Names = None, with_index: bool = False, live: bool = False, yearly: bool = False,
-    ) -> pd.DataFrame:  # fmt: skip
+        self,
+        models: Names = None,
+        *,
+        index: str | None = None,
+        start: When = None,
+        end: When = None,
+        metrics: Names = None,
+        with_index: bool = False,
+        live: bool = False,
+        yearly: bool = False,
+    ) -> pd.DataFrame:
         """The headline metrics or those named, over the dates that each index's chosen models share."""
         from indexlab.analytics.metrics import HEADLINE, metric_names, require_metrics
         from indexlab.analytics.standings import Board
-        from indexlab.warehouse.results import track_records
         from indexlab.warehouse.results.leaderboard import rank
+        from indexlab.warehouse.results.track_records import tracks_of
 
-        require_metrics(shown := as_names(metrics) or HEADLINE, metric_names(), "--metric")
-        board = Board(*as_span(start, end), tuple(dict.fromkeys(shown)), live, yearly, with_index)
+        shown = _each_once(metrics) or HEADLINE
+        require_metrics(shown, metric_names(), "--metric")
+        first, last = as_span(start, end)
+        board = Board(first, last, metrics=shown, live=live, yearly=yearly, with_index=with_index)
         with self._reader.read() as session:
             runs = self._runs(session, models, index, least=0)
-            return rank(runs, track_records.tracks_of(session, runs), board)
+            return rank(runs, tracks_of(session, runs), board)
 
     def compare(
         self,
@@ -68,47 +81,62 @@ class ResultVerbs(Folder):
         with_index: bool = False,
     ) -> "Comparison":
         """Test the differences between models. The results are also stored, as `comparisons` and `rankings`."""
-        from indexlab.analysis import comparison
+        from indexlab.analysis.comparison import Tests, compare
+        from indexlab.analysis.shared_dates import DateRange
         from indexlab.warehouse.results import deferred
 
-        tested = tuple(dict.fromkeys(as_names(metrics))) or comparison.Tests.metrics
-        tests = comparison.Tests(draws, block_length, seed, tested, alternative, with_index)
+        tests = Tests(
+            draws=draws,
+            block_length=block_length,
+            seed=seed,
+            metrics=_each_once(metrics) or Tests.metrics,
+            alternative=alternative,
+            with_index=with_index,
+        )
         with self._reader.read() as session:
             runs = self._runs(session, models, least=1 if with_index else 2)
-            tracks = comparison.shared_tracks(session, runs, *as_span(start, end), comparison.LEAST_DATES)
-            found = comparison.compare(session, runs, tracks, tests)
-        self._writer().store_soon(deferred.of_comparison(**vars(found)))
-        return found
+            comparison = compare(session, runs, DateRange(*as_span(start, end)), tests)
+        self._writer().store_soon(deferred.of_comparison(**vars(comparison)))
+        return comparison
 
     def attribution(self, model: str, *, start: When = None, end: When = None) -> "Attribution":
         """Factor regressions, and the return gap to the index by cause."""
-        from indexlab.analysis import attribution, comparison
-        from indexlab.analytics.attribution import REGRESSION_NEEDS
-        from indexlab.warehouse.imported import markets
+        from indexlab.analysis.attribution import attribute
+        from indexlab.analysis.shared_dates import DateRange
 
         with self._reader.read() as session:
             run = self._run(session, model)
-            track = comparison.shared_tracks(session, [run], *as_span(start, end), 1)[run.model]
-            market = markets.market_for(Snapshot(session), [run.spec.runnable], more=REGRESSION_NEEDS)
-            return attribution.attribute(session, market, run, track)
+            return attribute(session, run, DateRange(*as_span(start, end)))
 
     def report(
-        self, models: Names = None, output: str | PathLike[str] = "report.html", *, index: str | None = None,
-        start: When = None, end: When = None, with_index: bool = False,
-    ) -> Path:  # fmt: skip
+        self,
+        models: Names = None,
+        output: str | PathLike[str] = "report.html",
+        *,
+        index: str | None = None,
+        start: When = None,
+        end: When = None,
+        with_index: bool = False,
+    ) -> Path:
         """Write one offline HTML file on a model or a comparison."""
-        from indexlab.analysis import comparison
+        from indexlab.analysis.report import gather_report
+        from indexlab.analysis.shared_dates import DateRange, shared_index
         from indexlab.fund.tonight import tonight
-        from indexlab.reports import files, page
+        from indexlab.reports.files import require_html, write_file
+        from indexlab.reports.page import models_report
 
-        files.require_html(output)
-        span, alerts, named = as_span(start, end), self._open()[1].alerts, as_names(models)
+        require_html(output)
+        asked = DateRange(*as_span(start, end))
+        _, settings = self._open()
+        named = as_names(models)
         with self._reader.read() as session:
             runs = self._runs(session, named, index)
-            night = tonight(session, comparison.shared_index(runs), alerts, runs if named else None)
-            html = page.report(session, night, runs, span, with_index, is_asked_for=bool(named or any(span)))
-        files.write_file(Path(output), html)
-        return Path(output)
+            # With none named, the night also tells of the models that have no results.
+            night = tonight(session, shared_index(runs), settings.alerts, runs if named else None)
+            report = gather_report(session, night, runs, asked=asked, are_named=bool(named), with_index=with_index)
+        path = Path(output)
+        write_file(path, models_report(report))
+        return path
 
     def signals(
         self,
@@ -121,10 +149,12 @@ class ResultVerbs(Folder):
         window: int = 250,
     ) -> "SignalReport":
         """Whether a signal has foretold the returns of an index's members."""
+        from indexlab.analysis.shared_dates import DateRange
         from indexlab.analysis.signals import try_signal
 
         with self._reader.read() as session:
-            return try_signal(session, name, index, *as_span(start, end), every, window)
+            asked = DateRange(*as_span(start, end))
+            return try_signal(Snapshot(session), name, index, asked=asked, every=every, window=window)
 
     def risk(
         self, model: str, *, date: When = None, holdings: "Readable | None" = None, value: float | None = None
@@ -134,20 +164,32 @@ class ResultVerbs(Folder):
         from indexlab.fund.risk import explain_risk
 
         with self._reader.read() as session:
-            held = None if holdings is None else read_holdings(session, holdings, or_weights=True)
-            return explain_risk(session, self._run(session, model), as_day(date, "--date"), held, value)
+            held = None
+            if holdings is not None:
+                held = read_holdings(session, holdings, or_weights=True)
+            run = self._run(session, model)
+            return explain_risk(session, run, as_day(date, "--date"), held, value)
 
     def orders(
-        self, model: str, value: float, *, holdings: "Readable | None" = None, cash_flow: float = 0.0, lot: int = 1,
+        self,
+        model: str,
+        value: float,
+        *,
+        holdings: "Readable | None" = None,
+        cash_flow: float = 0.0,
+        lot: int = 1,
         reoptimize: bool = False,
-    ) -> "Orders":  # fmt: skip
+    ) -> "Orders":
         """Whole-share orders from `holdings` (ticker, shares) to the latest proposal. `value` is holdings plus cash."""
         from indexlab.fund.holdings import read_holdings
         from indexlab.fund.orders import build_orders
 
         with self._reader.read() as session:
-            held = pd.Series(dtype=float) if holdings is None else read_holdings(session, holdings)
-            return build_orders(session, self._run(session, model), value, held, cash_flow, lot, reoptimize)
+            held = pd.Series(dtype=float)
+            if holdings is not None:
+                held = read_holdings(session, holdings)
+            run = self._run(session, model)
+            return build_orders(session, run, value, held, cash_flow=cash_flow, lot=lot, reoptimize=reoptimize)
 
     def model_input(self, model: str, *, date: When = None) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The frame and params with which the model's version in MLflow's registry repeats a date's decision."""
@@ -157,17 +199,20 @@ class ResultVerbs(Folder):
             return model_input(session, self._run(session, model), as_day(date, "date"))
 
     def _runs(self, session: "Session", models: Names, index: str | None = None, least: int = 1) -> list["Run"]:
+        """The current runs of the models named, or of all. Those that are out of date draw a warning."""
         from indexlab.warehouse.imported import markets
         from indexlab.warehouse.results.runs import chosen_runs
         from indexlab.warehouse.results.status import outdated
 
         if index is not None:
             markets.require_index(Snapshot(session), index, "--index")
-        if len(runs := chosen_runs(session, as_names(models), index)) < least:
+        runs = chosen_runs(session, as_names(models), index)
+        if len(runs) < least:
             raise InputError(
                 f"This needs {least} or more models with results, and has {len(runs)}.", "See `indexlab models list`."
             )
-        if stale := outdated(session, runs):
+        stale = outdated(session, runs)
+        if stale:
             log.warning(
                 "%s: the data or spec has changed since these results, or the rules have; `indexlab run` updates them.",
                 listing(stale, 3),
@@ -175,6 +220,11 @@ class ResultVerbs(Folder):
         return runs
 
     def _run(self, session: "Session", model: str) -> "Run":
-        if len(runs := self._runs(session, model)) > 1:
+        runs = self._runs(session, model)
+        if len(runs) > 1:
             raise InputError(f"'{model}' fits {len(runs)} models.", f"Name one, such as '{runs[0].model}'.")
         return runs[0]
+
+
+def _each_once(names: Names) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(as_names(names)))
