@@ -1,7 +1,7 @@
 """The health of the data, the jobs and MLflow, for people and for monitoring."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import pandas as pd
@@ -12,87 +12,130 @@ from indexlab.settings import AlertSettings, Settings
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import coverage, imports
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import job_log, mirror_state
+from indexlab.warehouse.results import job_log, latest, mirror_state
 from indexlab.warehouse.results.records import Records
-from indexlab.warehouse.results.status import State, model_statuses
+from indexlab.warehouse.results.runs import Run
+from indexlab.warehouse.results.status import ModelStatus, State, model_statuses
 from indexlab_jobs.demo import is_all_demo
 
-Line = tuple[str, bool, str]
+
+@dataclass(frozen=True)
+class Line:
+    """A row of `status`."""
+
+    check: str
+    ok: bool
+    detail: str
 
 
 def status(session: Session, settings: Settings, night_problems: list[str]) -> pd.DataFrame:
-    """check, ok, detail."""
-    lines = [*_data(session, settings.alerts), _last_job(session), *_models(session)]
-    lines += [("last night", False, problem) for problem in night_problems]
-    lines += [("tracking error", False, breach) for breach in tracking_breaches(session, settings.alerts)]
-    lines += [("limits", False, breach) for breach in limit_breaches(session)]
+    """A row for each thing that is checked: check, ok, detail."""
+    models = _active_models(session)
+    lines = [
+        *_data_lines(session, models, settings.alerts),
+        _last_job_line(session),
+        *_model_lines(models),
+    ]
+    lines += [Line("last night", False, problem) for problem in night_problems]
+    lines += [Line("tracking error", False, breach) for breach in tracking_breaches(session, settings.alerts)]
+    lines += [Line("limits", False, breach) for breach in limit_breaches(session)]
     if settings.mlflow.enabled:
-        behind = mirror_state.backlog(session)
-        lines.append(("mlflow", not behind, f"{behind} run(s) behind; run `indexlab sync`" if behind else "up to date"))
-    return pd.DataFrame(lines, columns=["check", "ok", "detail"])
-
-
-def _data(session: Session, alerts: AlertSettings) -> Iterator[Line]:
-    used = {json.loads(model["spec"])["index"] for model in job_log.model_health(session)}
-    sources = imports.history(session)
-    if len(ends := coverage.freshness(Snapshot(session))) and is_all_demo(sources):
-        yield "data", True, f"the demo's synthetic market, which ends on {ends['last_date'].max():%Y-%m-%d} for good"
-        return
-    for kind, name, last in ends.itertuples(index=False):
-        age = (date.today() - last.date()).days
-        # Factor files lag by months as a rule, and an index that no model uses may be left to age.
-        stale = age > alerts.stale_after_days and (kind == "asset" or (kind == "benchmark" and name in used))
-        label = {"asset": "prices", "factor": "factors"}.get(kind, f"index {name}")
-        limit = f", past alerts.stale_after_days = {alerts.stale_after_days}" if stale else ""
-        yield label, not stale, f"to {last:%Y-%m-%d}, {age} day(s) ago{limit}"
-
-
-def _last_job(session: Session) -> Line:
-    if (job := job_log.last_job(session)) is None:
-        return "last job", False, "none yet; run `indexlab run`"
-    when = f"{job.finished or job.started:%Y-%m-%d %H:%M} UTC"
-    return (
-        "last job",
-        job.status == "succeeded",
-        f"{job.job_id} {job.status} at {when}: {job.summary or 'killed'}",
-    )
-
-
-def _models(session: Session) -> Iterator[Line]:
-    models = [each for each in model_statuses(session).values() if each.is_active]
-    behind, fine = [], 0
-    for model in models:
-        match model.state:
-            case State.FAILED | State.NEWER_RULES:
-                yield "model failing", False, f"{model.model}: {model.detail}"
-            case State.PROPOSAL_FAILED:
-                yield "model failing", False, f"{model.model}, {model.detail}"
-            case State.WAITING:
-                yield "model waiting", True, f"{model.model}: {model.detail}"
-            case State.STOPPED:
-                yield "model stopped", False, f"{model.model}: {model.detail}"
-            case State.NEW | State.BEHIND | State.WAITING_FOR_PRICES:
-                behind.append(model.model)
-            case _:
-                fine += 1
-    if behind:
-        yield "models behind", False, f"{listing(behind)}: not run on the latest data and rules, or waiting for prices"
-    if fine or not models:
-        yield "models", True, f"{fine} up to date"
+        lines.append(_mlflow_line(session))
+    return pd.DataFrame(lines)
 
 
 def limit_breaches(session: Session) -> list[str]:
-    """The models whose latest rebalance left a limit broken."""
+    """A line for each active model whose latest rebalance left a limit broken."""
     return [
-        f"{model['model']}, {model['rebalanced']}: {model['breaches']}"
-        for model in job_log.model_health(session)
-        if model["breaches"]
+        f"{last.run.model}, {last.rebalance.date}: {last.rebalance.breaches}"
+        for last in latest.decisions(session, _active_runs(session))
+        if last.rebalance.breaches
     ]
 
 
 def tracking_breaches(session: Session, alerts: AlertSettings) -> list[str]:
-    """The models whose realised tracking error is above their limit."""
-    runs = [each.run for each in model_statuses(session).values() if each.is_active and each.run]
+    """A line for each active model whose realised tracking error is above its limit."""
+    runs = _active_runs(session)
     records = Records(session, [run.run_id for run in runs])
-    notices = {run.model: limits.of_record(records, run, alerts) for run in runs}
-    return [f"{name}: {each.detail}" for name, each in notices.items() if each and each.state == limits.BROKEN]
+    breaches = []
+    for run in runs:
+        notice = limits.of_record(records, run, alerts)
+        if notice and notice.state == limits.BROKEN:
+            breaches.append(f"{run.model}: {notice.detail}")
+    return breaches
+
+
+def _active_models(session: Session) -> list[ModelStatus]:
+    return [model for model in model_statuses(session).values() if model.is_active]
+
+
+def _active_runs(session: Session) -> list[Run]:
+    return [model.run for model in _active_models(session) if model.run]
+
+
+def _data_lines(session: Session, models: Sequence[ModelStatus], alerts: AlertSettings) -> Iterator[Line]:
+    ends = coverage.freshness(Snapshot(session))
+    if len(ends) and is_all_demo(imports.history(session)):
+        last_date = ends["last_date"].max()
+        yield Line("data", True, f"the demo's synthetic market, which ends on {last_date:%Y-%m-%d} for good")
+        return
+
+    tracked_indices = {model.spec.spec.index for model in models}
+    for kind, name, last_date in ends.itertuples(index=False):
+        # Factor files lag by months as a rule, and an index that no model uses may be left to age.
+        if kind == "asset":
+            yield _age_line("prices", last_date.date(), alerts.stale_after_days)
+        elif kind == "factor":
+            yield _age_line("factors", last_date.date(), None)
+        else:
+            most_days = alerts.stale_after_days if name in tracked_indices else None
+            yield _age_line(f"index {name}", last_date.date(), most_days)
+
+
+def _age_line(check: str, last_date: date, most_days: int | None) -> Line:
+    age = (date.today() - last_date).days
+    detail = f"to {last_date}, {age} day(s) ago"
+    if most_days is not None and age > most_days:
+        return Line(check, False, f"{detail}, past alerts.stale_after_days = {most_days}")
+    return Line(check, True, detail)
+
+
+def _last_job_line(session: Session) -> Line:
+    job = job_log.last_job(session)
+    if job is None:
+        return Line("last job", False, "none yet; run `indexlab run`")
+    when = job.finished or job.started
+    detail = f"{job.job_id} {job.status} at {when:%Y-%m-%d %H:%M} UTC: {job.summary or 'killed'}"
+    return Line("last job", job.status == "succeeded", detail)
+
+
+def _model_lines(models: Sequence[ModelStatus]) -> Iterator[Line]:
+    """A line for each model with a trouble of its own, one for all that are behind, and one for the rest."""
+    behind = []
+    up_to_date = 0
+    for model in models:
+        match model.state:
+            case State.FAILED | State.NEWER_RULES:
+                yield Line("model failing", False, f"{model.model}: {model.detail}")
+            case State.PROPOSAL_FAILED:
+                yield Line("model failing", False, f"{model.model}, {model.detail}")
+            case State.WAITING:
+                yield Line("model waiting", True, f"{model.model}: {model.detail}")
+            case State.STOPPED:
+                yield Line("model stopped", False, f"{model.model}: {model.detail}")
+            case State.UP_TO_DATE | State.ENDED:
+                up_to_date += 1
+            case _:
+                behind.append(model.model)
+    if behind:
+        detail = f"{listing(behind)}: not run on the latest data and rules, or waiting for prices"
+        yield Line("models behind", False, detail)
+    if up_to_date or not models:
+        yield Line("models", True, f"{up_to_date} up to date")
+
+
+def _mlflow_line(session: Session) -> Line:
+    backlog = mirror_state.backlog(session)
+    if backlog:
+        return Line("mlflow", False, f"{backlog} run(s) behind; run `indexlab sync`")
+    return Line("mlflow", True, "up to date")

@@ -1,7 +1,7 @@
-"""The main job: bring every active model up to date, publish, and mirror to MLflow."""
+"""The main job, which brings every active model up to date: plan, solve, store, publish, mirror."""
 
 import logging
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -9,31 +9,27 @@ from datetime import date
 
 import pandas as pd
 
-from indexlab.analytics.metrics import Track
-from indexlab.arrays import as_days
-from indexlab.errors import IndexlabError, InputError
+from indexlab.errors import IndexlabError
 from indexlab.market.market import Market
 from indexlab.settings import Settings
-from indexlab.simulation.record import Record
-from indexlab.simulation.walk import simulate
 from indexlab.tracking.mirror import sync_or_warn
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import coverage
-from indexlab.warehouse.imported.markets import market_for, read_benchmark
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import findings, job_log, leaderboard, registry, runs, track_records
+from indexlab.warehouse.results import findings, job_log, leaderboard, registry
+from indexlab.warehouse.results.job_log import JobStatus, Outcome
 from indexlab.warehouse.results.status import ModelStatus, State, model_statuses
-from indexlab_jobs import checks
-from indexlab_jobs.executors import Failure, Progress, early_workers, execute
+from indexlab_jobs import checks, planning
+from indexlab_jobs.executors import Progress
 from indexlab_jobs.model_warnings import refresh_warnings
-from indexlab_jobs.planning import Plan, Planner, Waiting
-from indexlab_jobs.recording import Outcome, Recorder
+from indexlab_jobs.plans import ModelVersion
+from indexlab_jobs.recording import Recorder
+from indexlab_jobs.solving import Solved, Solver
 
 log = logging.getLogger("indexlab.job")
-Due = dict[str, list[tuple[ModelStatus, runs.Run | None]]]  # by index: the models that may have work, with their runs
-Finished = tuple[Plan, Record | Failure]
-_STORED_TOGETHER = 8
+
+# Storing one model's night costs about as much as solving it, and storing several together costs little more.
+_SOLVES_IN_A_BATCH = 8
 
 
 @dataclass(frozen=True)
@@ -58,184 +54,129 @@ def run_job(
 ) -> JobResult:
     """Models are stored as they finish, so a job that is killed loses only those under way, and a few solves."""
     warehouse.require()
+    solver = Solver(settings.run, warehouse.private, progress)
     with warehouse.lock("a job"):
+        # Leaving this block publishes what was stored, so no reader waits for the mirror.
         with warehouse.write() as session:
-            models = {name: each for name, each in model_statuses(session).items() if each.is_active}
-            chosen = [
-                models[name] for name in (registry.matching(models, patterns, "active model") if patterns else models)
-            ]
-            job = _Job(session, as_of)
-            try:
-                job.update(chosen, settings, warehouse, progress)
-            except KeyboardInterrupt:
-                job.end("interrupted", "Stopped; the next job takes up the rest.")
-                raise
-            except IndexlabError as error:
-                job.end("failed", str(error))
-                raise
-            result = job.end()
-        return replace(result, mlflow_error=sync_or_warn(warehouse, settings.mlflow))
+            models = _chosen_models(session, patterns)
+            result = _Job(session, as_of).run(models, solver)
+        mlflow_error = sync_or_warn(warehouse, settings.mlflow)
+    return replace(result, mlflow_error=mlflow_error)
 
 
-def _interleaved(plans: list[Plan], seconds: dict[str, float]) -> list[Plan]:
-    """The slowest, the quickest, the next slowest, and so on.
-
-    With the slow ones last, the job would end on one core's solve; with the quick ones last, on its storing of them.
-    """
-    ranked = deque(sorted(plans, key=lambda plan: -seconds.get(plan.run.run_id, 0) if plan.run else 0))
-    return [ranked.pop() if turn % 2 else ranked.popleft() for turn in range(len(plans))]
-
-
-def _grouped(finished: Iterable[Finished]) -> Iterator[list[Finished]]:
-    """Storing a night costs about as much as its one solve, and several together cost little more than one."""
-    group = []
-    for plan, result in finished:
-        group.append((plan, result))
-        if len(group) == _STORED_TOGETHER or not (plan.run and plan.task and plan.task.steps == 1):
-            yield group
-            group = []
-    if group:
-        yield group
+def _chosen_models(session: Session, patterns: Sequence[str]) -> list[ModelStatus]:
+    active = {name: status for name, status in model_statuses(session).items() if status.is_active}
+    if not patterns:
+        return list(active.values())
+    return [active[name] for name in registry.matching(active, patterns, "active model")]
 
 
 class _Job:
+    """One entry in the log of jobs, from its beginning to its end."""
+
     def __init__(self, session: Session, as_of: date | None) -> None:
-        self.session, self.as_of = session, as_of
-        self.job_id = job_log.begin_job(session, as_of)
-        self.revision = Snapshot(session).revision
-        self.outcomes: list[Outcome] = []
-        self.markets: dict[str, Market] = {}
-        self.tracks: dict[str, Track] = {}  # by model: as stored
-        self.changed = job_log.follows_interruption(session, self.job_id)
+        self._session = session
+        self._snapshot = Snapshot(session)
+        self._as_of = as_of
+        self._job_id = job_log.begin_job(session, as_of)
+        self._recorder = Recorder(session, self._snapshot, self._job_id, as_of)
+        self._markets: dict[str, Market] = {}  # kept for the checks and the warnings, which would load them again
 
-    def note(self, outcome: Outcome) -> None:
-        self.outcomes.append(outcome)
-        if outcome.outcome != "unchanged":
-            job_log.log_outcome(
-                self.session, self.job_id, outcome.model, outcome.outcome, outcome.rebalances, outcome.message
-            )
+    def run(self, models: Sequence[ModelStatus], solver: Solver) -> JobResult:
+        try:
+            self._update(models, solver)
+        except KeyboardInterrupt:
+            self._end("interrupted", "Stopped; the next job takes up the rest.")
+            raise
+        except IndexlabError as error:
+            self._end("failed", str(error))
+            raise
+        outcomes = self._recorder.outcomes
+        status = _status(outcomes)
+        summary = _summary(outcomes)
+        self._end(status, summary)
+        return JobResult(self._job_id, status, summary, _table(outcomes))
 
-    def update(self, models: list[ModelStatus], settings: Settings, warehouse: Warehouse, progress: Progress) -> None:
-        due, run = self.due(models), settings.run
-        with early_workers(run.workers, run.cluster, sum(map(len, due.values())), simulate.__module__) as ready:
-            if plans := self.plan(due):
-                plans = _interleaved(plans, runs.solve_seconds(self.session))
-                tasks = [plan.task for plan in plans if plan.task]
-                finished = execute(self.markets, tasks, run.workers, run.cluster, warehouse.private, progress, ready)
-                with closing(finished), self.session.one_thread():
-                    self.store(plans, finished)
+    def _update(self, models: Sequence[ModelStatus], solver: Solver) -> None:
+        """Plan, solve and store."""
+        due = self._due(models)
+        with solver.warm_up(len(due)) as pool:
+            work = planning.plan(self._session, self._snapshot, due, self._as_of)
+            self._markets = work.markets
+            self._recorder.store_setbacks(work.setbacks)
+            self._recorder.confirm([plan for plan in work.plans if plan.simulation is None])
 
-    def store(self, plans: list[Plan], finished: Iterable[tuple[int, Record | Failure]]) -> None:
-        session = self.session
-        recorder = Recorder(session, self.job_id, self.revision, self.as_of, track_records.read_risk_free(session))
-        with session.transaction():
-            idle = [plan for plan in plans if plan.task is None]
-            for plan in idle:
-                refreshed = recorder.refresh(plan)
-                self.changed |= refreshed
-                message = "its metrics follow the new risk-free rate" if refreshed and not plan.stopped else plan.note
-                self.note(
-                    Outcome(plan.model.model, "extended" if refreshed else "unchanged", plan.last, message=message)
-                )
-                assert plan.run
-                runs.update_run(
-                    session,
-                    plan.run.run_id,
-                    data_revision=self.revision,
-                    horizon=self.as_of,
-                    due_date=plan.due_date,
-                    due_date_is_final=plan.due_date_is_final,
-                )
-            job_log.clear_setbacks(session, [plan.model.model for plan in idle])
+            finished = solver.solve(self._session, work.markets, work.plans, pool)
+            with closing(finished):
+                for batch in _batches(finished):
+                    self._recorder.store(batch)
 
-        busy = [plan for plan in plans if plan.task]
-        for group in _grouped((busy[number], result) for number, result in finished):
-            done = [(plan, result) for plan, result in group if isinstance(result, Record)]
-            with session.transaction():
-                for plan, result in group:
-                    if isinstance(result, Failure):
-                        self.set_back(plan.model, "failed", result.message)
-                job_log.clear_setbacks(session, [plan.model.model for plan, _ in done])
-                for outcome in recorder.store(done) if done else ():
-                    self.changed = True
-                    self.note(outcome)
-        self.tracks = recorder.tracks  # only now, since a job that is stopped rolls its last models back
-
-    def check_data(self) -> None:
-        if not findings.is_checked(self.session):
-            checks.check_data(self.session, {} if self.as_of else self.markets)
-            self.changed = True
-
-    def set_back(self, model: ModelStatus, outcome: str, message: str, saw_all_dates: bool = True) -> None:
-        self.note(Outcome(model.model, outcome, message=message))
-        setback = job_log.Setback(model.model, model.version, outcome, message, self.revision, saw_all_dates)
-        job_log.note_setback(self.session, setback)
-
-    def due(self, models: list[ModelStatus]) -> Due:
-        due: Due = {}
-        for model in models:
-            if model.state is State.NEWER_RULES:
-                self.note(Outcome(model.model, "failed", message=model.detail))
-            elif model.run and not model.needs_job(self.as_of):
-                self.note(Outcome(model.model, "unchanged", model.run.last_date))
+    def _due(self, models: Sequence[ModelStatus]) -> list[ModelVersion]:
+        """The models that have to be planned. The others get their outcome here."""
+        due = []
+        passed_over = []
+        for status in models:
+            if status.state is State.NEWER_RULES:
+                passed_over.append(Outcome(status.model, "failed", message=status.detail))
+            elif status.run and not status.needs_job(self._as_of):
+                passed_over.append(Outcome(status.model, "unchanged", status.run.last_date))
             else:
-                try:
-                    due.setdefault(model.spec.runnable.index, []).append((model, model.run))
-                except InputError as error:
-                    self.set_back(model, "failed", str(error))
+                due.append(ModelVersion(status.model, status.version, status.spec, status.run))
+        self._recorder.log(passed_over)
         return due
 
-    def hidden_dates(self, index: str) -> list[date]:
-        if self.as_of is None:
-            return []
-        snapshot = Snapshot(self.session)
-        series = read_benchmark(snapshot, index)
-        dates = series.dates if series else as_days(coverage.prices_per_date(snapshot)["date"])
-        return [day for day in dates.tolist() if day > self.as_of]
-
-    def plan(self, due: Due) -> list[Plan]:
-        plans = []
-        for index, pairs in due.items():
-            planner = None
-            hidden = self.hidden_dates(index)
-            for model, run in pairs:
-                try:
-                    if planner is None:
-                        self.markets[index] = market_for(
-                            Snapshot(self.session), [each.spec.runnable for each, _ in pairs], self.as_of
-                        )
-                        run_ids = [each.run_id for _, each in pairs if each]
-                        planner = Planner(self.session, self.markets[index], run_ids, hidden)
-                    plans.append(planner.plan(model, run))
-                except Waiting as reason:
-                    self.set_back(model, "failed" if run else "waiting", str(reason), not hidden)
-                except InputError as error:
-                    self.set_back(model, "failed", str(error))
-        return plans
-
-    def end(self, status: str | None = None, summary: str | None = None) -> JobResult:
-        session = self.session
-        table = pd.DataFrame(map(asdict, self.outcomes), columns=[each.name for each in fields(Outcome)])
-        counts = Counter(outcome.outcome for outcome in self.outcomes)
-        unsolved = sum(outcome.failed for outcome in self.outcomes)
-        if status is None:
-            status = (
-                "failed"
-                if 0 < counts["failed"] == len(table)
-                else "partial"
-                if counts["failed"] or unsolved
-                else "succeeded"
-            )
-            summary = ", ".join(f"{count} {what}" for what, count in sorted(counts.items())) or "no active models"
-            summary += f"; {table['rebalances'].sum():,} rebalances" + (
-                f", {unsolved} of them failed" if unsolved else ""
-            )
+    def _end(self, status: JobStatus, summary: str) -> None:
+        """Check new data, renew what is derived from all runs together, and close the log's entry."""
+        session = self._session
         with session.transaction():
-            if status != "interrupted":
-                self.check_data()
-            if self.changed:
-                leaderboard.refresh_standings(session, self.tracks)
-                refresh_warnings(session, self.markets)
-            job_log.end_job(session, self.job_id, status, str(summary))
-        log.info("Job %d %s: %s", self.job_id, status, summary)
-        return JobResult(self.job_id, status, str(summary), table.sort_values("model", ignore_index=True))
+            must_check = status != "interrupted" and not findings.is_checked(session)
+            if must_check:
+                whole_markets = {} if self._as_of else self._markets
+                checks.check_data(session, whole_markets)
+            if must_check or self._recorder.has_changed_results or job_log.follows_interruption(session, self._job_id):
+                leaderboard.refresh_standings(session)
+                refresh_warnings(session, self._markets)
+            job_log.end_job(session, self._job_id, status, summary)
+        log.info("Job %d %s: %s", self._job_id, status, summary)
+
+
+def _batches(finished: Iterable[Solved]) -> Iterator[list[Solved]]:
+    """Finished models, as soon as they hold a few solves between them. One with a long record goes at once."""
+    batch = []
+    solves = 0
+    for solved in finished:
+        assert solved.plan.simulation
+        batch.append(solved)
+        solves += solved.plan.simulation.steps
+        if solves >= _SOLVES_IN_A_BATCH:
+            yield batch
+            batch = []
+            solves = 0
+    if batch:
+        yield batch
+
+
+def _status(outcomes: Sequence[Outcome]) -> JobStatus:
+    failed_models = sum(each.outcome == "failed" for each in outcomes)
+    if outcomes and failed_models == len(outcomes):
+        return "failed"
+    if failed_models or any(each.failed for each in outcomes):
+        return "partial"
+    return "succeeded"
+
+
+def _summary(outcomes: Sequence[Outcome]) -> str:
+    counts = Counter(each.outcome for each in outcomes)
+    models = ", ".join(f"{count} {kind}" for kind, count in sorted(counts.items()))
+    rebalances = sum(each.rebalances for each in outcomes)
+    summary = f"{models or 'no active models'}; {rebalances:,} rebalances"
+    failed_rebalances = sum(each.failed for each in outcomes)
+    if failed_rebalances:
+        summary += f", {failed_rebalances} of them failed"
+    return summary
+
+
+def _table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    columns = [each.name for each in fields(Outcome)]
+    table = pd.DataFrame(map(asdict, outcomes), columns=columns)
+    return table.sort_values("model", ignore_index=True)

@@ -1,190 +1,246 @@
-"""What a model needs tonight: nothing, more dates, or recomputing after a change of data or rules."""
+"""What each model needs tonight: nothing, more dates, or recomputing after a change of data or rules.
 
-import json
-from collections.abc import Callable
-from dataclasses import dataclass
+Planning only reads. Its rows are those of the market: the index's dates, counted from 0.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 
 import numpy as np
 
-from indexlab.arrays import Positions
+from indexlab.arrays import Dates, Positions, as_days
 from indexlab.catalog.spec import Spec
+from indexlab.errors import InputError
 from indexlab.market.fingerprint import Fingerprints
 from indexlab.market.market import Market
-from indexlab.simulation.calendar import (
-    change_in_window,
-    first_due,
-    last_known,
-    last_row,
-    rebalance_rows,
-    stopping_change,
-    wanted_end,
-)
+from indexlab.simulation import calendar
 from indexlab.simulation.footprint import footprint
 from indexlab.simulation.readiness import check_readiness, require_needs
-from indexlab.simulation.record import Resume
 from indexlab.simulation.rules import RULES_VERSION
-from indexlab.simulation.walk import replay_from, simulate
+from indexlab.simulation.walk import replay_from
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import coverage, markets
+from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import runs
-from indexlab.warehouse.results.records import Records
-from indexlab.warehouse.results.resuming import Replay, resume_from, resumes
+from indexlab.warehouse.results.job_log import Setback
+from indexlab.warehouse.results.resuming import Replay
 from indexlab.warehouse.results.runs import DataUsed, Run
-from indexlab.warehouse.results.status import ModelStatus
-from indexlab_jobs.executors import Task
+from indexlab_jobs.plans import ModelVersion, Plan, Simulation
+
+_DIGEST_TYPE = "<u8"  # as digests are stored
 
 
-class Waiting(Exception):
-    """The data does not reach the model's first rebalance yet."""
+class _Waiting(Exception):
+    """The data does not reach the model's first rebalance."""
 
 
 @dataclass(frozen=True)
-class Plan:
-    model: ModelStatus
-    run: Run | None  # of this version, if there is one
-    keep: date  # its rows stay up to this date; date.min if none do
-    first: date
-    last: date
-    periods_per_year: int
-    data_used: DataUsed
-    task: Task | None  # None if there is nothing to simulate
-    note: str
-    stopped: str | None
-    due_date: date
-    due_date_is_final: bool
+class Work:
+    """A plan or a setback for each model, and the markets that the plans refer to, by index."""
 
-    @property
-    def recomputes(self) -> bool:
-        """Whether dates that the run has stored are simulated again."""
-        return self.run is not None and self.keep < self.run.last_date
+    plans: list[Plan] = field(default_factory=list)
+    setbacks: list[Setback] = field(default_factory=list)
+    markets: dict[str, Market] = field(default_factory=dict)
 
 
-class Planner:
-    """Plans the models of one index."""
+def plan(session: Session, snapshot: Snapshot, models: Sequence[ModelVersion], as_of: date | None) -> Work:
+    """Plan these models on the snapshot's data up to `as_of`. A model that is given no run is planned in full."""
+    work = Work()
+    by_index: dict[str, list[ModelVersion]] = {}
+    for model in models:
+        try:
+            by_index.setdefault(model.spec.index, []).append(model)
+        except InputError as error:  # as when its plug-in is gone
+            work.setbacks.append(model.failure(str(error)))
 
-    def __init__(self, session: Session, market: Market, run_ids: list[str], hidden: list[date]) -> None:
-        self.hidden = hidden
-        self.session, self.market, self.fingerprints = session, market, Fingerprints(market)
-        self._records = Records(session, run_ids)
-        self._short_replays: dict[str, Replay] = {}
+    for index, rivals in by_index.items():
+        try:
+            market = markets.market_for(snapshot, [model.spec for model in rivals], as_of)
+        except InputError as error:
+            work.setbacks.extend(model.failure(str(error)) for model in rivals)
+            continue
+        work.markets[index] = market
+        planner = _Planner(session, market, _hidden_dates(snapshot, index, as_of), rivals)
+        for model in rivals:
+            planned = planner.plan_or_setback(model)
+            if isinstance(planned, Plan):
+                work.plans.append(planned)
+            else:
+                work.setbacks.append(planned)
+    return work
 
-    def plan(self, model: ModelStatus, run: Run | None) -> Plan:
-        market, spec = self.market, model.spec.runnable
-        due = self._first_due(spec, run)
-        last = last_row(market, spec, due)
-        schedule = rebalance_rows(market, spec, due, last)
-        keep = self._last_kept(spec, run, schedule, last) if run and self._goes_on(spec, run, due) else date.min
-        first_date, last_date = market.dates[schedule[0]].item(), market.dates[last].item()
 
-        task = None
-        if run is None or not keep == run.last_date == last_date:
-            steps = max(int((schedule > market.position(keep)).sum()), 1)
-            resume = self._resume(spec, run, schedule, keep)
-            task = Task(market.index, simulate, lambda: (spec, due, last, resume(), True), steps)
-        stopped, periods = self._stopped(spec, due), market.judged_at(due).periods_per_year
-        note = stopped or self._waiting_note(spec, last)
-        calendar = [*market.dates.tolist(), *self.hidden]
-        due_date = max(day for day in calendar if day <= (spec.end or date.max))
-        is_final = spec.end is not None and spec.end <= calendar[-1]
+def _hidden_dates(snapshot: Snapshot, index: str, as_of: date | None) -> Dates:
+    """The index's dates after `as_of`. For an index with no series, any date with a price counts."""
+    if as_of is None:
+        return as_days([])
+    series = markets.read_benchmark(snapshot, index)
+    dates = series.dates if series else as_days(coverage.prices_per_date(snapshot)["date"])
+    return dates[dates > np.datetime64(as_of)]
+
+
+class _Planner:
+    """Plans the models of one index, which share its market and the digests of its data."""
+
+    def __init__(self, session: Session, market: Market, hidden_dates: Dates, models: list[ModelVersion]) -> None:
+        self._session = session
+        self._market = market
+        self._hidden_dates = hidden_dates
+        self._fingerprints = Fingerprints(market)
+        self._data_used = runs.data_used(session, [model.run.run_id for model in models if model.run])
+
+    def plan_or_setback(self, model: ModelVersion) -> Plan | Setback:
+        try:
+            return self._plan(model)
+        except _Waiting as reason:
+            saw_all_dates = len(self._hidden_dates) == 0
+            return Setback(model.name, model.version, "waiting", str(reason), saw_all_dates)
+        except InputError as error:
+            return model.failure(str(error))
+
+    def _plan(self, model: ModelVersion) -> Plan:
+        market = self._market
+        spec = model.spec
+        run = model.run
+
+        first_row = self._first_row(spec, run)
+        last_row = calendar.last_row(market, spec, first_row)
+        schedule = calendar.rebalance_rows(market, spec, first_row, last_row)
+        last_date = self._date(last_row)
+
+        kept_to = date.min
+        if run and self._begins_alike(spec, run, first_row):
+            kept_to = self._last_kept(spec, run, schedule, last_row)
+
+        simulation = None
+        is_complete = run is not None and kept_to == run.last_date == last_date
+        if not is_complete:
+            rebalances = np.count_nonzero(schedule > market.position(kept_to))
+            simulation = Simulation(
+                first_row=first_row,
+                last_row=last_row,
+                replay=self._replay(spec, run, schedule, kept_to),
+                steps=max(int(rebalances), 1),  # the proposal is solved in any case
+            )
+
+        stopped = self._why_stopped(spec, first_row)
+        index_dates = np.concatenate([market.dates, self._hidden_dates])
+        end = np.datetime64(spec.end or date.max)
         return Plan(
-            model,
-            run,
-            keep,
-            first_date,
-            last_date,
-            periods,
-            self._data_used(spec, due, last),
-            task,
-            note,
-            stopped,
-            due_date,
-            is_final,
+            model=model,
+            kept_to=kept_to,
+            simulation=simulation,
+            first_rebalance=self._date(schedule[0]),
+            last_date=last_date,
+            due_date=index_dates[index_dates <= end][-1].item(),
+            due_date_is_final=bool(end <= index_dates[-1]),
+            periods_per_year=market.judged_at(first_row).periods_per_year,
+            data_used=self._data_to_use(spec, first_row, last_row),
+            stopped=stopped,
+            note=stopped or self._awaited_prices(spec, last_row),
         )
 
-    def _resume(self, spec: Spec, run: Run | None, schedule: Positions, keep: date) -> Callable[[], Resume]:
-        """How to fetch it, once all are planned. A whole record is large, and is read only when its turn comes."""
-        if run is None or keep == date.min:
-            return Resume
-        market, run_id = self.market, run.run_id
-        # A holding that was cashed long ago may still be charged its delisting.
-        if run_id in self._may_be_charged or (row := replay_from(spec, schedule, market.position(keep))) is None:
-            return lambda: resume_from(self.session, run_id, keep)
-        self._short_replays[run_id] = Replay(keep, market.dates[row].item())
-        return lambda: self._short_resumes[run_id]
+    def _date(self, row: int) -> date:
+        return self._market.dates[row].item()
 
-    @cached_property
-    def _short_resumes(self) -> dict[str, Resume]:
-        return resumes(self.session, self._short_replays)
-
-    @cached_property
-    def _may_be_charged(self) -> set[str]:
-        market = self.market
-        return runs.cashed_early(self.session, list(market.labels[market.delisted < len(market.dates)]))
-
-    def _first_due(self, spec: Spec, run: Run | None) -> int:
-        """The row that the schedule counts from. Raises Waiting, or InputError if the model cannot run."""
-        market = self.market
+    def _first_row(self, spec: Spec, run: Run | None) -> int:
+        """The row that the schedule counts from. Raises _Waiting, or InputError if the model cannot run."""
+        market = self._market
         require_needs(market, spec)
-        due = first_due(market, spec)
-        if due is None and run is None:
-            last = last_known(market, spec)
-            reach = f"ends on {market.dates[last]}" if last >= 0 else "has no prices yet"
-            awaited = f"start on {spec.start}" if spec.start else "first full window"
-            raise Waiting(f"the data {reach}, before its {awaited}")
-        if run is None or due is None or not self._goes_on(spec, run, due) or change_in_window(market, spec, due):
-            check_readiness(market, spec)
-        if due is None:
-            raise Waiting(
+        row = calendar.first_due(market, spec)
+        if row is None and run is None:
+            raise _Waiting(self._why_waiting(spec))
+        if row is None:
+            check_readiness(market, spec)  # which may know a better reason
+            raise InputError(
                 f"the data no longer reaches its start on {spec.start}; its results rest on data that is gone"
             )
-        return due
+        was_checked = run is not None and self._begins_alike(spec, run, row)
+        if not was_checked or calendar.change_in_window(market, spec, row):
+            check_readiness(market, spec)
+        return row
 
-    def _goes_on(self, spec: Spec, run: Run, due: int) -> bool:
+    def _begins_alike(self, spec: Spec, run: Run, first_row: int) -> bool:
         """Whether the run began as it would today, and under today's rules. If not, none of its rows is trusted."""
-        market = self.market
-        first = market.dates[market.waits(spec.universe).next_open(due)].item()
-        today = first, market.judged_at(due).periods_per_year, RULES_VERSION
-        return today == (run.first_rebalance, run.periods_per_year, run.rules_version)
+        market = self._market
+        first_open_row = market.waits(spec.universe).next_open(first_row)
+        return (
+            run.rules_version == RULES_VERSION
+            and run.first_rebalance == self._date(first_open_row)
+            and run.periods_per_year == market.judged_at(first_row).periods_per_year
+        )
 
-    def _last_kept(self, spec: Spec, run: Run, schedule: Positions, last: int) -> date:
-        """The last date up to which the run's rows still follow from today's data."""
-        row = self._last_unchanged(spec, run, last)
+    def _last_kept(self, spec: Spec, run: Run, schedule: Positions, last_row: int) -> date:
+        """The last date up to which the run's rows still follow from today's data; date.min if none do."""
+        row = self._last_unchanged_row(spec, run, last_row)
         if row < schedule[0]:
             return date.min
-        if self.market.dates[row] < run.last_date and row not in schedule:
-            row -= 1  # a date added or removed after it may have moved a month's end off this one
-        elif spec.triggers and spec.risk_model.calibrate and row in schedule:
-            # A closure made a month's end of a date that was triggered as an ordinary one.
-            row -= runs.is_unscheduled(self.session, run, self.market.dates[row].item())
-        return self.market.dates[row].item()
+        if row not in schedule:
+            # A date that was added or removed after it may have moved a month's end off this one.
+            is_in_doubt = self._date(row) < run.last_date
+        elif spec.triggers and spec.risk_model.calibrate:
+            # A closure may have made a month's end of a date that was triggered as an ordinary one.
+            is_in_doubt = runs.is_unscheduled(self._session, run, self._date(row))
+        else:
+            is_in_doubt = False
+        return self._date(row - 1 if is_in_doubt else row)
 
-    def _last_unchanged(self, spec: Spec, run: Run, last: int) -> int:
+    def _last_unchanged_row(self, spec: Spec, run: Run, last_row: int) -> int:
         """The last row up to which today's data is what the run used."""
-        used = runs.data_used(self._records, run)
-        stored, begin = np.frombuffer(used.digests, dtype="<u8"), self.market.position(used.first)
+        used = self._data_used[run.run_id]
+        begin = self._market.position(used.first)
         if begin < 0:
             return -1
-        digests = self.fingerprints.of(spec.universe, tuple(json.loads(used.tickers)), spec.needs, begin, last)
-        today = digests[: len(stored)]
-        changed = np.flatnonzero(today != stored[: len(today)])
-        unchanged = int(changed[0]) if len(changed) else len(today)
+        stored = np.frombuffer(used.digests, dtype=_DIGEST_TYPE)
+        today = self._fingerprints.of(spec.universe, used.tickers, spec.needs, begin, last_row)
+        shared = min(len(stored), len(today))
+        changed = np.flatnonzero(today[:shared] != stored[:shared])
+        unchanged = int(changed[0]) if len(changed) else shared
         return begin + unchanged - 1
 
-    def _data_used(self, spec: Spec, first: int, last: int) -> DataUsed:
-        market = self.market
-        read = footprint(market, spec, first, last)
-        digests = self.fingerprints.of(spec.universe, read.tickers, spec.needs, read.first_row, last)
-        return DataUsed(market.dates[read.first_row].item(), digests.astype("<u8").tobytes(), json.dumps(read.tickers))
+    def _data_to_use(self, spec: Spec, first_row: int, last_row: int) -> DataUsed:
+        read = footprint(self._market, spec, first_row, last_row)
+        digests = self._fingerprints.of(spec.universe, read.tickers, spec.needs, read.first_row, last_row)
+        return DataUsed(
+            first=self._date(read.first_row),
+            digests=digests.astype(_DIGEST_TYPE).tobytes(),
+            tickers=read.tickers,
+        )
 
-    def _waiting_note(self, spec: Spec, last: int) -> str:
-        is_short = last < wanted_end(self.market, spec)
-        return f"waiting for the prices of {self.market.dates[last + 1]}" if is_short else ""
+    def _replay(self, spec: Spec, run: Run | None, schedule: Positions, kept_to: date) -> Replay | None:
+        """The fewest stored decisions from which the simulation can go on; None if it starts afresh."""
+        if run is None or kept_to == date.min:
+            return None
+        row = replay_from(spec, schedule, self._market.position(kept_to))
+        if row is None or run.run_id in self._runs_with_delistings_due:
+            return Replay(up_to=kept_to)
+        return Replay(up_to=kept_to, since=self._date(row))
 
-    def _stopped(self, spec: Spec, due: int) -> str | None:
-        if (change := stopping_change(self.market, spec, due)) is None:
+    @cached_property
+    def _runs_with_delistings_due(self) -> set[str]:
+        """A holding that became cash long ago may still be charged its delisting."""
+        market = self._market
+        is_delisted = market.delisted < len(market.dates)
+        return runs.cashed_early(self._session, list(market.labels[is_delisted]))
+
+    def _why_waiting(self, spec: Spec) -> str:
+        last_row = calendar.last_known(self._market, spec)
+        reach = f"ends on {self._date(last_row)}" if last_row >= 0 else "has no prices yet"
+        awaited = f"start on {spec.start}" if spec.start else "first full window"
+        return f"the data {reach}, before its {awaited}"
+
+    def _awaited_prices(self, spec: Spec, last_row: int) -> str:
+        if last_row < calendar.wanted_end(self._market, spec):
+            return f"waiting for the prices of {self._date(last_row + 1)}"
+        return ""
+
+    def _why_stopped(self, spec: Spec, first_row: int) -> str | None:
+        change = calendar.stopping_change(self._market, spec, first_row)
+        if change is None:
             return None
         return (
-            f"The record stops, since '{self.market.index}' turns from {change.before} to {change.after} after "
-            f"{self.market.dates[change.row]}. Import the missing dates, or add a model that starts later."
+            f"The record stops, since '{self._market.index}' turns from {change.before} to {change.after} after "
+            f"{self._date(change.row)}. Import the missing dates, or add a model that starts later."
         )

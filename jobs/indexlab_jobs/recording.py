@@ -1,164 +1,261 @@
-"""Storing the models' nights. The caller holds a transaction."""
+"""Storing what a job has found. A model's night is stored whole or not at all."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
-from functools import cache
+from functools import cache, cached_property
 from hashlib import sha256
 from importlib.metadata import version
-from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from indexlab.analytics.metrics import Track, period_metrics
 from indexlab.market.panel import Panel
 from indexlab.simulation.record import REAL, Record
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import differences, runs, track_records
-from indexlab_jobs.planning import Plan
+from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import differences, job_log, storing, track_records
+from indexlab.warehouse.results.job_log import Outcome, OutcomeKind, Setback
+from indexlab.warehouse.results.runs import Run
+from indexlab.warehouse.results.storing import NightRows, RunCheck, RunSummary
+from indexlab_jobs.executors import Failure
+from indexlab_jobs.plans import Plan
+from indexlab_jobs.solving import Solved
 
 _LIBRARIES = ("indexlab", "numpy", "scipy", "pandas", "cvxpy", "clarabel", "pyscipopt", "scikit-learn", "duckdb")
 
 
 @dataclass(frozen=True)
-class Outcome:
-    model: str
-    outcome: str  # started, extended, restated, unchanged, waiting or failed
-    last_date: date | None = None
-    rebalances: int = 0
-    infeasible: int = 0
-    failed: int = 0
-    message: str = ""
+class _Change:
+    """What a job adds to one run."""
 
-
-class _Added(NamedTuple):
     plan: Plan
-    record: Record
-    run_id: str
-    outcome: str
-    change: str  # why it was restated, if so
+    run_id: str  # a new one, unless the kind is `extended`
+    kind: OutcomeKind
+    record: Record | None  # the rows to append; None where only the metrics change
+    message: str
+
+    @property
+    def extended_run(self) -> Run | None:
+        """The run as it was before this job, if it is the one that goes on."""
+        return self.plan.model.run if self.kind == "extended" else None
 
 
-def _outcome(added: _Added) -> Outcome:
-    plan, rows = added.plan, added.record.rebalances
-    log = rows.loc[rows["book"] == REAL, ["date", "status", "reason"]].to_numpy().tolist()
-    infeasible, failed = (
-        [f"{day:%Y-%m-%d}: {status}. {reason}" for day, status, reason in log if status == trouble]
-        for trouble in ("infeasible", "failed")
+class Recorder:
+    """Stores one job's results, and keeps the outcome for each model."""
+
+    def __init__(self, session: Session, snapshot: Snapshot, job_id: int, as_of: date | None) -> None:
+        self._session = session
+        self._snapshot = snapshot
+        self._data_revision = snapshot.revision
+        self._job_id = job_id
+        self._as_of = as_of
+        self.outcomes: list[Outcome] = []
+        self.has_changed_results = False
+
+    def log(self, outcomes: Sequence[Outcome]) -> None:
+        job_log.log_outcomes(self._session, self._job_id, outcomes)
+        self.outcomes += outcomes
+
+    def store_setbacks(self, setbacks: Sequence[Setback]) -> None:
+        if not setbacks:
+            return
+        with self._session.transaction():
+            job_log.store_setbacks(self._session, setbacks, self._data_revision)
+            self.log([Outcome(each.model, each.outcome, message=each.message) for each in setbacks])
+
+    def confirm(self, plans: Sequence[Plan]) -> None:
+        """Note that runs with nothing to simulate are up to date, following any new risk-free rate or stop."""
+        if not plans:
+            return
+        runs = [(plan, plan.model.run) for plan in plans if plan.model.run]
+        by_run = {run.run_id: plan for plan, run in runs}
+        tracks = self._read_tracks(by_run)
+        changes = []
+        outcomes = []
+        for plan, run in runs:
+            has_same_rates = _risk_free_digest(tracks[run.run_id], plan.last_date) == run.risk_free_digest
+            if has_same_rates and plan.stopped == run.stopped:
+                outcomes.append(Outcome(run.model, "unchanged", plan.last_date, message=plan.note))
+                continue
+            message = plan.stopped or "its metrics follow the new risk-free rate"
+            changes.append(_Change(plan, run.run_id, "extended", None, message))
+            outcomes.append(Outcome(run.model, "extended", plan.last_date, message=message))
+        with self._session.transaction():
+            self._store_nights(changes, tracks)
+            self._mark_checked(by_run)
+            self.log(outcomes)
+
+    def store(self, batch: Sequence[Solved]) -> None:
+        """Store the simulations that have finished."""
+        failures = [each.plan.model.failure(each.result.message) for each in batch if isinstance(each.result, Failure)]
+        self.store_setbacks(failures)
+
+        records = [(each.plan, each.result) for each in batch if isinstance(each.result, Record)]
+        if not records:
+            return
+        with self._session.transaction():
+            changes = [self._make_room(plan, record) for plan, record in records]
+            by_run = {change.run_id: change.plan for change in changes}
+            storing.append_records(self._session, {each.run_id: each.record for each in changes if each.record})
+            self._store_nights(changes, self._read_tracks(by_run))
+            self._mark_checked(by_run)
+            self.log([_outcome(change, record) for change, (_, record) in zip(changes, records, strict=True)])
+
+    def _make_room(self, plan: Plan, record: Record) -> _Change:
+        """Choose the run that the record belongs to, and leave it with just the rows that come before."""
+        run = plan.model.run
+        if run is None:
+            run_id = self._begin_run(plan, f"version {plan.model.version} took its place")
+            return _Change(plan, run_id, "started", record, message="")
+
+        restatement = self._why_restated(plan, run, record)
+        if restatement:
+            run_id = self._begin_run(plan, restatement)
+            storing.copy_history(self._session, run, run_id, up_to=plan.kept_to)
+            return _Change(plan, run_id, "restated", record, message=restatement)
+
+        if run.rules_version != RULES_VERSION:
+            record = storing.adopt_recomputed(self._session, run, record)
+        elif plan.recomputes:
+            storing.delete_history(self._session, run, after=plan.kept_to)
+        return _Change(plan, run.run_id, "extended", record, message="")
+
+    def _begin_run(self, plan: Plan, reason: str) -> str:
+        return storing.begin_run(
+            self._session,
+            model=plan.model.name,
+            version=plan.model.version,
+            index=plan.model.spec.index,
+            job_id=self._job_id,
+            reason=reason,
+        )
+
+    def _why_restated(self, plan: Plan, run: Run, record: Record) -> str | None:
+        """Why this record supersedes the run; None if the run goes on."""
+        if run.rules_version != RULES_VERSION:
+            day = differences.first_difference(self._session, run, record, plan.last_date)
+            if day is None:
+                return None
+            return f"recomputed under rules version {RULES_VERSION}, not {run.rules_version}, it differs from {day} on"
+        if not plan.recomputes or differences.repeats(self._session, run, record, after=plan.kept_to):
+            return None
+        if plan.kept_to == date.min:
+            return "its data changed from its first window on"
+        return f"its data changed after {plan.kept_to}"
+
+    @cached_property
+    def _risk_free(self) -> Panel | None:
+        return track_records.read_risk_free(self._snapshot)
+
+    def _read_tracks(self, plans: Mapping[str, Plan]) -> dict[str, Track]:
+        periods_per_year = {run_id: plan.periods_per_year for run_id, plan in plans.items()}
+        return track_records.read_tracks(self._session, periods_per_year, self._risk_free)
+
+    def _store_nights(self, changes: Sequence[_Change], tracks: Mapping[str, Track]) -> None:
+        """Store the metrics and the proposal of each run's last date, and say how far it now reaches."""
+        if not changes:
+            return
+        nights = [_night(change, tracks[change.run_id]) for change in changes]
+        summaries = [_summary(change, tracks[change.run_id], self._job_id) for change in changes]
+        storing.store_nights(self._session, self._job_id, nights)
+        storing.update_runs(self._session, summaries)
+        self.has_changed_results = True
+
+    def _mark_checked(self, plans: Mapping[str, Plan]) -> None:
+        """Note what the status of these runs follows from. The plans go by run id."""
+        checks = [
+            RunCheck(
+                run_id=run_id,
+                data_revision=self._data_revision,
+                horizon=self._as_of,
+                due_date=plan.due_date,
+                due_date_is_final=plan.due_date_is_final,
+            )
+            for run_id, plan in plans.items()
+        ]
+        storing.update_runs(self._session, checks)
+        job_log.clear_setbacks(self._session, [plan.model.name for plan in plans.values()])
+
+
+def _night(change: _Change, track: Track) -> NightRows:
+    before = change.extended_run
+    is_repeated = before is not None and before.last_date == change.plan.last_date
+    # Where new rules have only confirmed a stored proposal, it stays as it was made.
+    is_confirmed = before is not None and is_repeated and before.rules_version != RULES_VERSION
+    return NightRows(
+        run_id=change.run_id,
+        day=change.plan.last_date,
+        metrics=period_metrics(track, _first_changed_year(change, track)),
+        record=None if is_confirmed else change.record,
+        is_repeated=is_repeated,
     )
-    message = "; ".join(filter(None, [plan.note, added.change, *infeasible[-1:], *failed[-1:]]))
-    return Outcome(plan.model.model, added.outcome, plan.last, len(log), len(infeasible), len(failed), message)
+
+
+def _first_changed_year(change: _Change, track: Track) -> int:
+    """The first calendar year whose metrics may differ from the stored ones; 0 if any may."""
+    before = change.extended_run
+    if before is None or before.rules_version != RULES_VERSION:
+        return 0
+    if before.risk_free_digest != _risk_free_digest(track, before.last_date):
+        return 0
+    years = [before.last_date.year]
+    if change.record is not None:
+        years += change.record.updates["date"].dt.year.to_list()  # a late trade adds to its rebalance's year
+    return min(years)
+
+
+def _summary(change: _Change, track: Track, job_id: int) -> RunSummary:
+    plan = change.plan
+    used = plan.data_used
+    return RunSummary(
+        run_id=change.run_id,
+        updated_job=job_id,
+        first_rebalance=plan.first_rebalance,
+        last_date=plan.last_date,
+        periods_per_year=plan.periods_per_year,
+        digests_from=used.first,
+        digests=used.digests,
+        tickers=json.dumps(used.tickers),
+        data_fingerprint=sha256(used.digests).hexdigest()[:32],
+        risk_free_digest=_risk_free_digest(track, plan.last_date),
+        library_versions=_library_versions(),
+        rules_version=RULES_VERSION,
+        stopped=plan.stopped,
+    )
+
+
+def _outcome(change: _Change, solved: Record) -> Outcome:
+    """`solved` is the record as it was simulated, of which only a part may have been new."""
+    log = solved.rebalances[solved.rebalances["book"] == REAL]
+    infeasible = _troubles(log, "infeasible")
+    failed = _troubles(log, "failed")
+    notes = [change.plan.note, change.message, *infeasible[-1:], *failed[-1:]]
+    return Outcome(
+        model=change.plan.model.name,
+        outcome=change.kind,
+        last_date=change.plan.last_date,
+        rebalances=len(log),
+        infeasible=len(infeasible),
+        failed=len(failed),
+        message="; ".join(filter(None, notes)),
+    )
+
+
+def _troubles(log: pd.DataFrame, wanted: str) -> list[str]:
+    """A line for each rebalance that has this status."""
+    rows = zip(log["date"], log["status"], log["reason"], strict=True)
+    return [f"{day:%Y-%m-%d}: {status}. {reason}" for day, status, reason in rows if status == wanted]
+
+
+def _risk_free_digest(track: Track, last_date: date) -> str:
+    rates = track.risk_free[track.dates <= np.datetime64(last_date)]
+    return sha256(rates.tobytes()).hexdigest()[:16]
 
 
 @cache
 def _library_versions() -> str:
     return json.dumps({name: version(name) for name in _LIBRARIES})
-
-
-def _digest(track: Track, last: date) -> str:
-    return sha256(track.risk_free[track.dates <= np.datetime64(last)].tobytes()).hexdigest()[:16]
-
-
-@dataclass(frozen=True)
-class Recorder:
-    session: Session
-    job_id: int
-    revision: int
-    horizon: date | None
-    risk_free: Panel | None
-    tracks: dict[str, Track] = field(default_factory=dict)  # by model: those that it has read
-
-    def store(self, finished: list[tuple[Plan, Record]]) -> list[Outcome]:
-        session = self.session
-        with session.gathering():
-            added = [self._add(plan, record) for plan, record in finished]
-            runs.drop_last_forecasts(session, [each.run_id for each in added])
-        tracks = self._tracks({each.run_id: each.plan for each in added})
-        with session.gathering():
-            for each in added:
-                self._finish(each.plan, each.run_id, tracks[each.run_id], each.record)
-        return [_outcome(each) for each in added]
-
-    def _add(self, plan: Plan, record: Record) -> _Added:
-        run = plan.run
-        if run is None:
-            outcome, change = "started", ""
-            run_id = self._begin(plan, f"version {plan.model.version} took its place")
-            runs.append_record(self.session, run_id, record)
-        elif change := self._change(plan, run, record):
-            outcome, run_id = "restated", self._begin(plan, change)
-            runs.copy_history(self.session, run, run_id, plan.keep)
-            runs.append_record(self.session, run_id, record)
-        else:
-            outcome, run_id = "extended", run.run_id
-            self._extend(plan, run, record)
-        return _Added(plan, record, run_id, outcome, change)
-
-    def _begin(self, plan: Plan, reason: str) -> str:
-        model = plan.model
-        return runs.begin_run(self.session, model.model, model.version, model.spec.spec.index, self.job_id, reason)
-
-    def _change(self, plan: Plan, run: runs.Run, record: Record) -> str:
-        """Why the run must give way to this record; empty if it goes on."""
-        if run.rules_version != RULES_VERSION:
-            if day := differences.first_difference(self.session, run, record, plan.last):
-                return (
-                    f"recomputed under rules version {RULES_VERSION}, not {run.rules_version}, it differs from {day} on"
-                )
-        elif plan.recomputes and not differences.repeats(self.session, run, plan.keep, record):
-            return "its data changed " + ("from its first window on" if plan.keep == date.min else f"after {plan.keep}")
-        return ""
-
-    def _extend(self, plan: Plan, run: runs.Run, record: Record) -> None:
-        if run.rules_version != RULES_VERSION:
-            runs.append_unseen(self.session, run, record)
-            return
-        if plan.recomputes:
-            runs.cut_back(self.session, run, plan.keep)
-        runs.append_record(self.session, run.run_id, record)
-
-    def refresh(self, plan: Plan) -> bool:
-        """With nothing to simulate: follow a new risk-free rate or reason to stop, and say if there was one."""
-        assert plan.run
-        track = self._tracks({plan.run.run_id: plan})[plan.run.run_id]
-        if changed := _digest(track, plan.last) != plan.run.risk_free_digest or plan.stopped != plan.run.stopped:
-            self._finish(plan, plan.run.run_id, track, None)
-        return changed
-
-    def _tracks(self, plans: dict[str, Plan]) -> dict[str, Track]:
-        frequencies = {run_id: plan.periods_per_year for run_id, plan in plans.items()}
-        tracks = track_records.read_tracks(self.session, frequencies, self.risk_free)
-        self.tracks.update({plan.model.model: tracks[run_id] for run_id, plan in plans.items()})
-        return tracks
-
-    def _finish(self, plan: Plan, run_id: str, track: Track, record: Record | None) -> None:
-        before = plan.run if plan.run and plan.run.run_id == run_id else None
-        same_rules = before is not None and before.rules_version == RULES_VERSION
-        same_past = same_rules and before and before.risk_free_digest == _digest(track, before.last_date)
-        touched = [] if record is None else record.updates["date"].dt.year.to_list()
-        metrics = period_metrics(track, min([before.last_date.year, *touched]) if before and same_past else 0)
-        again = before is not None and before.last_date == plan.last
-        proposal = None if again and not same_rules else record  # new rules have only confirmed the stored one
-        runs.store_night(self.session, run_id, plan.last, self.job_id, proposal, metrics, again)
-        used = plan.data_used
-        runs.update_run(
-            self.session,
-            run_id,
-            updated_job=self.job_id,
-            first_rebalance=plan.first,
-            last_date=plan.last,
-            periods_per_year=plan.periods_per_year,
-            data_revision=self.revision,
-            horizon=self.horizon,
-            digests_from=used.first,
-            digests=used.digests,
-            tickers=used.tickers,
-            data_fingerprint=sha256(used.digests).hexdigest()[:32],
-            risk_free_digest=_digest(track, plan.last),
-            library_versions=_library_versions(),
-            rules_version=RULES_VERSION,
-            stopped=plan.stopped,
-            due_date=plan.due_date,
-            due_date_is_final=plan.due_date_is_final,
-        )

@@ -36,7 +36,7 @@ def test_the_leaderboard_of_a_stopped_job_has_nothing_that_was_rolled_back(space
     space.add_models(model("m"))
     space.run(DAYS[200])
     before = space.sql("FROM leaderboard")
-    monkeypatch.setattr(job_log, "log_outcome", stop)
+    monkeypatch.setattr(job_log, "clear_setbacks", stop)
     with pytest.raises(KeyboardInterrupt):
         space.run()
     pd.testing.assert_frame_equal(space.sql("FROM leaderboard"), before)

@@ -4,6 +4,8 @@ import duckdb
 import pandas as pd
 import pytest
 
+from indexlab.fund.tonight import tonight
+from indexlab.settings import AlertSettings
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.results.status import model_statuses
@@ -68,11 +70,14 @@ def assert_state(space, state, behind_by=None):
 
     with Warehouse(space.path).read() as session:
         status = model_statuses(session)["m"]
+        told = set(tonight(session, "idx", AlertSettings()).outcomes["outcome"])
     assert (status.state, status.behind_by) == (state, behind_by)
 
-    check, is_well, _ = DOORS[state]
+    check, is_well, outcomes = DOORS[state]
     lines = space.status()
     assert lines[lines["check"].str.startswith("model")][["check", "ok"]].to_numpy().tolist() == [[check, is_well]]
+    assert told <= outcomes
+    assert bool(told) == bool(outcomes)
 
 
 def job(space, as_of=None):

@@ -45,7 +45,7 @@ def test_an_import_killed_at_any_stage_is_all_or_nothing(empty, tmp_path, models
     ("stage", "finished"),
     [
         ("indexlab.warehouse.results.job_log begin_job 1", 0),
-        ("indexlab.warehouse.results.runs append_record 2", 1),
+        ("indexlab.warehouse.results.storing append_records 2", 1),
         ("indexlab.warehouse.results.leaderboard refresh_standings 1", 3),
         ("shutil copyfile 1", 3),
         ("indexlab.tracking.direct DirectLink.create 3", 2),

@@ -1,13 +1,29 @@
-"""The commands that run things: demo, run, study, schedule, sync, ui, status."""
+"""The commands that run things: demo, run, study, schedule, sync, ui, status.
+
+Each imports what it needs, so that `--help` starts at once.
+"""
 
 import shlex
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from indexlab.cli.shared import AsFormat, Cluster, Format, ModelGlobs, Workers, emit, say, warn_about, workspace
 from indexlab.errors import IndexlabError, InputError, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ERRORS = 10
+_AFTER_THE_DEMO = {
+    "report": "write report.html",
+    "ui": "compare the runs in MLflow",
+    "compare sampled tracker": "is the difference real?",
+    "orders sampled --value 1000000": "what would it trade today?",
+    'sql "FROM rebalance_log LIMIT 5"': "query the history",
+}
 
 
 def demo(
@@ -23,7 +39,8 @@ def demo(
     from indexlab_jobs import demo as example
 
     if files:
-        say(f"Synthetic data is in {files}: {listing(path.name for path in example.write_vendor_files(files))}.")
+        names = [path.name for path in example.write_vendor_files(files)]
+        say(f"Synthetic data is in {files}: {listing(names)}.")
         return
     space = workspace(context)
     if Warehouse(space.path).exists and not example.is_all_demo(space.imports()):
@@ -31,28 +48,32 @@ def demo(
             f"{space.path} holds your own data, which synthetic data must not mix with.",
             "Give the demo its own --home.",
         )
+
     tell(f"Importing a synthetic market into {space.path}")
     for kind, path, options in example.write_files(space.path / example.FOLDER):
         getattr(space, f"import_{kind}")(path, **options)
     example.set_alerts(space.path)
-    tell(f"Running {len(space.add_models(example.specs()))} models")
+
+    models = space.add_models(example.specs())
+    tell(f"Running {len(models)} models")
     with progress_bar("Rebalances") as progress:
         job = space.run(workers=workers, progress=progress)
+
     board = space.leaderboard()
     print_leaderboard(board)
     warn_about(space, list(board["model"]))
-    prefix = "indexlab" + (f" --home {shlex.quote(str(context.obj))}" if context.obj else "")
-    say("These figures come from synthetic data. Try next:")
-    for command, purpose in (
-        ("report", "write report.html"),
-        ("ui", "compare the runs in MLflow"),
-        ("compare sampled tracker", "is the difference real?"),
-        ("orders sampled --value 1000000", "what would it trade today?"),
-        ('sql "FROM rebalance_log LIMIT 5"', "query the history"),
-    ):
-        say(f"  {prefix} {command:34}# {purpose}")
+    _suggest_next(context.obj)
     if not job.ok:
         raise IndexlabError(f"The job ended as {job.status}: {job.summary}.", "See the view job_outcomes.")
+
+
+def _suggest_next(home: Path | None) -> None:
+    prefix = "indexlab"
+    if home:
+        prefix += f" --home {shlex.quote(str(home))}"
+    say("These figures come from synthetic data. Try next:")
+    for command, purpose in _AFTER_THE_DEMO.items():
+        say(f"  {prefix} {command:34}# {purpose}")
 
 
 def run(
@@ -69,17 +90,33 @@ def run(
     space = workspace(context)
     with progress_bar("Rebalances") as progress:
         job = space.run(as_of, models, workers=workers, cluster=cluster, progress=progress)
+
     changed = job.models[job.models["outcome"] != "unchanged"]
     if as_format is not Format.table:
         emit(job.models, as_format)
     elif len(changed):
         emit(changed.drop(columns="message"), as_format)
-    for message, rows in job.models[job.models["message"] != ""].groupby("message", sort=False):
-        tell(f"{'error: ' if (rows['outcome'] == 'failed').any() else ''}{listing(rows['model'], 3)}: {message}")
+    _tell_messages(job.models)
     if len(changed):
         warn_about(space, list(changed["model"]))
-    (say if as_format is Format.table else tell)(f"Job {job.job_id} {job.status}: {job.summary}.")
+
+    conclusion = f"Job {job.job_id} {job.status}: {job.summary}."
+    if as_format is Format.table:
+        say(conclusion)
+    else:
+        tell(conclusion)  # standard output is left to the CSV or JSON
     raise typer.Exit(0 if job.ok else 1)
+
+
+def _tell_messages(outcomes: "pd.DataFrame") -> None:
+    """Each message once, with the models that it is about."""
+    from indexlab.reports.terminal import tell
+
+    with_messages = outcomes[outcomes["message"] != ""]
+    for message, rows in with_messages.groupby("message", sort=False):
+        has_failed = (rows["outcome"] == "failed").any()
+        prefix = "error: " if has_failed else ""
+        tell(f"{prefix}{listing(rows['model'], 3)}: {message}")
 
 
 def study(
@@ -99,15 +136,16 @@ def study(
         result = workspace(context).study(file, workers=workers, cluster=cluster, progress=progress, output=output)
     emit(result.summary, as_format, title=f"Study {result.study_id}: means over the draws")
     failed = result.draws[result.draws["status"] != "done"]
-    for problem in [*result.errors, *(f"{row.model}, draw {row.draw}: {row.reason}" for row in failed.itertuples())][
-        :10
-    ]:
+    problems = list(result.errors)
+    problems += [f"{row.model}, draw {row.draw}: {row.reason}" for row in failed.itertuples()]
+    for problem in problems[:_MOST_ERRORS]:
         tell(f"error: {problem}")
     raise typer.Exit(0 if result.ok else 1)
 
 
 def schedule(
-    context: typer.Context, once: Annotated[bool, typer.Option("--once", help="Run one night now and exit.")] = False
+    context: typer.Context,
+    once: Annotated[bool, typer.Option("--once", help="Run one night now and exit.")] = False,
 ) -> None:
     """Import, run, report and alert each night, at the time in indexlab.toml."""
     from indexlab.settings import read_settings
@@ -121,8 +159,8 @@ def schedule(
         scheduler.serve(warehouse, settings)
         return
     with scheduler.logging_to(home):
-        fine = nightly.run_night(warehouse, settings)
-    raise typer.Exit(0 if fine else 1)
+        went_well = nightly.run_night(warehouse, settings)
+    raise typer.Exit(0 if went_well else 1)
 
 
 def status(context: typer.Context, as_format: AsFormat = Format.table) -> None:
@@ -133,18 +171,19 @@ def status(context: typer.Context, as_format: AsFormat = Format.table) -> None:
 
 
 def sync(
-    context: typer.Context, rebuild: Annotated[bool, typer.Option("--rebuild", help="Write everything afresh.")] = False
+    context: typer.Context,
+    rebuild: Annotated[bool, typer.Option("--rebuild", help="Write everything afresh.")] = False,
 ) -> None:
     """Catch MLflow up with the warehouse, or rebuild it."""
-    say(f"MLflow is up to date; {workspace(context).sync(rebuild)} run(s) written.")
+    written = workspace(context).sync(rebuild)
+    say(f"MLflow is up to date; {written} run(s) written.")
 
 
 def ui(
-    context: typer.Context, port: Annotated[int, typer.Option(min=1, max=65535, help="The port to serve on.")] = 5000
+    context: typer.Context,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port to serve on.")] = 5000,
 ) -> None:
     """Serve the MLflow UI on 127.0.0.1, with links to the runs and their comparison."""
-    from contextlib import nullcontext, suppress
-
     from indexlab.reports.terminal import tell
     from indexlab.settings import read_settings
     from indexlab.tracking import ui as server
@@ -157,14 +196,24 @@ def ui(
     if store.is_missing:
         space.sync()
     with Warehouse(space.path).read() as session:
-        runs, behind = mirror_state.mirrored_runs(session), mirror_state.backlog(session)
+        runs = mirror_state.mirrored_runs(session)
+        behind = mirror_state.backlog(session)
     if behind:
         tell(f"warning: MLflow is behind on {behind} run(s); `indexlab sync` catches it up.")
-    remote = store.uri.startswith(("http://", "https://"))
-    base = store.label.rstrip("/") if remote else f"http://{server.HOST}:{port}"
-    with suppress(KeyboardInterrupt), nullcontext() if remote else server.serve(store, port) as process:
+
+    def show_links(base: str) -> None:
         for label, address in server.links(store, base, runs):
             say(f"{label}\n  {address}")
-        print(f"MLflow is at {base}" + (". Ctrl-C stops it." if process else ""), flush=True)
-        if process and process.wait():
-            raise IndexlabError("The MLflow server stopped.", f"{store.folder / 'ui.log'} says why.")
+
+    with suppress(KeyboardInterrupt):
+        if store.uri.startswith(("http://", "https://")):
+            base = store.label.rstrip("/")
+            show_links(base)
+            print(f"MLflow is at {base}", flush=True)
+            return
+        with server.serve(store, port) as process:
+            base = f"http://{server.HOST}:{port}"
+            show_links(base)
+            print(f"MLflow is at {base}. Ctrl-C stops it.", flush=True)
+            if process.wait():
+                raise IndexlabError("The MLflow server stopped.", f"{store.folder / 'ui.log'} says why.")

@@ -1,5 +1,6 @@
 """The registry's commands."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -35,7 +36,8 @@ def show(
     """A model's fully resolved spec, as YAML that `models add` takes."""
     from indexlab.catalog.yaml_text import yaml_of
 
-    say(yaml_of(workspace(context).spec(model, version)).rstrip())
+    keys = workspace(context).spec(model, version)
+    say(yaml_of(keys).rstrip())
 
 
 @app.command()
@@ -50,7 +52,8 @@ def retire(
 
 @app.command()
 def presets(
-    name: Annotated[str | None, typer.Argument(help="Show this one's keys.")] = None, as_format: AsFormat = Format.table
+    name: Annotated[str | None, typer.Argument(help="Show this one's keys.")] = None,
+    as_format: AsFormat = Format.table,
 ) -> None:
     """The papers' models and the baselines."""
     import pandas as pd
@@ -60,17 +63,16 @@ def presets(
     from indexlab.catalog.yaml_text import yaml_of
 
     if name:
-        say(yaml_of(preset_keys(name)).replace("'", "").rstrip())
-    else:
-        rows = [(preset, keys["description"]) for preset, keys in catalog.presets().items()]
-        emit(pd.DataFrame(rows, columns=["preset", "description"]), as_format)
+        text = yaml_of(preset_keys(name))
+        say(text.replace("'", "").rstrip())
+        return
+    rows = [(preset, keys["description"]) for preset, keys in catalog.presets().items()]
+    emit(pd.DataFrame(rows, columns=["preset", "description"]), as_format)
 
 
 @app.command()
 def schema() -> None:
     """The JSON Schema of a spec file, for completion in an editor."""
-    import json
-
     from indexlab.catalog.schema import spec_schema
 
     print(json.dumps(spec_schema(), indent=1))

@@ -1,6 +1,5 @@
-"""The verbs that register models and run them."""
+"""The verbs that register models and run them. Each imports what it needs, so that the others start quickly."""
 
-import json
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
@@ -23,9 +22,12 @@ class JobVerbs(Folder):
         """Register YAML files or dictionaries, all or none."""
         from indexlab_jobs.registration import add_models
 
-        return add_models(*self._open(), [specs] if isinstance(specs, str | PathLike | Mapping) else specs)
+        warehouse, settings = self._open()
+        sources = [specs] if isinstance(specs, str | PathLike | Mapping) else specs
+        return add_models(warehouse, settings, sources)
 
     def models(self) -> pd.DataFrame:
+        """Each model's latest version, retired ones too."""
         from indexlab.warehouse.results import registry
 
         with self._reader.read() as session:
@@ -36,22 +38,35 @@ class JobVerbs(Folder):
         from indexlab.warehouse.results import registry
 
         with self._reader.read() as session:
-            return json.loads(registry.spec_text(session, model, version))
+            return registry.stored_spec(session, model, version).keys
 
     def retire_models(self, models: Names) -> list[str]:
         """Stop running these models. Their results stay, and adding a spec again brings it back."""
         from indexlab_jobs.registration import retire_models
 
-        return retire_models(*self._open(), as_names(models))
+        warehouse, settings = self._open()
+        return retire_models(warehouse, settings, as_names(models))
 
     def run(
-        self, as_of: When = None, models: Names = None, *, workers: int | None = None, cluster: str | None = None,
+        self,
+        as_of: When = None,
+        models: Names = None,
+        *,
+        workers: int | None = None,
+        cluster: str | None = None,
         progress: "Progress | None" = None,
-    ) -> "JobResult":  # fmt: skip
+    ) -> "JobResult":
         """Bring the active models up to date. A model's failure is in the result, not raised."""
         from indexlab_jobs.main_job import run_job
 
-        return run_job(*self._open(workers, cluster), as_day(as_of, "--as-of"), as_names(models), progress or _unseen)
+        warehouse, settings = self._open(workers, cluster)
+        return run_job(
+            warehouse,
+            settings,
+            as_of=as_day(as_of, "--as-of"),
+            patterns=as_names(models),
+            progress=progress or _unseen,
+        )
 
     def study(
         self,
@@ -68,7 +83,9 @@ class JobVerbs(Folder):
 
         if output:
             require_html(output)
-        return run_study(*self._open(workers, cluster), design, progress or _unseen, Path(output) if output else None)
+        report_file = Path(output) if output else None
+        warehouse, settings = self._open(workers, cluster)
+        return run_study(warehouse, settings, design, progress or _unseen, report_file)
 
     def sync(self, rebuild: bool = False) -> int:
         """Catch MLflow up, or rebuild it from the warehouse. Returns the number of runs written."""
@@ -77,10 +94,10 @@ class JobVerbs(Folder):
         self._reader.require()
         warehouse, settings = self._open()
         with warehouse.lock("a sync of MLflow"):
-            return sync(warehouse, settings.mlflow, rebuild, verify=True)
+            return sync(warehouse, settings.mlflow, rebuild=rebuild, verify=True)
 
     def status(self) -> pd.DataFrame:
-        """check, ok, detail."""
+        """The health of the data, the jobs, the models and MLflow. Its columns are check, ok and detail."""
         from indexlab_jobs.health import status
         from indexlab_jobs.nightly import last_night_problems
 

@@ -1,11 +1,16 @@
-"""The log of jobs."""
+"""The log of jobs, and of what each did to each model."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from datetime import date, datetime
-from typing import Any
+from typing import Literal
 
-from indexlab.simulation.rules import RULES_VERSION
+import pandas as pd
+
 from indexlab.warehouse.engine.session import Session, now
+
+JobStatus = Literal["running", "succeeded", "partial", "failed", "interrupted"]
+OutcomeKind = Literal["started", "extended", "restated", "unchanged", "waiting", "failed"]
 
 
 @dataclass(frozen=True)
@@ -14,8 +19,21 @@ class Job:
     as_of: date | None
     started: datetime
     finished: datetime | None  # None while it runs, and if it was killed
-    status: str
+    status: JobStatus
     summary: str | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a job did to one model. The fields are the columns of `JobResult.models`."""
+
+    model: str
+    outcome: OutcomeKind
+    last_date: date | None = None
+    rebalances: int = 0
+    infeasible: int = 0  # of those rebalances
+    failed: int = 0
+    message: str = ""
 
 
 @dataclass(frozen=True)
@@ -24,42 +42,34 @@ class Setback:
 
     model: str
     version: int
-    outcome: str  # failed or waiting
+    outcome: Literal["failed", "waiting"]
     message: str
-    data_revision: int
-    saw_all_dates: bool  # False if --as-of hid some of the index's
-
-
-def note_setback(session: Session, setback: Setback) -> None:
-    clear_setbacks(session, [setback.model])
-    session.insert("setbacks", **vars(setback))
-
-
-def clear_setbacks(session: Session, models: list[str]) -> None:
-    if models:
-        session.execute("DELETE FROM store.setbacks WHERE model IN ?", models)
+    saw_all_dates: bool = True  # False if it waits, and --as-of hid some of the index's dates
 
 
 def begin_job(session: Session, as_of: date | None) -> int:
     # This process holds the lock, so a job still marked as running was killed.
-    session.update("jobs", {"status": "running"}, status="interrupted", summary="Killed; a later job took up its work.")
+    session.update(
+        "jobs",
+        {"status": "running"},
+        status="interrupted",
+        summary="Killed; a later job took up its work.",
+    )
     job_id = session.next_id("jobs", "job_id")
     session.insert("jobs", job_id=job_id, as_of=as_of, started=now(), status="running")
     return job_id
 
 
-def follows_interruption(session: Session, job_id: int) -> bool:
-    return session.value("SELECT status FROM store.jobs WHERE job_id = ?", job_id - 1) in ("interrupted", "failed")
-
-
-def log_outcome(session: Session, job_id: int, model: str, outcome: str, rebalances: int, message: str) -> None:
-    session.insert("job_models", job_id=job_id, model=model, outcome=outcome, rebalances=rebalances, message=message)
-
-
-def end_job(session: Session, job_id: int, status: str, summary: str) -> None:
+def end_job(session: Session, job_id: int, status: JobStatus, summary: str) -> None:
     session.execute(
-        """UPDATE store.jobs SET finished = ?, status = ?, summary = ?,
-        as_of = coalesce(as_of, (SELECT max(last_date) FROM store.runs WHERE status = 'current')) WHERE job_id = ?""",
+        """
+        UPDATE store.jobs
+        SET finished = ?,
+            status = ?,
+            summary = ?,
+            as_of = coalesce(as_of, (SELECT max(last_date) FROM store.runs WHERE status = 'current'))
+        WHERE job_id = ?
+        """,
         now(),
         status,
         summary,
@@ -72,22 +82,26 @@ def last_job(session: Session) -> Job | None:
     return Job(**rows[0]) if rows else None
 
 
-def model_health(session: Session) -> list[dict[str, Any]]:
-    """Each active model with its run, the last thing that a job did to it, and its latest proposal.
+def follows_interruption(session: Session, job_id: int) -> bool:
+    """Whether the job before this one may have stored results and not come to its end."""
+    status = session.value("SELECT status FROM store.jobs WHERE job_id = ?", job_id - 1)
+    return status in ("interrupted", "failed")
 
-    It `is_outdated` if it has not been run since its spec, the data or the rules changed.
-    """
-    return session.records(
-        """SELECT m.model, m.spec, r.run_id, r.last_date, r.horizon, r.index_name, r.stopped,
-            r.data_revision IS DISTINCT FROM (SELECT data_revision FROM store.workspace)
-                OR r.rules_version IS DISTINCT FROM ? AS is_outdated,
-            o.outcome, o.message, n.status AS proposal, n.reason, b.date AS rebalanced, b.breaches
-        FROM store.models m
-        LEFT JOIN store.runs r ON r.model = m.model AND r.version = m.version AND r.status = 'current'
-        LEFT JOIN store.nights n ON n.run_id = r.run_id AND n.date = r.last_date
-        LEFT JOIN (FROM store.job_models QUALIFY job_id = max(job_id) OVER (PARTITION BY model)) o ON o.model = m.model
-        LEFT JOIN (SELECT run_id, date, breaches FROM store.rebalances WHERE book = 0
-            QUALIFY date = max(date) OVER (PARTITION BY run_id)) b ON b.run_id = r.run_id
-        WHERE m.active ORDER BY m.model""",
-        RULES_VERSION,
-    )
+
+def log_outcomes(session: Session, job_id: int, outcomes: Sequence[Outcome]) -> None:
+    """An unchanged model gets no row, or an idle night would add one for each."""
+    rows = [asdict(each) for each in outcomes if each.outcome != "unchanged"]
+    if rows:
+        table = pd.DataFrame(rows, columns=["model", "outcome", "rebalances", "message"])
+        session.append("job_models", table, job_id=job_id)
+
+
+def store_setbacks(session: Session, setbacks: Sequence[Setback], data_revision: int) -> None:
+    clear_setbacks(session, [each.model for each in setbacks])
+    table = pd.DataFrame(map(asdict, setbacks))
+    session.append("setbacks", table, data_revision=data_revision)
+
+
+def clear_setbacks(session: Session, models: list[str]) -> None:
+    if models:
+        session.execute("DELETE FROM store.setbacks WHERE model IN ?", models)

@@ -27,9 +27,9 @@ def rank(runs: Sequence[Run], tracks: Mapping[str, Track], board: Board) -> pd.D
     return table
 
 
-def refresh_standings(session: Session, at_hand: dict[str, Track] | None = None) -> None:
+def refresh_standings(session: Session) -> None:
     """Store the leaderboard of the active models, for its view."""
-    runs, tracks = chosen_runs(session), at_hand or {}
-    table = rank(runs, tracks | tracks_of(session, [run for run in runs if run.model not in tracks]), Board())
+    runs = chosen_runs(session)
+    table = rank(runs, tracks_of(session, runs), Board())
     session.execute("DELETE FROM store.standings")
     session.append("standings", table.drop(columns=["model", "index_name"]))

@@ -1,6 +1,5 @@
 """The versioned registry. A stored spec never changes; a changed one is the next version."""
 
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -16,6 +15,8 @@ from indexlab.warehouse.engine.session import Session, now
 
 @dataclass(frozen=True)
 class Registered:
+    """One version of a model."""
+
     model: str
     version: int
     spec: StoredSpec
@@ -23,18 +24,30 @@ class Registered:
 
 
 def latest(session: Session) -> dict[str, Registered]:
+    """The latest version of every model, retired ones too, in the order of their names."""
     rows = session.rows(
-        "SELECT model, version, spec, active FROM store.models "
-        "QUALIFY version = max(version) OVER (PARTITION BY model) ORDER BY model"
+        """
+        SELECT model, version, spec, active
+        FROM store.models
+        QUALIFY version = max(version) OVER (PARTITION BY model)
+        ORDER BY model
+        """
     )
-    return {model: Registered(model, version, StoredSpec(text), active) for model, version, text, active in rows}
+    models = {}
+    for model, version, text, active in rows:
+        models[model] = Registered(model, version, StoredSpec(text), active)
+    return models
 
 
 def matching(names: Iterable[str], patterns: Iterable[str], what: str = "model") -> list[str]:
     """The names that the patterns give, in their order. A pattern is a name, or else a glob."""
-    names, found = list(names), []
+    names = list(names)
+    found = []
     for pattern in patterns:
-        matches = [pattern] if pattern in names else [name for name in names if fnmatchcase(name, pattern)]
+        if pattern in names:
+            found.append(pattern)
+            continue
+        matches = [name for name in names if fnmatchcase(name, pattern)]
         if not matches:
             raise InputError(f"No {what} is named '{pattern}'.", suggest(pattern, names))
         found += matches
@@ -42,28 +55,43 @@ def matching(names: Iterable[str], patterns: Iterable[str], what: str = "model")
 
 
 def register(session: Session, specs: list[Spec], last_dates: Mapping[str, date]) -> pd.DataFrame:
-    """model, version and what was done. `last_dates` are the indices'. Call inside a transaction."""
-    known, rows, new, added_at = latest(session), [], [], now()
+    """Add the specs that are new or changed, and give each one's model, version and action.
+
+    `last_dates` are the indices'. A version is live only on dates that neither the data nor the clock had reached.
+    The caller holds a transaction.
+    """
+    known = latest(session)
+    added_at = now()
+    actions = []
+    new_versions = []
     for spec in specs:
-        stored = known.get(spec.name)
-        if stored and _same(stored, spec):
-            rows.append((spec.name, stored.version, "unchanged" if stored.active else "reactivated"))
-            session.update("models", {"model": spec.name, "version": stored.version}, active=True)
-            continue
-        version = stored.version + 1 if stored else 1
-        if stored:
-            retire(session, spec.name)
-        new.append({"model": spec.name, "version": version, "spec": json.dumps(spec.plain(), ensure_ascii=False)})
-        new[-1]["live_after"] = max(added_at.date(), last_dates[spec.index])
-        rows.append((spec.name, version, "new version" if stored else "added"))
-    session.append("models", pd.DataFrame(new), added_at=added_at, active=True)
-    return pd.DataFrame(rows, columns=["model", "version", "action"])
+        previous = known.get(spec.name)
+        if previous and _is_same(previous.spec, spec):
+            session.update("models", {"model": spec.name, "version": previous.version}, active=True)
+            version = previous.version
+            action = "unchanged" if previous.active else "reactivated"
+        else:
+            if previous:
+                retire(session, spec.name)
+            version = previous.version + 1 if previous else 1
+            action = "new version" if previous else "added"
+            new_versions.append(
+                {
+                    "model": spec.name,
+                    "version": version,
+                    "spec": StoredSpec.of(spec).text,
+                    "live_after": max(added_at.date(), last_dates[spec.index]),
+                }
+            )
+        actions.append({"model": spec.name, "version": version, "action": action})
+    session.append("models", pd.DataFrame(new_versions), added_at=added_at, active=True)
+    return pd.DataFrame(actions, columns=["model", "version", "action"])
 
 
-def _same(stored: Registered, spec: Spec) -> bool:
+def _is_same(stored: StoredSpec, spec: Spec) -> bool:
     try:
-        return stored.spec.runnable.identity() == spec.identity()
-    except InputError:
+        return stored.runnable.identity() == spec.identity()
+    except InputError:  # a spec that no longer loads is not the one that just did
         return False
 
 
@@ -72,19 +100,32 @@ def retire(session: Session, model: str) -> None:
 
 
 def overview(session: Session) -> pd.DataFrame:
+    """The table of `models list`."""
     return session.frame(
-        """SELECT m.model, m.version, m.active, spec ->> 'index' AS index_name, spec ->> 'preset' AS preset,
-            spec ->> '$.objective.kind' AS objective, r.last_date
+        """
+        SELECT
+            m.model,
+            m.version,
+            m.active,
+            spec ->> 'index' AS index_name,
+            spec ->> 'preset' AS preset,
+            spec ->> '$.objective.kind' AS objective,
+            r.last_date
         FROM store.models m
         LEFT JOIN store.runs r ON r.model = m.model AND r.version = m.version AND r.status = 'current'
-        QUALIFY m.version = max(m.version) OVER (PARTITION BY m.model) ORDER BY m.model"""
+        QUALIFY m.version = max(m.version) OVER (PARTITION BY m.model)
+        ORDER BY m.model
+        """
     )
 
 
-def spec_text(session: Session, model: str, version: int | None) -> str:
-    versions = dict(session.rows("SELECT version, spec FROM store.models WHERE model = ?", model))
-    if not versions:
+def stored_spec(session: Session, model: str, version: int | None) -> StoredSpec:
+    """That version's spec, or with None the latest's."""
+    texts = dict(session.rows("SELECT version, spec FROM store.models WHERE model = ?", model))
+    if not texts:
         raise InputError(f"No model is named '{model}'.", suggest(model, latest(session)))
-    if version is not None and version not in versions:
-        raise InputError(f"'{model}' has no version {version}.", f"Choose one from 1 to {max(versions)}.")
-    return versions[version or max(versions)]
+    if version is None:
+        version = max(texts)
+    if version not in texts:
+        raise InputError(f"'{model}' has no version {version}.", f"Choose one from 1 to {max(texts)}.")
+    return StoredSpec(texts[version])

@@ -1,6 +1,6 @@
-"""Reading track records back for analysis, and the tables derived from them."""
+"""Reading track records back for analysis."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import date
 
@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from indexlab.analytics.metrics import LOG_COLUMNS, Track
+from indexlab.arrays import Dates, Vector
 from indexlab.market.factors import align_factors
 from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import Panel
+from indexlab.simulation.record import REAL
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported.markets import read_factors
 from indexlab.warehouse.imported.snapshot import Snapshot
@@ -18,53 +20,73 @@ from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.runs import Run
 
 _RETURNS = "SELECT run_id, date, net_return, benchmark_return, rebalance_date FROM store.returns"
-_LOG = f"SELECT run_id, {', '.join(LOG_COLUMNS)} FROM store.rebalances WHERE book = 0"
-
-
-def read_risk_free(session: Session) -> Panel | None:
-    return read_factors(Snapshot(session), [RISK_FREE])
-
-
-def read_tracks(session: Session, frequencies: dict[str, int], risk_free: Panel | None) -> dict[str, Track]:
-    """The tracks of these runs, given with their periods per year."""
-
-    records = Records(session, frequencies)
-    live_after = dict(
-        session.rows("SELECT run_id, live_after FROM store.runs JOIN store.models USING (model, version)")
-    )
-    tracks, rates = {}, {}
-    for run_id, periods in frequencies.items():
-        returns, log = (records.select(run_id, query, "date") for query in (_RETURNS, _LOG))
-        track = Track.of(returns, log, np.zeros(len(returns)), periods)
-        track = tracks[run_id] = replace(track, live_after=live_after[run_id])
-        if risk_free and len(track.dates):
-            closes = np.r_[track.start, track.dates]
-            if (key := closes.tobytes()) not in rates:
-                rates[key] = align_factors(risk_free, closes, np.full(len(closes), periods))[1][RISK_FREE][1:]
-            tracks[run_id] = replace(track, risk_free=rates[key])
-    return tracks
+_REBALANCES = f"SELECT run_id, {', '.join(LOG_COLUMNS)} FROM store.rebalances WHERE book = {REAL}"
 
 
 def tracks_of(session: Session, runs: Iterable[Run]) -> dict[str, Track]:
-    """By model."""
+    """The tracks of these runs, by model, with today's risk-free rate."""
     runs = list(runs)
-    tracks = read_tracks(session, {run.run_id: run.periods_per_year for run in runs}, read_risk_free(session))
+    periods_per_year = {run.run_id: run.periods_per_year for run in runs}
+    tracks = read_tracks(session, periods_per_year, read_risk_free(Snapshot(session)))
     return {run.model: tracks[run.run_id] for run in runs}
 
 
+def read_risk_free(snapshot: Snapshot) -> Panel | None:
+    return read_factors(snapshot, [RISK_FREE])
+
+
+def read_tracks(session: Session, periods_per_year: Mapping[str, int], risk_free: Panel | None) -> dict[str, Track]:
+    """The tracks of the runs whose ids are the keys of `periods_per_year`, by those ids."""
+    records = Records(session, periods_per_year)
+    live_after = dict(
+        session.rows("SELECT run_id, live_after FROM store.runs JOIN store.models USING (model, version)")
+    )
+    rates_by_calendar: dict[bytes, Vector] = {}  # most runs have the same dates
+    tracks = {}
+    for run_id, periods in periods_per_year.items():
+        returns = records.select(run_id, _RETURNS, "date")
+        rebalances = records.select(run_id, _REBALANCES, "date")
+        track = Track.of(returns, rebalances, np.zeros(len(returns)), periods)
+        if risk_free and len(track.dates):
+            closes = np.r_[track.start, track.dates]
+            calendar = closes.tobytes()
+            if calendar not in rates_by_calendar:
+                rates_by_calendar[calendar] = _rates_between(risk_free, closes, periods)
+            track = replace(track, risk_free=rates_by_calendar[calendar])
+        tracks[run_id] = replace(track, live_after=live_after[run_id])
+    return tracks
+
+
+def _rates_between(risk_free: Panel, closes: Dates, periods_per_year: int) -> Vector:
+    """The interest from each close to the next."""
+    _, rates = align_factors(risk_free, closes, np.full(len(closes), periods_per_year))
+    return rates[RISK_FREE][1:]
+
+
 def weights_of(session: Session, run_id: str) -> pd.DataFrame:
+    """The weights of all of one run's rebalances, which are too many to read for several runs at once."""
     return session.frame(
-        "SELECT * EXCLUDE (run_id, book) FROM store.weights WHERE run_id = ? AND book = 0 ORDER BY date, ticker", run_id
+        f"""
+        SELECT * EXCLUDE (run_id, book)
+        FROM store.weights
+        WHERE run_id = ? AND book = {REAL}
+        ORDER BY date, ticker
+        """,
+        run_id,
     )
 
 
 def in_sample_means(session: Session, run_ids: list[str], first: date, last: date) -> pd.DataFrame:
     """By run, each in-sample metric's mean over the rebalances whose weights were held between these dates."""
     means = session.frame(
-        """SELECT run_id, 'in_sample_' || metric AS metric, avg(value) AS value FROM in_sample_metrics m
-        SEMI JOIN (FROM store.returns WHERE date BETWEEN $2 AND $3) t
-            ON t.run_id = m.run_id AND t.rebalance_date = m.date
-        WHERE m.run_id IN (SELECT unnest($1::VARCHAR[])) GROUP BY ALL""",
+        """
+        SELECT run_id, 'in_sample_' || metric AS metric, avg(value) AS value
+        FROM in_sample_metrics fitted
+        SEMI JOIN (FROM store.returns WHERE date BETWEEN $2 AND $3) held
+            ON held.run_id = fitted.run_id AND held.rebalance_date = fitted.date
+        WHERE fitted.run_id IN (SELECT unnest($1::VARCHAR[]))
+        GROUP BY ALL
+        """,
         run_ids,
         first,
         last,
@@ -75,11 +97,18 @@ def in_sample_means(session: Session, run_ids: list[str], first: date, last: dat
 def trial_ratios(session: Session, index: str, first: date, last: date) -> list[float | None]:
     """For every model version ever run on the index, its active Sharpe ratio per period between these dates."""
     return session.column(
-        """SELECT avg(net_return - benchmark_return) / nullif(round(stddev_samp(net_return - benchmark_return), 14), 0)
-        FROM (FROM store.runs WHERE index_name = ?
-            QUALIFY created_job = max(created_job) OVER (PARTITION BY model, version)) r
-        LEFT JOIN store.returns t ON t.run_id = r.run_id AND t.date BETWEEN ? AND ?
-        GROUP BY r.run_id ORDER BY r.run_id""",
+        """
+        WITH trials AS (
+            FROM store.runs
+            WHERE index_name = ?
+            QUALIFY created_job = max(created_job) OVER (PARTITION BY model, version)
+        )
+        SELECT avg(net_return - benchmark_return) / nullif(round(stddev_samp(net_return - benchmark_return), 14), 0)
+        FROM trials
+        LEFT JOIN store.returns held ON held.run_id = trials.run_id AND held.date BETWEEN ? AND ?
+        GROUP BY trials.run_id
+        ORDER BY trials.run_id
+        """,
         index,
         first,
         last,

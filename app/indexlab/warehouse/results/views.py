@@ -1,7 +1,9 @@
-"""The views of results. Each view lists its columns once, with their comments. Changing one needs a new migration."""
+"""The views of results. Changing one needs a new migration.
+
+None has a UNION, since DuckDB 1.5 can hang for good while it streams a large one.
+"""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from indexlab.datasets.kinds.assets import sectors
 from indexlab.datasets.moment import PRESENT
@@ -10,109 +12,225 @@ from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.warehouse.results import view_columns as columns
 from indexlab.warehouse.results.status import STATUS_QUERY
 
-
-def _of_run(name: str, comment: str, own: dict[str, str], table: str, where: str = "true") -> Iterator[View]:
-    """A view of each model's current run, and its twin `all_…` that has the superseded runs too."""
-    source = (
-        f"SELECT t.*, r.model, r.version, r.status AS run_status FROM {table} t "
-        f"JOIN store.runs r USING (run_id) WHERE {where}"
+# A finished year's metrics are stored only when they change, and hold for each night until then.
+_METRICS = """
+    WITH spans AS (
+        SELECT
+            *,
+            lead(as_of, 1, DATE '9999-12-31') OVER (PARTITION BY run_id, period, metric ORDER BY as_of) AS until
+        FROM store.metrics
     )
-    current = View(name, comment, columns.RUN | own, f"{source} AND r.status = 'current'")
-    yield current
-    every = columns.RUN | columns.ANY_RUN | own
-    yield replace(current, name=f"all_{name}", comment=f"{name}, with superseded runs.", columns=every, source=source)
-
-
-_METRICS = """(
     SELECT run_id, n.date AS as_of, period, metric, value
-    FROM (SELECT *, lead(as_of, 1, DATE '9999-12-31') OVER (PARTITION BY run_id, period, metric ORDER BY as_of) AS until
-          FROM store.metrics) m
-    JOIN store.nights n USING (run_id) WHERE n.date >= m.as_of AND n.date < m.until)"""
-_FORECASTS = f"""(
-    SELECT b.run_id, b.date, b.in_sample_tracking_error, b.forecast_tracking_error, count(t.date) AS dates_held,
-        stddev_samp(t.net_return - t.benchmark_return) * sqrt(any_value(r.periods_per_year)) AS realised_tracking_error
-    FROM store.rebalances b JOIN store.runs r USING (run_id)
-    LEFT JOIN store.returns t ON t.run_id = b.run_id AND t.rebalance_date = b.date
-    WHERE b.book = 0 AND b.status IN {SUCCEEDED} GROUP BY ALL)"""
-_IN_SAMPLE = """(
-    SELECT run_id, date, replace(metric, 'in_sample_', '') AS metric, value
-    FROM (SELECT run_id, date, COLUMNS('^in_sample_'), 2 * active_share AS distance, objective FROM store.rebalances
-        WHERE book = 0 AND in_sample_tracking_error NOTNULL)
-    UNPIVOT (value FOR metric IN (COLUMNS(* EXCLUDE (run_id, date)))))"""
+    FROM spans JOIN store.nights n USING (run_id)
+    WHERE n.date >= spans.as_of AND n.date < spans.until
+"""
+_PROPOSALS = """
+    SELECT p.*, n.status, n.reason
+    FROM store.proposals p JOIN store.nights n USING (run_id, date)
+"""
+_FORECASTS = f"""
+    SELECT
+        b.run_id,
+        b.date,
+        b.in_sample_tracking_error,
+        b.forecast_tracking_error,
+        count(held.date) AS dates_held,
+        stddev_samp(held.net_return - held.benchmark_return) * sqrt(any_value(r.periods_per_year))
+            AS realised_tracking_error
+    FROM store.rebalances b
+    JOIN store.runs r USING (run_id)
+    LEFT JOIN store.returns held ON held.run_id = b.run_id AND held.rebalance_date = b.date
+    WHERE b.book = 0 AND b.status IN {SUCCEEDED}
+    GROUP BY ALL
+"""
 # Each asset's row is counted a second time, under its sector.
-_CONTRIBUTIONS = f"""(
-    SELECT run_id, date, if(by_sector, 'sector', kind) AS kind,
+_CONTRIBUTIONS = f"""
+    SELECT
+        run_id,
+        date,
+        if(by_sector, 'sector', kind) AS kind,
         if(by_sector AND c.name <> 'cash', coalesce(sector, 'Unclassified'), c.name) AS name,
-        round(fsum(active_weight), 15) AS active_weight, round(fsum(contribution), 15) AS contribution
-    FROM store.contributions c JOIN (VALUES (false), (true)) v(by_sector) ON kind = 'asset' OR NOT by_sector
-    LEFT JOIN ({sectors(PRESENT)}) a ON a.asset = c.name GROUP BY 1, 2, 3, 4)"""
+        round(fsum(active_weight), 15) AS active_weight,
+        round(fsum(contribution), 15) AS contribution
+    FROM store.contributions c
+    JOIN (VALUES (false), (true)) twice(by_sector) ON kind = 'asset' OR NOT by_sector
+    LEFT JOIN ({sectors(PRESENT)}) a ON a.asset = c.name
+    GROUP BY 1, 2, 3, 4
+"""
+_IN_SAMPLE = """
+    SELECT run_id, date, replace(metric, 'in_sample_', '') AS metric, value
+    FROM (
+        SELECT run_id, date, COLUMNS('^in_sample_'), 2 * active_share AS distance, objective
+        FROM store.rebalances
+        WHERE book = 0 AND in_sample_tracking_error IS NOT NULL
+    )
+    UNPIVOT (value FOR metric IN (COLUMNS(* EXCLUDE (run_id, date))))
+"""
+_LEADERBOARD = """
+    SELECT s.*, model, index_name
+    FROM store.standings s JOIN store.runs USING (run_id)
+    ORDER BY index_name, ruined, tracking_error, model
+"""
+_STUDIES = """
+    FROM store.study_draws
+    JOIN store.studies USING (study_id, model)
+    LEFT JOIN store.study_metrics USING (study_id, model, assets, draw)
+"""
+
+# The rows of every run. Each becomes two views: one of the current runs, and its twin `all_…`.
+_OF_RUNS = (
+    View(
+        name="portfolio_returns",
+        comment="A row for each date held.",
+        columns=columns.RETURNS,
+        source="FROM store.returns",
+    ),
+    View(
+        name="portfolio_weights",
+        comment="Each rebalance's weights, for assets held, sold or in the index.",
+        columns=columns.WEIGHTS,
+        source="FROM store.weights WHERE book = 0",
+    ),
+    View(
+        name="rebalance_log",
+        comment="A row for each rebalance.",
+        columns=columns.REBALANCES,
+        source="FROM store.rebalances WHERE book = 0",
+    ),
+    View(
+        name="model_metrics",
+        comment="Every metric by period, as of each night.",
+        columns=columns.METRICS,
+        source=_METRICS,
+    ),
+    View(
+        name="proposed_weights",
+        comment="Each night's rebalance, had the model traded then.",
+        columns=columns.PROPOSALS,
+        source=_PROPOSALS,
+    ),
+    View(
+        name="holding_events",
+        comment="Holdings that became cash.",
+        columns=columns.EVENTS,
+        source="FROM store.events",
+    ),
+    View(
+        name="tracking_forecasts",
+        comment="Tracking error, expected and realised.",
+        columns=columns.FORECASTS,
+        source=_FORECASTS,
+    ),
+    View(
+        name="risk_contributions",
+        comment="Where the forecast tracking error comes from, after each rebalance and on the latest date.",
+        columns=columns.CONTRIBUTIONS,
+        source=_CONTRIBUTIONS,
+    ),
+    View(
+        name="portfolio_exposures",
+        comment="The exposure to each signal, after each rebalance.",
+        columns=columns.EXPOSURES,
+        source="FROM store.exposures",
+    ),
+    View(
+        name="in_sample_metrics",
+        comment="How each rebalance's weights fit their own window.",
+        columns=columns.IN_SAMPLE_METRICS,
+        source=_IN_SAMPLE,
+    ),
+)
+
+_OTHERS = (
+    View(
+        name="leaderboard",
+        comment="Active models' headline metrics over the dates that an index's models share.",
+        columns=columns.RUN | columns.STANDINGS,
+        source=_LEADERBOARD,
+    ),
+    View(
+        name="model_warnings",
+        comment="The data findings and failed rebalances that bear on each current run.",
+        columns=columns.RUN | columns.WARNINGS,
+        source="FROM store.warnings JOIN store.runs USING (run_id) WHERE status = 'current'",
+    ),
+    View(
+        name="run_history",
+        comment="Every run, current or superseded.",
+        columns=columns.RUN | columns.RUNS,
+        source="FROM store.runs JOIN store.models USING (model, version)",
+    ),
+    View(
+        name="model_status",
+        comment="Whether each model's run is up to date.",
+        columns=columns.STATUSES,
+        source=STATUS_QUERY,
+    ),
+    View(
+        name="job_history",
+        comment="Every execution of `run`.",
+        columns=columns.JOBS,
+        source="FROM store.jobs",
+    ),
+    View(
+        name="job_outcomes",
+        comment="What each job did to each model.",
+        columns=columns.JOB_MODELS,
+        source="FROM store.job_models",
+    ),
+    View(
+        name="model_registry",
+        comment="Every version of every model.",
+        columns=columns.MODELS,
+        source="FROM store.models",
+    ),
+    View(
+        name="comparisons",
+        comment="The pairwise tests that `compare` ran.",
+        columns=columns.COMPARISONS,
+        source="FROM store.comparisons",
+    ),
+    View(
+        name="rankings",
+        comment="The tests that `compare` ran across an index.",
+        columns=columns.RANKINGS,
+        source="FROM store.rankings",
+    ),
+    View(
+        name="study_results",
+        comment="Each draw's metrics in each study.",
+        columns=columns.STUDIES,
+        source=_STUDIES,
+    ),
+    View(
+        name="data_findings",
+        comment="What the latest `check` found.",
+        columns=columns.FINDINGS,
+        source="FROM store.findings",
+    ),
+)
 
 
 def views() -> Iterator[View]:
-    yield from _of_run("portfolio_returns", "A row for each date held.", columns.RETURNS, "store.returns")
-    yield from _of_run(
-        "portfolio_weights",
-        "Each rebalance's weights, for assets held, sold or in the index.",
-        columns.WEIGHTS,
-        "store.weights",
-        "book = 0",
-    )
-    yield from _of_run("rebalance_log", "A row for each rebalance.", columns.REBALANCES, "store.rebalances", "book = 0")
-    yield from _of_run("model_metrics", "Every metric by period, as of each night.", columns.METRICS, _METRICS)
-    yield from _of_run(
-        "proposed_weights",
-        "Each night's rebalance, had the model traded then.",
-        columns.PROPOSALS,
-        "(SELECT p.*, n.status, n.reason FROM store.proposals p JOIN store.nights n USING (run_id, date))",
-    )
-    yield from _of_run("holding_events", "Holdings that became cash.", columns.EVENTS, "store.events")
-    yield from _of_run("tracking_forecasts", "Tracking error, expected and realised.", columns.FORECASTS, _FORECASTS)
-    yield from _of_run(
-        "risk_contributions",
-        "Where the forecast tracking error comes from, after each rebalance and on the latest date.",
-        columns.CONTRIBUTIONS,
-        _CONTRIBUTIONS,
-    )
-    yield from _of_run(
-        "portfolio_exposures",
-        "The exposure to each signal, after each rebalance.",
-        columns.EXPOSURES,
-        "store.exposures",
-    )
-    yield from _of_run(
-        "in_sample_metrics", "How each rebalance's weights fit their own window.", columns.IN_SAMPLE_METRICS, _IN_SAMPLE
-    )
-    yield View(
-        "leaderboard",
-        "Active models' headline metrics over the dates that an index's models share.",
-        columns.RUN | columns.STANDINGS,
-        "SELECT s.*, model, index_name FROM store.standings s JOIN store.runs USING (run_id) "
-        "ORDER BY index_name, ruined, tracking_error, model",
-    )
-    yield View(
-        "model_warnings",
-        "The data findings and failed rebalances that bear on each current run.",
-        columns.RUN | columns.WARNINGS,
-        "FROM store.warnings JOIN store.runs USING (run_id) WHERE status = 'current'",
-    )
-    yield View(
-        "run_history",
-        "Every run, current or superseded.",
-        columns.RUN | columns.RUNS,
-        "FROM store.runs JOIN store.models USING (model, version)",
-    )
-    yield View("model_status", "Whether each model's run is up to date.", columns.STATUSES, STATUS_QUERY)
-    yield View("job_history", "Every execution of `run`.", columns.JOBS, "FROM store.jobs")
-    yield View("job_outcomes", "What each job did to each model.", columns.JOB_MODELS, "FROM store.job_models")
-    yield View("model_registry", "Every version of every model.", columns.MODELS, "FROM store.models")
-    yield View("comparisons", "The pairwise tests that `compare` ran.", columns.COMPARISONS, "FROM store.comparisons")
-    yield View("rankings", "The tests that `compare` ran across an index.", columns.RANKINGS, "FROM store.rankings")
-    yield View(
-        "study_results",
-        "Each draw's metrics in each study.",
-        columns.STUDIES,
-        "FROM store.study_draws JOIN store.studies USING (study_id, model) "
-        "LEFT JOIN store.study_metrics USING (study_id, model, assets, draw)",
-    )
+    for view in _OF_RUNS:
+        yield from _with_twin(view)
+    yield from _OTHERS
 
-    yield View("data_findings", "What the latest `check` found.", columns.FINDINGS, "FROM store.findings")
+
+def _with_twin(view: View) -> Iterator[View]:
+    of_all_runs = f"""
+        SELECT own.*, r.model, r.version, r.status AS run_status
+        FROM ({view.source}) own JOIN store.runs r USING (run_id)
+    """
+    yield View(
+        name=view.name,
+        comment=view.comment,
+        columns=columns.RUN | view.columns,
+        source=f"{of_all_runs} WHERE r.status = 'current'",
+    )
+    yield View(
+        name=f"all_{view.name}",
+        comment=f"{view.name}, with superseded runs.",
+        columns=columns.RUN | columns.ANY_RUN | view.columns,
+        source=of_all_runs,
+    )
