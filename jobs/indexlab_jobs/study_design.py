@@ -15,8 +15,10 @@ from indexlab.parameters import Day, Parameters, first_complaint, key_error
 from indexlab.simulation.in_sample import IN_SAMPLE_COLUMNS
 from indexlab_jobs.registration import SpecSource, read_yaml, require_distinct
 
-_SHARED_KEYS = ("index", "universe", "start", "end")
-WEIGHT_METRICS = ("weight_mean", "weight_std", "weight_min", "weight_max")
+_COMMON_KEYS = ("index", "universe", "start", "end")  # a study sets them for all its models
+WHOLE_RECORD = "all"  # the name of the period that every study has
+# Those that each rebalance has, and a study gives the mean of.
+REBALANCE_METRICS = (*IN_SAMPLE_COLUMNS, "in_sample_distance", "weight_mean", "weight_std", "weight_min", "weight_max")
 USUAL_METRICS = ("tracking_error", "mean_absolute_error", "annual_return", "volatility", "sharpe", "hhi")
 
 
@@ -49,23 +51,33 @@ class Design(Parameters):
 
     @field_validator("assets", mode="before")
     @classmethod
-    def _sizes(cls, given: Any) -> Any:
-        return given if isinstance(given, list | tuple) else [given]
+    def _one_size_or_many(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return given
+        return [given]
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_periods(self) -> Self:
         if self.simulate and self.periods:
             raise key_error("periods", "a simulated market has no real dates.", "Leave them out.")
         for name, (first, last) in self.periods.items():
-            if name == "all" or (first and last and last < first):
-                raise key_error(
-                    f"periods.{name}", "needs a name other than all, and its first date first.", "Change it."
-                )
+            is_reversed = first and last and last < first
+            if name == WHOLE_RECORD or is_reversed:
+                cause = "needs a name other than all, and its first date first."
+                raise key_error(f"periods.{name}", cause, "Change it.")
         return self
 
 
-def read_design(source: SpecSource) -> tuple[str, Design, list[Spec]]:
-    place = "study" if isinstance(source, Mapping) else str(source)
+def place_of(source: SpecSource) -> str:
+    """What an error calls the design."""
+    if isinstance(source, Mapping):
+        return "study"
+    return str(source)
+
+
+def read_design(source: SpecSource) -> Design:
+    """The design in a YAML file or a mapping, with its keys and its metrics' names checked."""
+    place = place_of(source)
     given = source if isinstance(source, Mapping) else read_yaml(Path(source))[0]
     if not isinstance(given, Mapping):
         raise InputError("a study is one block of keys.", "Give name, index, assets, draws and models.", place=place)
@@ -73,18 +85,32 @@ def read_design(source: SpecSource) -> tuple[str, Design, list[Spec]]:
         design = Design.model_validate(dict(given))
     except ValidationError as error:
         raise first_complaint(error).within(place) from None
-    known = (*metric_names(), *WEIGHT_METRICS, *IN_SAMPLE_COLUMNS, "in_sample_distance")
-    require_metrics(design.metrics, known, f"{place}: metrics")
-    # Under `simulate`, the pool and the dates only give the moments.
-    shared = {key: getattr(design, key) for key in (_SHARED_KEYS[:1] if design.simulate else _SHARED_KEYS)}
+    require_metrics(design.metrics, (*metric_names(), *REBALANCE_METRICS), f"{place}: metrics")
+    return design
+
+
+def specs_of(design: Design, place: str) -> list[Spec]:
+    """The design's models, each with the keys that are common to the study."""
+    common: dict[str, Any] = {"index": design.index}
+    if not design.simulate:  # where the pool and the dates only give the moments
+        common = {key: getattr(design, key) for key in _COMMON_KEYS}
     specs = []
-    for number, keys in enumerate(design.models, 1):
-        here, grid = f"{place}: models, spec {number}", keys.get("grid")
-        for key in (key for key in _SHARED_KEYS if key in keys):
-            raise InputError(f"{key}: is common to the study.", "Set it at the top.", place=here)
-        for key in (key for key in _SHARED_KEYS if isinstance(grid, Mapping) and key in grid):
-            remedy = "Write a study for each value, or name sub-periods under `periods`."
-            raise InputError(f"a grid may not vary {key}, which is common to the study.", remedy, place=here)
-        specs += resolve(keys | shared, here)
+    for number, keys in enumerate(design.models, start=1):
+        place_of_spec = f"{place}: models, spec {number}"
+        _refuse_common_keys(keys, place_of_spec)
+        specs += resolve(keys | common, place_of_spec)
     require_distinct(specs)
-    return place, design, specs
+    return specs
+
+
+def _refuse_common_keys(keys: Mapping[str, Any], place: str) -> None:
+    for key in _COMMON_KEYS:
+        if key in keys:
+            raise InputError(f"{key}: is common to the study.", "Set it at the top.", place=place)
+    grid = keys.get("grid")
+    if not isinstance(grid, Mapping):
+        return
+    for key in _COMMON_KEYS:
+        if key in grid:
+            remedy = "Write a study for each value, or name sub-periods under `periods`."
+            raise InputError(f"a grid may not vary {key}, which is common to the study.", remedy, place=place)

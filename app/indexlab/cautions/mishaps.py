@@ -11,9 +11,9 @@ from indexlab.cautions.caution import Caution, ModelRun
 from indexlab.cautions.doors import Door
 from indexlab.market.market import Market
 from indexlab.market.readings import LEAST_COVERAGE
-from indexlab.simulation.book import OVERDRAWN
 from indexlab.simulation.calendar import stopping_change
 from indexlab.simulation.coverage import MOST_UNCOVERED
+from indexlab.simulation.drift import OVERDRAWN
 
 REBALANCE_COLUMNS = ("date", "status", "not_unique", "breaches", "guessed_volumes", "uncovered_weight", "uncovered")
 EXPOSURE_COLUMNS = ("date", "signal", "coverage")

@@ -17,8 +17,8 @@ from indexlab.cautions.mishaps import REBALANCE_COLUMNS, RecordTables, why_stopp
 from indexlab.cautions.runs import cautions_of
 from indexlab.market.assemble import MarketData
 from indexlab.market.market import RISK_FREE, Market
+from indexlab.simulation.decision import Decision
 from indexlab.simulation.footprint import footprint
-from indexlab.simulation.rebalance import Decision
 from indexlab.simulation.record import REAL, Record, exposure_table
 from indexlab.units import PERCENT
 

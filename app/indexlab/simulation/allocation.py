@@ -1,51 +1,75 @@
-"""Weights in a market's assets."""
+"""A portfolio's weights in a market's assets."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Positions, Vector
-
-
-def _same(left: Positions, right: Positions) -> bool:
-    return left.tobytes() == right.tobytes()
+from indexlab.arrays import Mask, Positions, Vector
 
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
-    """Weights by column, ascending. Only held assets appear, so no sum depends on which others were loaded."""
+    """Weights by the market's columns, in ascending order. What they leave of one is cash.
+
+    Only held assets appear, so no sum depends on which other assets were loaded.
+    """
 
     columns: Positions
     weights: Vector
 
     @classmethod
     def of(cls, columns: Positions, weights: Vector) -> "Allocation":
-        return cls(columns[weights != 0], weights[weights != 0])
+        """From weights for these ascending columns, some of which may be zero."""
+        is_held = weights != 0
+        return cls(columns[is_held], weights[is_held])
 
     @classmethod
     def by_ticker(cls, weights: Vector) -> "Allocation":
+        """From a weight for each of the market's tickers."""
         return cls.of(np.arange(len(weights)), weights)
 
     @property
     def cash(self) -> float:
         return 1 - float(self.weights.sum())
 
-    def over(self, columns: Positions) -> Vector:
-        """The weights of these ascending columns."""
-        return self.weights.copy() if _same(columns, self.columns) else self._dense(columns)[columns]
+    @property
+    def has_assets(self) -> bool:
+        return len(self.columns) > 0
 
-    def _dense(self, others: Positions) -> Vector:
-        weights = np.zeros(1 + max(self.columns.max(initial=0), others.max(initial=0)))
-        weights[self.columns] = self.weights
-        return weights
+    @property
+    def gross_exposure(self) -> float:
+        return float(np.abs(self.weights).sum())
+
+    def over(self, columns: Positions) -> Vector:
+        """The weights of these ascending columns, with zero for those that are not held."""
+        if self._has_exactly(columns):
+            return self.weights.copy()
+        return self._dense(columns)[columns]
+
+    def without(self, is_dropped: Mask) -> "Allocation":
+        """With the holdings that the mask marks turned into cash."""
+        return Allocation.of(self.columns, self.weights * ~is_dropped)
 
     def less(self, other: "Allocation") -> "Allocation":
+        """The trades that lead from the other to this one."""
         return Allocation.by_ticker(self._dense(other.columns) - other._dense(self.columns))
 
     def distance(self, other: "Allocation") -> float:
-        if _same(self.columns, other.columns):
-            return float(np.abs((apart := self.weights - other.weights)[apart != 0]).sum())
-        return float(np.abs(self.less(other).weights).sum())
+        """The sum of the absolute differences in weight, which is twice the one-way turnover."""
+        if not self._has_exactly(other.columns):
+            return self.less(other).gross_exposure
+        differences = self.weights - other.weights
+        return float(np.abs(differences[differences != 0]).sum())
+
+    def _has_exactly(self, columns: Positions) -> bool:
+        return self.columns.tobytes() == columns.tobytes()  # several times as fast as np.array_equal
+
+    def _dense(self, other_columns: Positions) -> Vector:
+        """A weight for every column, up to the last of its own and the others."""
+        last = max(self.columns.max(initial=0), other_columns.max(initial=0))
+        weights = np.zeros(last + 1)
+        weights[self.columns] = self.weights
+        return weights
 
 
 CASH = Allocation(np.empty(0, dtype=np.intp), np.empty(0))

@@ -1,38 +1,62 @@
-"""A portfolio from date to date: drift, halts, delistings, lagged trades, interest and costs."""
+"""A portfolio from date to date: its orders and their fills, halts, delistings and ruin."""
 
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Mask, Positions, Vector
+from indexlab.arrays import Vector
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.simulation.allocation import CASH, Allocation
 from indexlab.simulation.costs import is_flat, tariff
+from indexlab.simulation.drift import Drift, Stretch, count_before
+from indexlab.simulation.ledger import Ledger
 from indexlab.units import BASIS_POINT
 
-OVERDRAWN = -1e-6  # less cash than this is a loan
-_LONGEST_GLIDE = 250  # rows, which bounds the memory
+_LONGEST_STRETCH = 250  # dates, which bounds the memory
 
 
 @dataclass(frozen=True)
 class Trade:
+    """A decision to trade, which is carried out after the spec's lag."""
+
     row: int  # of the decision
     target: Allocation
     before: Allocation  # the holdings that the decision started from
 
 
+@dataclass(frozen=True)
+class Fill:
+    """When a decision was carried out, and the one-way turnover that it then took."""
+
+    row: int
+    turnover: float
+
+
+@dataclass(frozen=True)
+class HoldingEvent:
+    """A holding that ended without a trade or, with no ticker, the ruin of the whole portfolio."""
+
+    row: int
+    ticker: str | None
+    kind: str  # delisted, no_price or ruin
+    weight: float
+
+
 @dataclass
 class _Order:
-    row: int  # of the decision
-    due: int
-    target: Allocation  # drifts until then
+    decided_on: int
+    due_on: int
+    target: Allocation  # drifts until it is due
 
 
-def _until(stops: Mask) -> int:
-    """How many come before the first stop."""
-    return int(stops.argmax()) if stops.any() else len(stops)
+@dataclass(frozen=True)
+class _Claim:
+    """A holding that became cash at its last price, and whose delisting return is still to be charged."""
+
+    column: int
+    amount: float  # in the units of wealth
 
 
 class Book:
@@ -46,201 +70,224 @@ class Book:
         forecasts: dict[int, float] | None = None,
         opening_wealth: float = 1.0,
     ) -> None:
-        self.market, self.spec, self.opening_wealth = market, spec, opening_wealth
-        self._cashed, self._waits = market.cashed(spec.universe), market.waits(spec.universe)
-        self._per_date = BASIS_POINT / market.periods_per_year
-        self._earned = market.rates[spec.cash_rate] if spec.cash_rate else np.zeros(len(market.dates))
-        self._paid = (self._earned if spec.cash_rate else market.risk_free) + spec.costs.financing_bps * self._per_date
-
-        self._decided = deque(trades)
-        self._orders: deque[_Order] = deque()
-        self._unpaid = 0.0  # the cost of the latest trade, which the next date bears
-        self._claims: dict[int, list[tuple[int, float]]] = {}  # by the row of a late delisting: column, amount cashed
-
-        self._amounts_of, self._amounts = CASH, np.ones(1)  # a position, and the money in its assets and in cash
-
-        self.row, self.holdings, self.wealth, self.ruined = -1, CASH, opening_wealth, False
-        self.decided_on: int | None = None  # the row of the decision being held
-        self.gross, self.cash, self.trading, self.borrowing, self.fees = np.full((5, len(market.dates)), np.nan)
-        self.forecasts = forecasts or {}  # of tracking error, yearly and unscaled, by the row of the decision
+        self.market = market
+        self.spec = spec
+        self.ledger = Ledger(market, spec, opening_wealth)
+        self.row = -1  # the book stands at this row's close
+        self.holdings = CASH
+        self.ruined = False
         self.target: Allocation | None = None  # as last decided
         self.trail: dict[int, Allocation] = {}  # for triggers: what was `intended` on each row since then
-        self.decisions = np.full(len(market.dates), -1)
-        self.fills: dict[int, tuple[int, float]] = {}  # by the row of the decision: the trade's row, and its turnover
-        self.events: list[tuple[int, str | None, str, float]] = []  # row, ticker, event, weight
+        self.forecasts = forecasts or {}  # of tracking error, annualised and unscaled, by the row of the decision
+        self.fills: dict[int, Fill] = {}  # by the row of the decision
+        self.events: list[HoldingEvent] = []
+
+        self._drift = Drift(market, spec)
+        self._cashed = market.cashed(spec.universe)
+        self._waits = market.waits(spec.universe)
+        self._trades = deque(trades)  # those that the book has not reached yet
+        self._orders: deque[_Order] = deque()
+        self._claims: dict[int, list[_Claim]] = {}  # by the row of the delisting
+        self._decided_on: int | None = None  # the row of the decision being held; None before the first purchase
+        self._amounts: Vector | None = None  # the holdings in money, while one quiet stretch follows another
 
     @property
-    def ordered(self) -> list[int]:
+    def pending_decisions(self) -> list[int]:
         """The rows of the decisions that are still to be traded."""
-        return [order.row for order in self._orders]
+        return [order.decided_on for order in self._orders]
 
     @property
     def intended(self) -> Allocation | None:
         """What a decision starts from: the last pending order's target, else the holdings; None before any."""
         if self._orders:
             return self._orders[-1].target
-        return None if self.decided_on is None else self.holdings
+        if self._decided_on is None:
+            return None
+        return self.holdings
+
+    @property
+    def gross(self) -> Vector:
+        """The return before costs on each of the market's dates; NaN where nothing was held."""
+        return self.ledger.gross
 
     @property
     def fund_value(self) -> float | None:
-        return self.spec.fund_value and self.spec.fund_value * self.wealth
-
-    def cost(self, rows: Positions | slice | int) -> Vector:
-        return np.minimum(self.trading[rows] + self.borrowing[rows] + self.fees[rows], 1.0)
-
-    def net(self, rows: Positions | slice | int) -> Vector:
-        """(1 − cost)(1 + gross) − 1, in the form that leaves a costless return untouched."""
-        return self.gross[rows] - self.cost(rows) * (1 + self.gross[rows])
+        """The spec's fund value, grown with the wealth; None if the spec has none."""
+        if self.spec.fund_value is None:
+            return None
+        return self.spec.fund_value * self.ledger.wealth
 
     def place(self, trade: Trade) -> None:
         """Take a decision of the row that the book has reached."""
-        self._decided.append(trade)
+        self._trades.append(trade)
         self.advance(self.row)
 
     def advance(self, last: int) -> None:
         """Hold up to the close of row `last`, making the trades that fall due."""
-        if self.intended is None:
-            self.row = min(self._decided[0].row, last) if self._decided else last
-        self._settle()
+        if self.intended is None:  # nothing happens before the first decision
+            first_decision = self._trades[0].row if self._trades else last
+            self.row = min(first_decision, last)
+        self._trade_at_close()
         while self.row < last and not self.ruined:
-            if not self._glide(last):
-                self.row += 1
-                self._hold()
-            self._settle()
+            self._hold(last)
+            self._trade_at_close()
 
-    def _settle(self) -> None:
-        if self._decided and self._decided[0].row == self.row:
-            trade = self._decided.popleft()
-            if self.intended is None:
-                self.holdings = trade.before
-            due = self._waits.next_open(self.row + self.spec.lag) if self.spec.lag else self.row
-            self._orders.append(_Order(trade.row, due, trade.target))
-            self.target, self.trail = trade.target, {}
-        if self._orders and self._orders[0].due <= self.row and not self.ruined:
-            self._trade()
+    # Trading
+
+    def _trade_at_close(self) -> None:
+        if self._trades and self._trades[0].row == self.row:
+            self._order(self._trades.popleft())
+        if self._has_order_due() and not self.ruined:
+            self._fill_due_orders()
         if self.spec.triggers and self.intended:
             self.trail[self.row] = self.intended
 
-    def _trade(self) -> None:
+    def _order(self, trade: Trade) -> None:
+        if self.intended is None:
+            self.holdings = trade.before
+        due_on = self.row
+        if self.spec.lag:
+            due_on = self._waits.next_open(self.row + self.spec.lag)
+        self._orders.append(_Order(decided_on=trade.row, due_on=due_on, target=trade.target))
+        self.target = trade.target
+        self.trail = {}
+
+    def _has_order_due(self) -> bool:
+        return bool(self._orders) and self._orders[0].due_on <= self.row
+
+    def _fill_due_orders(self) -> None:
         """Orders that fall due together are one trade, to the last one's target."""
-        due = [self._orders.popleft() for order in list(self._orders) if order.due <= self.row]
-        target = self._reachable(due[-1].target)
+        due = []
+        while self._has_order_due():
+            due.append(self._orders.popleft())
+        latest = due[-1]
+        target = self._around_halts(latest.target)
         traded = target.distance(self.holdings)
-        self.fills |= {order.row: (self.row, 0.0) for order in due}
-        self.fills[due[0 if self.decided_on is None else -1].row] = self.row, traded / 2
-        cost = self._cost(target, traded, due[-1].row)
-        self._unpaid += cost
+
+        for order in due:
+            self.fills[order.decided_on] = Fill(row=self.row, turnover=0.0)
+        is_first_purchase = self._decided_on is None
+        charged_order = due[0] if is_first_purchase else latest
+        self.fills[charged_order.decided_on] = Fill(row=self.row, turnover=traded / 2)
+
+        cost = self._trading_cost(target, traded, latest.decided_on)
+        self.ledger.charge_trade(cost)
         if self.spec.costs.in_budget and cost < 1:  # the weights left cash for it
             target = Allocation(target.columns, target.weights / (1 - cost))
-        self.holdings, self.decided_on = target, due[-1].row
+        self.holdings = target
+        self._amounts = None
+        self._decided_on = latest.decided_on
 
-    def _cost(self, target: Allocation, traded: float, decided_on: int) -> float:
-        if is_flat(self.spec) or not traded:
-            return traded and float(self.spec.costs.trade_bps) * BASIS_POINT * traded
-        trades = target.less(self.holdings)
-        return tariff(self.market, self.spec, decided_on, trades.columns).of_weights(trades.weights, self.fund_value)
-
-    def _reachable(self, target: Allocation) -> Allocation:
+    def _around_halts(self, target: Allocation) -> Allocation:
         """What has no price keeps its weight, and the other targets are scaled to leave the cash as decided."""
         columns = np.union1d(target.columns, self.holdings.columns)
-        priced, wanted, held = self.market.priced[self.row, columns], target.over(columns), self.holdings.over(columns)
-        if (wanted == held)[~priced].all():
-            return target
-        rest = wanted[priced].sum()
-        scale = max((wanted.sum() - held[~priced].sum()) / rest, 0.0) if abs(rest) > 1e-12 else 1.0
+        priced = self.market.priced[self.row, columns]
+        wanted = target.over(columns)
+        held = self.holdings.over(columns)
+        is_blocked = ~priced & (wanted != held)
+        if not is_blocked.any():
+            return target  # the scale below would be one but for rounding, which would move the decided weights
+
+        tradable = wanted[priced].sum()
+        room = wanted.sum() - held[~priced].sum()
+        scale = 1.0
+        if abs(tradable) > 1e-12:
+            scale = max(room / tradable, 0.0)
         return Allocation.of(columns, np.where(priced, scale * wanted, held))
 
-    def _glide(self, last: int) -> bool:
-        """Hold over as many rows at once as have nothing but drift in them, if the next one is such a row."""
-        held, first, costs = self.holdings, self.row + 1, self.spec.costs
-        if self._orders or self.decided_on is None or self.spec.holding == "constant":
-            return False
-        due = [self._decided[0].row + 1] if self._decided else []
-        end = min(last + 1, first + _LONGEST_GLIDE, *due, *(row for row in self._claims if row >= first))
-        end = first + _until(self._cashed[first:end].take(held.columns, axis=1).sum(axis=1) > 0)
-        if end == first:
-            return False
-        # In money, and carried on from the last glide, so that no figure depends on where a glide was cut.
-        amounts = self._amounts if self._amounts_of is held else np.append(held.weights, held.cash)
-        is_loan = amounts[-1] / amounts.sum() < OVERDRAWN
-        returns = np.empty((end - first, len(amounts)))
-        returns[:, :-1] = self.market.returns[first:end].take(held.columns, axis=1)
-        returns[:, -1] = (self._paid if is_loan else self._earned)[first:end]
-        path = np.multiply.accumulate(np.vstack([amounts, 1 + returns]))
-        with np.errstate(all="ignore"):  # past a ruin
-            shares = path / path.sum(axis=1, keepdims=True)
-            gross, opening = (shares[:-1] * returns).sum(axis=1), shares[:-1]
-            borrowing = np.abs(costs.borrow_bps * self._per_date * np.minimum(opening[:, :-1], 0).sum(axis=1))
-        fee = costs.fee_bps * self._per_date
-        is_ruin = (gross <= -1) | (borrowing + fee >= 1)
-        is_ruin[0] |= self._unpaid + borrowing[0] + fee >= 1
-        if not (count := _until(is_ruin | ((opening[:, -1] < OVERDRAWN) != is_loan))):
-            return False
+    def _trading_cost(self, target: Allocation, traded: float, decided_on: int) -> float:
+        """As a share of wealth, at the rates that the decision knew."""
+        if not traded:
+            return 0.0
+        if is_flat(self.spec):
+            return float(self.spec.costs.trade_bps) * BASIS_POINT * traded
+        trades = target.less(self.holdings)
+        rates = tariff(self.market, self.spec, decided_on, trades.columns)
+        return rates.of_weights(trades.weights, self.fund_value)
 
-        rows = slice(first, first + count)
-        self.gross[rows], self.cash[rows], self.borrowing[rows] = gross[:count], opening[:count, -1], borrowing[:count]
-        self.decisions[rows], self.fees[rows], self.trading[rows] = self.decided_on, fee, 0.0
-        self.trading[first], self._unpaid = self._unpaid, 0.0
-        self.wealth = float(np.multiply.accumulate(np.append(self.wealth, 1 + self.net(rows)))[-1])
-        if self.spec.triggers:
-            self.trail |= {self.row + at: Allocation(held.columns, shares[at, :-1]) for at in range(1, count)}
-        self.row, self.holdings = self.row + count, Allocation(held.columns, shares[count, :-1].copy())
-        self._amounts_of, self._amounts = self.holdings, path[count].copy()
-        return True
+    # Holding
 
-    def _hold(self) -> None:
-        row, held = self.row, self.holdings
+    def _hold(self, last: int) -> None:
+        """Go on by one date or, while the dates up to row `last` are quiet, by many."""
+        row = self.row + 1
         for order in self._orders:
-            order.target = self._without_cashed(self._drifted(order.target)[0])
-        if self.decided_on is None:
-            self.holdings = self._without_cashed(self._drifted(held)[0])
+            order.target = self._drifted(order.target, row)
+        if self._decided_on is None:  # the record has not begun
+            self.holdings = self._drifted(self.holdings, row)
+            self.row = row
             return
 
-        self.holdings, gross = self._drifted(held, self._late_charge() if row in self._claims else 0.0)
-        costs, shorts = self.spec.costs, -float(np.minimum(held.weights, 0).sum())
-        self.gross[row], self.cash[row], self.decisions[row] = gross, held.cash, self.decided_on
-        self.trading[row], self._unpaid = self._unpaid, 0.0
-        self.borrowing[row], self.fees[row] = (
-            abs(costs.borrow_bps * self._per_date * shorts),
-            costs.fee_bps * self._per_date,
-        )
-        self.wealth *= 1 + float(self.net(row))
-        if self.wealth <= 0:
-            self.events.append((row, None, "ruin", float(np.abs(held.weights).sum())))
+        opening = self.holdings
+        stretch = self._quiet_stretch(last)
+        if stretch is None:
+            stretch = self._drift.over_one_date(opening, row, self._settle_claims(row))
+        self.ledger.enter(stretch, self._decided_on)
+        if self.spec.triggers:
+            for offset in range(1, stretch.length):  # a date starts with the weights of the close before it
+                self.trail[self.row + offset] = Allocation(opening.columns, stretch.weights[offset])
+        self.row += stretch.length
+        self.holdings = stretch.closing
+        self._amounts = stretch.closing_amounts
+
+        if self.ledger.wealth <= 0:
             self.ruined = True
-        elif (ends := self._cashed[row, self.holdings.columns]).any():
-            for column, weight in zip(self.holdings.columns[ends], self.holdings.weights[ends], strict=True):
-                self._note_cashed(int(column), float(weight))
-            self.holdings = self._without_cashed(self.holdings)
+            self.events.append(HoldingEvent(self.row, ticker=None, kind="ruin", weight=opening.gross_exposure))
+        else:
+            self._cash_ended_holdings()
 
-    def _drifted(self, position: Allocation, charge: float = 0.0) -> tuple[Allocation, float]:
-        """A position after this row's returns, and its gross return."""
-        row, columns, weights, cash = self.row, position.columns, position.weights, position.cash
-        returns = self.market.returns[row, columns]
-        interest = cash * (self._paid if cash < OVERDRAWN else self._earned)[row]
-        gross = float((weights * returns).sum()) + interest + charge
-        if gross <= -1:
-            return CASH, -1.0
-        grown = weights * (1 + returns) / (1 + gross)
-        if self.spec.holding == "constant":
-            grown = np.where(self.market.priced[row, columns], weights, grown)
-        return Allocation(columns, grown), gross
+    def _quiet_stretch(self, last: int) -> Stretch | None:
+        """The next dates on which the holdings only drift; None if the next date is not such a one."""
+        if self._orders or self.spec.holding == "constant":
+            return None
+        first = self.row + 1
+        end = self._end_of_quiet_dates(last)
+        while end > first:
+            stretch = self._drift.over_quiet_dates(self.holdings, slice(first, end), self._amounts)
+            if stretch is None:
+                return None
+            affordable = self.ledger.affordable_dates(stretch)
+            if affordable == stretch.length:
+                return stretch
+            end = first + affordable  # the date of a ruin is not quiet
+        return None
 
-    def _without_cashed(self, position: Allocation) -> Allocation:
-        return Allocation.of(position.columns, position.weights * ~self._cashed[self.row, position.columns])
+    def _end_of_quiet_dates(self, last: int) -> int:
+        """The first row past `last` or the next decision, or on which a claim falls due or a holding ends."""
+        first = self.row + 1
+        end = min(last + 1, first + _LONGEST_STRETCH, *self._claims)
+        if self._trades:
+            end = min(end, self._trades[0].row + 1)
+        is_cashed = self._cashed[first:end].take(self.holdings.columns, axis=1)
+        return first + count_before(is_cashed.sum(axis=1) > 0)
 
-    def _note_cashed(self, column: int, weight: float) -> None:
+    def _drifted(self, allocation: Allocation, row: int) -> Allocation:
+        """Weights that the fund does not hold yet, after this row's date."""
+        closing = self._drift.over_one_date(allocation, row).closing
+        return closing.without(self._cashed[row, closing.columns])
+
+    def _cash_ended_holdings(self) -> None:
+        """Turn into cash the holdings that end on this date, by a delisting or for want of prices."""
         market = self.market
-        event = "delisted" if market.delisted[column] == self.row else "no_price"
-        self.events.append((self.row, market.tickers[column], event, weight))
-        if market.late_return(column, self.row):
-            self._claims.setdefault(int(market.delisted[column]), []).append((column, weight * self.wealth))
+        held = self.holdings
+        has_ended = self._cashed[self.row, held.columns]
+        if not has_ended.any():
+            return
+        for column, weight in zip(held.columns[has_ended].tolist(), held.weights[has_ended].tolist(), strict=True):
+            delisted_on = int(market.delisted[column])
+            kind = "delisted" if delisted_on == self.row else "no_price"
+            self.events.append(HoldingEvent(self.row, market.tickers[column], kind, weight))
+            if market.late_return(column, self.row):
+                claim = _Claim(column, amount=weight * self.ledger.wealth)
+                self._claims.setdefault(delisted_on, []).append(claim)
+        self.holdings = held.without(has_ended)
 
-    def _late_charge(self) -> float:
-        """The delisting returns of holdings that were cashed earlier, as a share of wealth."""
+    def _settle_claims(self, row: int) -> float:
+        """The delisting returns of this row on holdings that were cashed earlier, as a share of wealth."""
         charge = 0.0
-        for column, amount in self._claims.pop(self.row):
-            final = float(self.market.delisting_returns[column])
-            charge += amount / self.wealth * final
-            self.events.append((self.row, self.market.tickers[column], "delisted", amount / self.wealth * (1 + final)))
+        for claim in self._claims.pop(row, ()):
+            weight = claim.amount / self.ledger.wealth
+            delisting_return = float(self.market.delisting_returns[claim.column])
+            charge += weight * delisting_return
+            ticker = self.market.tickers[claim.column]
+            self.events.append(HoldingEvent(row, ticker, kind="delisted", weight=weight * (1 + delisting_return)))
         return charge

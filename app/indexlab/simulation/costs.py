@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from indexlab.arrays import Positions
+from indexlab.arrays import Mask, Positions, Vector
 from indexlab.catalog.blocks import MOST_TRADE_BPS
 from indexlab.catalog.spec import Spec
 from indexlab.market.filling import filled_returns
@@ -15,28 +15,52 @@ from indexlab.simulation.calendar import forecasting_spec
 from indexlab.units import BASIS_POINT
 
 
-def tariff(market: Market, spec: Spec, row: int, columns: Positions) -> Tariff:
-    """From what a decision on this row knew. Raises NoPortfolio if the costs by asset are missing or absurd."""
-    costs, members = spec.costs, market.universe(spec.universe)[row]
-    rows = np.arange(row + 1 - forecasting_spec(market, spec, row).longest_window, row + 1)
-    impacts = np.zeros(len(columns))
-    if costs.impact:
-        assert market.volumes is not None
-        usual = liquidity(market.volumes, row, members)
-        assert usual  # or the row has no window
-        returns = filled_returns(market, int(rows[0]), row, columns, members & spec.needs.sectors)[0]
-        impacts = costs.impact * returns.std(axis=0, ddof=1) / np.sqrt(usual.amounts[columns])
-    if not isinstance(name := costs.trade_bps, str):
-        return Tariff(np.full(len(columns), name * BASIS_POINT), impacts)
-    rates = whole(read_signal(market, name, rows, members, columns), name)
-    for at in np.flatnonzero((rates < 0) | (rates > MOST_TRADE_BPS))[:1]:
-        raise NoPortfolio(
-            f"the signal {name} is {rates[at]:g} for {market.tickers[columns[at]]} on {market.dates[row]}, and a cost "
-            f"must be 0 to {MOST_TRADE_BPS} basis points."
-        )
-    return Tariff(rates * BASIS_POINT, impacts)
-
-
 def is_flat(spec: Spec) -> bool:
     """Whether every unit traded costs the same."""
-    return not (spec.costs.impact or isinstance(spec.costs.trade_bps, str))
+    is_by_asset = isinstance(spec.costs.trade_bps, str)
+    return not (is_by_asset or spec.costs.impact)
+
+
+def tariff(market: Market, spec: Spec, row: int, columns: Positions) -> Tariff:
+    """The costs of trading these assets, from what a decision on this row knew.
+
+    Raises NoPortfolio if the costs by asset are missing or absurd.
+    """
+    members = market.universe(spec.universe)[row]
+    window = forecasting_spec(market, spec, row).longest_window
+    rows = np.arange(row + 1 - window, row + 1)
+    impacts = _impacts(market, spec, rows, members, columns)
+    trade_bps = _trade_bps(market, spec, rows, members, columns)
+    return Tariff(trade_bps * BASIS_POINT, impacts)
+
+
+def _impacts(market: Market, spec: Spec, rows: Positions, members: Mask, columns: Positions) -> Vector:
+    """The square-root law's coefficients: volatility over the root of the median daily traded value."""
+    if not spec.costs.impact:
+        return np.zeros(len(columns))
+    first = int(rows[0])
+    last = int(rows[-1])
+    assert market.volumes is not None
+    traded_values = liquidity(market.volumes, last, members)
+    assert traded_values  # or the row has no window
+    sector_peers = members & spec.needs.sectors
+    returns, _ = filled_returns(market, first, last, columns, sector_peers)
+    volatilities = returns.std(axis=0, ddof=1)
+    return spec.costs.impact * volatilities / np.sqrt(traded_values.amounts[columns])
+
+
+def _trade_bps(market: Market, spec: Spec, rows: Positions, members: Mask, columns: Positions) -> Vector:
+    """Each asset's cost for a unit traded: the spec's one rate, or the values of the signal that it names."""
+    if not isinstance(spec.costs.trade_bps, str):
+        return np.full(len(columns), spec.costs.trade_bps)
+    signal = spec.costs.trade_bps
+    rates = whole(read_signal(market, signal, rows, members, columns), signal)
+    is_absurd = (rates < 0) | (rates > MOST_TRADE_BPS)
+    if is_absurd.any():
+        first = is_absurd.argmax()
+        ticker = market.tickers[columns[first]]
+        raise NoPortfolio(
+            f"the signal {signal} is {rates[first]:g} for {ticker} on {market.dates[rows[-1]]}, and a cost "
+            f"must be 0 to {MOST_TRADE_BPS} basis points."
+        )
+    return rates

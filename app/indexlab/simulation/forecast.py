@@ -1,24 +1,27 @@
-"""The forecast of tracking error, where it comes from, and its correction by how earlier forecasts fared."""
+"""The forecast of tracking error, and which assets and factors it comes from."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from indexlab.arrays import Positions, Vector
-from indexlab.catalog.spec import Spec
 from indexlab.optimization.window import WholeIndex, Window
 from indexlab.simulation.allocation import Allocation
-from indexlab.simulation.book import Book
 
-_LEAST_SCALE, _MOST_SCALE = 0.5, 3.0
-_LEAST_DATES = 15
+
+class Breakdown(NamedTuple):
+    """A forecast split by asset or by factor. The contributions sum to the whole."""
+
+    kind: str
+    names: np.ndarray
+    active_weights: Vector  # of factors, the active exposures
+    contributions: Vector
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Yearly. The assets' contributions sum to the total, and so do the factors'."""
+    """An annualised tracking error. The assets' contributions sum to the total, and so do the factors'."""
 
     total: float
     assets: np.ndarray
@@ -28,74 +31,113 @@ class Forecast:
     exposures: Vector
     by_factor: Vector
 
-    @classmethod
-    def of(
-        cls,
-        assets: np.ndarray,
-        active: Vector,
-        variances: Vector,
-        factors: dict[str, tuple[float, float]],
-        periods: float,
-    ) -> Self:
-        """From the parts of one scenario's variance; `factors` have an exposure and a part each."""
-        variance = max(float(variances.sum()), 0.0)
-        factors = factors | {"specific": (np.nan, variance - sum(part for _, part in factors.values()))}
-        exposures, parts = np.array(list(factors.values())).T
-        per_variance = np.sqrt(periods / variance) if variance > 1e-30 else 0.0
-        total = variance * per_variance
-        return cls(total, assets, active, variances * per_variance, tuple(factors), exposures, parts * per_variance)
-
     def scaled(self, scale: float) -> Self:
-        return replace(self, total=self.total * scale, by_asset=self.by_asset * scale, by_factor=self.by_factor * scale)
+        return replace(
+            self,
+            total=self.total * scale,
+            by_asset=self.by_asset * scale,
+            by_factor=self.by_factor * scale,
+        )
 
-    def by_kind(self) -> Iterator[tuple[str, np.ndarray, Vector, Vector]]:
-        """For the assets and then the factors: their names, active weights or exposures, and contributions."""
-        yield "asset", self.assets, self.active_weights, self.by_asset
-        yield "factor", np.array(self.factors, dtype=object), self.exposures, self.by_factor
+    def by_kind(self) -> list[Breakdown]:
+        factors = np.array(self.factors, dtype=object)
+        return [
+            Breakdown("asset", self.assets, self.active_weights, self.by_asset),
+            Breakdown("factor", factors, self.exposures, self.by_factor),
+        ]
+
+
+@dataclass(frozen=True)
+class _FactorRisk:
+    exposure: float
+    variance: float  # its part of one scenario's
 
 
 def forecast(window: Window, columns: Positions, held: Allocation) -> Forecast:
     """Under the risk model against the index's weights or, if it has none, from the window's shortfalls."""
-    if whole := window.whole_index():
-        return _against_weights(whole, held.over(whole.columns))
+    index = window.whole_index()
+    if index:
+        return _against_weights(index, held.over(index.columns))
     return _against_returns(window, held.over(columns))
 
 
-def _against_weights(whole: WholeIndex, weights: Vector) -> Forecast:
-    window, active = whole.window, weights - whole.weights
+def _against_weights(index: WholeIndex, weights: Vector) -> Forecast:
+    window = index.window
+    active_weights = weights - index.weights
+    variances = active_weights * window.risk.times(active_weights)
+
     factors = {}
-    if named := window.risk.factors:
-        exposures = named.loadings @ active
-        factors = dict(
-            zip(named.names, zip(exposures, exposures * (named.covariance @ exposures), strict=True), strict=True)
-        )
-    counted = (weights != 0) | (whole.weights != 0)
-    variances = active * window.risk.times(active)
-    return Forecast.of(window.tickers[counted], active[counted], variances[counted], factors, window.periods_per_year)
+    model = window.risk.factors
+    if model:
+        exposures = model.loadings @ active_weights
+        factor_variances = exposures * (model.covariance @ exposures)
+        for name, exposure, variance in zip(model.names, exposures, factor_variances, strict=True):
+            factors[name] = _FactorRisk(exposure, variance)
+
+    is_listed = (weights != 0) | (index.weights != 0)
+    return _annualised(
+        assets=window.tickers[is_listed],
+        active_weights=active_weights[is_listed],
+        variances=variances[is_listed],
+        factors=factors,
+        periods_per_year=window.periods_per_year,
+    )
 
 
 def _against_returns(window: Window, weights: Vector) -> Forecast:
-    held, index = weights != 0, window.benchmark - window.benchmark.mean()
+    """A holding's part of the variance is its weight times the covariance of its active return with the portfolio's."""
+    degrees_of_freedom = window.length - 1
+    index = window.benchmark - window.benchmark.mean()
     active = -window.shortfall(weights)
-    active = (active - active.mean()) / (window.length - 1)
-    names, sizes = window.tickers[held], weights[held]
-    variances = sizes * (active @ (window.returns[:, held] - index[:, None]))
-    with_index, variance = float(active @ index), float(index @ index) / (window.length - 1)
-    if abs(cash := 1 - weights.sum()) > 1e-9:
-        names, sizes, variances = np.r_[names, ["cash"]], np.r_[sizes, cash], np.r_[variances, -cash * with_index]
-    beta = with_index / (variance or 1.0)
-    return Forecast.of(names, sizes, variances, {"index": (beta, beta * with_index)}, window.periods_per_year)
+    centred = (active - active.mean()) / degrees_of_freedom  # its product with a series is their covariance
+
+    is_held = weights != 0
+    assets = window.tickers[is_held]
+    held_weights = weights[is_held]
+    active_by_asset = window.returns[:, is_held] - index[:, None]
+    variances = held_weights * (centred @ active_by_asset)
+
+    index_covariance = float(centred @ index)
+    cash = 1 - weights.sum()
+    if abs(cash) > 1e-9:
+        assets = np.append(assets, ["cash"])
+        held_weights = np.append(held_weights, cash)
+        variances = np.append(variances, -cash * index_covariance)
+
+    index_variance = float(index @ index) / degrees_of_freedom
+    active_beta = index_covariance / (index_variance or 1.0)
+    return _annualised(
+        assets=assets,
+        active_weights=held_weights,
+        variances=variances,
+        factors={"index": _FactorRisk(active_beta, active_beta * index_covariance)},
+        periods_per_year=window.periods_per_year,
+    )
 
 
-def risk_scale(spec: Spec, book: Book, boundaries: Positions) -> float:
-    """Realised over forecast tracking error in the last periods between these scheduled rebalances."""
-    if not spec.risk_model.calibrate or len(boundaries) < 2 or not book.forecasts:
-        return 1.0
-    rows = np.arange(boundaries[-spec.risk_model.calibrate - 1 :][0] + 1, boundaries[-1] + 1)
-    decided, forecasts = zip(*sorted(book.forecasts.items()), strict=True)
-    expected = np.r_[np.nan, forecasts][np.searchsorted(decided, rows)] ** 2 / book.market.periods_per_year
-    realised = (book.gross[rows] - book.market.benchmark[rows]) ** 2
-    known = np.isfinite(expected + realised)
-    if known.sum() < _LEAST_DATES or expected[known].sum() < 1e-24:
-        return 1.0
-    return float(np.clip(np.sqrt(realised[known].sum() / expected[known].sum()), _LEAST_SCALE, _MOST_SCALE))
+def _annualised(
+    *,
+    assets: np.ndarray,
+    active_weights: Vector,
+    variances: Vector,
+    factors: dict[str, _FactorRisk],
+    periods_per_year: float,
+) -> Forecast:
+    """From the assets' parts of one scenario's variance. What the factors do not explain of it is specific."""
+    variance = max(float(variances.sum()), 0.0)
+    explained = sum(factor.variance for factor in factors.values())
+    factors = factors | {"specific": _FactorRisk(np.nan, variance - explained)}
+    factor_variances = np.array([factor.variance for factor in factors.values()])
+
+    risk_per_variance = 0.0
+    if variance > 1e-30:
+        risk_per_variance = np.sqrt(periods_per_year / variance)
+    return Forecast(
+        total=variance * risk_per_variance,
+        assets=assets,
+        active_weights=active_weights,
+        by_asset=variances * risk_per_variance,
+        factors=tuple(factors),
+        exposures=np.array([factor.exposure for factor in factors.values()]),
+        by_factor=factor_variances * risk_per_variance,
+    )

@@ -5,38 +5,58 @@ from functools import cache
 
 import numpy as np
 
+from indexlab.arrays import Mask
 from indexlab.catalog.blocks import Triggers
 from indexlab.simulation.book import Book
 
+Measure = Callable[[int], float]  # of the book as it stood on a row
 
-class Watch:
+
+class TriggerMonitor:
     """Tests a book's triggers. It keeps no state that a replay of the stored decisions would not give back."""
 
-    def __init__(self, triggers: Triggers, book: Book, tracking_error: Callable[[int], float]) -> None:
-        self.triggers, self.book = triggers, book
+    def __init__(self, triggers: Triggers, book: Book, tracking_error: Measure) -> None:
+        self._triggers = triggers
+        self._book = book
         self._tracking_error = cache(tracking_error)
 
-    def fired(self, row: int, since: int) -> str | None:
-        """The first trigger that holds on the book's row, given the row of the last rebalance."""
-        book, triggers = self.book, self.triggers
-        if since < 0 or book.ordered:
+    def fired(self, row: int, last_rebalance: int) -> str | None:
+        """The key of the first trigger that holds on the book's row. None fires while an order is pending."""
+        if last_rebalance < 0 or self._book.pending_decisions:
             return None
-        if triggers.members_change and self._members_changed(row, since):
+        triggers = self._triggers
+        if triggers.members_change and self._members_changed(row, last_rebalance):
             return "members_change"
-        for name, measure in (("tracking_error_above", self._tracking_error), ("drift_above", self._drift)):
-            is_above = (limit := getattr(triggers, name)) and book.target and measure(row) > limit
-            # A threshold that has been exceeded ever since the last rebalance would fire on every date.
-            if is_above and any(measure(earlier) <= limit for earlier in range(since, row)):
-                return name
+        if self._crossed(self._tracking_error, triggers.tracking_error_above, row, last_rebalance):
+            return "tracking_error_above"
+        if self._crossed(self._drift, triggers.drift_above, row, last_rebalance):
+            return "drift_above"
         return None
 
-    def _members_changed(self, row: int, since: int) -> bool:
-        market, target = self.book.market, self.book.target
-        then, now = (market.universe(self.book.spec.universe)[at] & (market.delisted > at) for at in (since, row))
-        if self.triggers.members_change == "held":
-            return target is not None and bool((then & ~now)[target.columns].any())
-        return not np.array_equal(then, now)
+    def _crossed(self, measure: Measure, threshold: float | None, row: int, last_rebalance: int) -> bool:
+        if not threshold or self._book.target is None:
+            return False
+        is_above = measure(row) > threshold
+        # A threshold that has been exceeded ever since the last rebalance would fire on every date.
+        return is_above and any(measure(earlier) <= threshold for earlier in range(last_rebalance, row))
+
+    def _members_changed(self, row: int, last_rebalance: int) -> bool:
+        then = self._listed_members(last_rebalance)
+        now = self._listed_members(row)
+        if self._triggers.members_change != "held":
+            return not np.array_equal(then, now)
+        target = self._book.target
+        if target is None:
+            return False
+        has_left = then & ~now
+        return bool(has_left[target.columns].any())
+
+    def _listed_members(self, row: int) -> Mask:
+        market = self._book.market
+        members = market.universe(self._book.spec.universe)[row]
+        return members & (market.delisted > row)
 
     def _drift(self, row: int) -> float:
-        assert self.book.target
-        return self.book.trail[row].distance(self.book.target) / 2
+        """The one-way turnover that would bring the holdings of this row back to their target."""
+        assert self._book.target
+        return self._book.trail[row].distance(self._book.target) / 2
