@@ -48,12 +48,12 @@ def test_an_import_killed_at_any_stage_is_all_or_nothing(empty, tmp_path, models
         ("indexlab.warehouse.results.storing append_records 2", 1),
         ("indexlab.warehouse.results.leaderboard refresh_standings 1", 3),
         ("shutil copyfile 1", 3),
-        ("indexlab.tracking.direct DirectLink.create 3", 2),
-        ("indexlab.tracking.direct DirectLink.create 2", 1),
-        ("indexlab.tracking.direct _bring_up_to 1", 1),
-        ("indexlab.tracking.direct DirectLink.log 6", 3),
-        ("indexlab.warehouse.results.mirror_state Written.store 1", 3),
-        ("indexlab.tracking.model_registry ModelRegistry._add 2", 3),
+        ("indexlab.tracking.remote RemoteRuns.create 3", 3),  # a model's run
+        ("indexlab.tracking.remote RemoteRuns.create 2", 3),  # a night's
+        ("indexlab.tracking.remote RemoteRuns._log_input 1", 3),  # all is logged, but the run is not finished
+        ("indexlab.tracking.remote RemoteRuns.log 6", 3),
+        ("indexlab.warehouse.results.mirror_state mark_mirrored 1", 3),
+        ("indexlab.tracking.model_registry ModelRegistry._add_version 2", 3),
     ],
 )
 def test_a_job_killed_at_any_stage_is_finished_by_the_next(mirrored, models, undisturbed, stage, finished):

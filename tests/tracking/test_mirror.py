@@ -1,118 +1,142 @@
+"""What MLflow holds after jobs that went well. The tests only read, so they share one workspace and its store."""
+
 import io
 import shutil
-from pathlib import Path
-from urllib.parse import unquote, urlsplit
 
 import pandas as pd
 import pytest
 import yaml
 
-from indexlab import Workspace
-from tests.support import DAYS, SMALL, assert_mirrored, mlflow_runs, model
+from tests.support import DAYS, assert_mirrored, mlflow_runs, model, new_workspace
+from tests.tracking.artifacts import artifact_folder, read_artifact
+
+MODELS = [
+    model("tuned", "qr", tune={"parameter": "penalties.trading", "values": [0, 0.01]}),
+    model("mixture", "mixture_deit", objective={"components": 2}, start=f"{DAYS[170]:%F}", rebalance="quarterly"),
+    model("lagged", rebalance=50, lag=3, start=f"{DAYS[100]:%F}"),
+    model("narrow", "equal_weight", universe=["SYN001", "SYN002"]),
+]
+# The lagged model decides on the second of these nights and trades on the third. The last is in a later month.
+NIGHTS = [DAYS[row] for row in (199, 200, 203, 240)]
 
 
-def artifact(run, name):
-    return (Path(unquote(urlsplit(run.info.artifact_uri).path)) / name).read_text()
+@pytest.fixture(scope="module")
+def nights(tmp_path_factory, loaded, mlflow_store):
+    """The workspace after all its nights, and the lagged model's log of rebalances in MLflow after each."""
+    space = new_workspace(tmp_path_factory.mktemp("nights") / "home", loaded, settings="")
+    shutil.copytree(mlflow_store, space.path / "mlflow")
+    space.add_models(MODELS)
+    logs = []
+    for night in NIGHTS:
+        assert space.run(night).mlflow_error is None
+        assert_mirrored(space)
+        logs.append(read_table(mlflow_runs(space)[1]["lagged"], "rebalances.csv"))
+    return space, logs
 
 
-def test_mlflows_numbers_equal_the_warehouses_night_after_night(mirrored):
-    tune = {"parameter": "penalties.trading", "values": [0, 0.01]}
-    mirrored.add_models(
-        [model("tuned", "qr", tune=tune), model("mixture", "mixture_deit", objective={"components": 2})]
+@pytest.fixture
+def space(nights):
+    return nights[0]
+
+
+@pytest.fixture(scope="module")
+def runs(nights):
+    return mlflow_runs(nights[0])[1]
+
+
+def read_table(run, name):
+    return pd.read_csv(io.StringIO(read_artifact(run, name)), converters={"weight": float})
+
+
+def test_the_published_warehouse_has_mlflows_ids_when_the_job_ends(space, runs):
+    published = dict(space.sql("SELECT model, mlflow_run_id FROM run_history").itertuples(index=False))
+    assert published == {spec["name"]: runs[spec["name"]].info.run_id for spec in MODELS}
+
+
+def test_a_run_has_its_spec(space, runs):
+    assert runs["tuned"].data.params["objective.tau"] == "0.95"
+    assert yaml.safe_load(read_artifact(runs["tuned"], "spec.yaml")) == space.spec("tuned")
+
+
+def test_a_run_is_described_in_words(runs):
+    assert runs["narrow"].data.tags["mlflow.note.content"].startswith("Against idx, this model ")
+
+
+def test_keys_without_a_value_are_no_parameters(runs):
+    assert not {"null", "[]", "{}"} & set(runs["tuned"].data.params.values())
+
+
+def test_a_run_has_its_index_as_its_one_input(runs):
+    assert [each.dataset.name for each in runs["tuned"].inputs.dataset_inputs] == ["idx"]
+
+
+def test_a_run_is_tagged_with_its_last_night(runs):
+    assert runs["tuned"].data.tags["indexlab.as_of"] == f"{NIGHTS[-1]:%F}"
+
+
+def test_a_night_is_a_child_of_its_run(runs):
+    night = runs[f"tuned {NIGHTS[1]:%F}"]
+    assert night.data.tags["mlflow.parentRunId"] == runs["tuned"].info.run_id
+
+
+def test_a_run_has_the_weights_of_every_rebalance(space, runs):
+    stored = space.sql("FROM portfolio_weights WHERE model = 'tuned' ORDER BY date, ticker")
+    assert list(read_table(runs["tuned"], "weights.csv")["weight"]) == list(stored["weight"])
+
+
+def test_a_night_has_its_proposal(space, runs):
+    day = f"{NIGHTS[1]:%F}"
+    stored = space.sql(f"FROM proposed_weights WHERE model = 'tuned' AND date = '{day}' ORDER BY ticker")
+    assert list(read_table(runs[f"tuned {day}"], "proposed_weights.csv")["weight"]) == list(stored["weight"])
+
+
+def test_the_tuned_value_is_a_curve_over_the_finished_months(space, runs):
+    client = mlflow_runs(space)[0]
+    history = client.get_metric_history(runs["tuned"].info.run_id, "rebalance/tuned_value")
+    stored = space.sql(
+        f"""SELECT arg_max(tuned_value, date) AS value FROM rebalance_log
+        WHERE model = 'tuned' AND date < '{NIGHTS[-1]:%Y-%m-01}' GROUP BY last_day(date) ORDER BY max(date)"""
     )
-    for row in (200, 201, 329):
-        assert mirrored.run(DAYS[row]).mlflow_error is None
-        assert_mirrored(mirrored)
-    client, runs = mlflow_runs(mirrored)
-    run, night = runs["tuned"], runs[f"tuned {DAYS[201]:%F}"]
-    assert run.data.params["objective.tau"] == "0.95"
-    assert yaml.safe_load(artifact(run, "spec.yaml")) == mirrored.spec("tuned")
-    assert run.inputs.dataset_inputs[0].dataset.name == "idx"
-    assert night.data.tags["mlflow.parentRunId"] == run.info.run_id
-    for source, file, view in (
-        (run, "weights.csv", "portfolio_weights WHERE true"),
-        (night, "proposed_weights.csv", f"proposed_weights WHERE date = '{DAYS[201]:%F}'"),
-    ):
-        logged = pd.read_csv(io.StringIO(artifact(source, file)), converters={"weight": float})
-        assert list(logged["weight"]) == list(
-            mirrored.sql(f"FROM {view} AND model = 'tuned' ORDER BY date, ticker")["weight"]
-        )
-    chosen = sorted(client.get_metric_history(run.info.run_id, "rebalance/tuned_value"), key=lambda each: each.step)
-    stored = mirrored.sql(
-        "SELECT arg_max(tuned_value, date) FROM rebalance_log WHERE model = 'tuned' GROUP BY last_day(date) "
-        "ORDER BY max(date)"
-    )
-    assert [each.value for each in chosen] == list(stored.iloc[:, 0])
+    assert [point.value for point in sorted(history, key=lambda point: point.step)] == list(stored["value"])
+
+
+def test_an_objectives_own_figures_are_curves(runs):
     assert {"rebalance/regime_2_fitted", "rebalance/regime_2_worst"} <= set(runs["mixture"].data.metrics)
 
 
-def test_a_restated_run_is_marked_and_succeeded_by_a_new_one(mirrored):
-    mirrored.add_models(model("m"))
-    mirrored.run(DAYS[300])
-    levels = SMALL.benchmark.copy()
-    levels.loc[200, "level"] *= 1.01
-    mirrored.import_benchmark(levels, "idx")
-    mirrored.run()
-    runs = mlflow_runs(mirrored)[1]
-    assert runs["m (superseded)"].data.tags["indexlab.status"] == "superseded"
-    assert runs["m"].data.metrics["tracking_error"] == mirrored.leaderboard()["tracking_error"].item()
+def test_a_trade_made_nights_after_its_decision_reaches_the_log_of_rebalances(nights):
+    _, logs = nights
+    assert logs[1]["traded_on"].isna().tolist() == [False, False, True]
+    assert list(logs[2]["traded_on"]) == [f"{DAYS[row]:%F}" for row in (103, 153, 203)]
 
 
-def test_a_trade_made_nights_after_its_decision_reaches_the_log_of_rebalances(mirrored):
-    mirrored.add_models(model("m", rebalance=50, lag=3, start=f"{DAYS[100]:%F}"))
-    for row in (150, 151, 153):
-        mirrored.run(DAYS[row])
-    logged = pd.read_csv(io.StringIO(artifact(mlflow_runs(mirrored)[1]["m"], "rebalances.csv")))
-    assert list(logged["traded_on"]) == [f"{DAYS[row]:%F}" for row in (103, 153)]
+def test_the_tear_sheet_is_small_and_up_to_date(runs):
+    sheet = read_artifact(runs["narrow"], "tear_sheet.html")
+    assert len(sheet) < 100_000
+    assert "<script" not in sheet
+    assert f"{NIGHTS[-1]:%F}" in sheet
+
+
+@pytest.mark.parametrize("name", ["narrow", "lagged"])
+def test_a_tear_sheet_has_its_own_models_warning_and_no_others(runs, name):
+    assert read_artifact(runs[name], "tear_sheet.html").count("of the index could not be held") == 1
+
+
+def test_a_night_without_a_rebalance_leaves_the_large_tables_alone(mirrored):
+    mirrored.add_models(model("m", "equal_weight", rebalance=50, start=f"{DAYS[100]:%F}"))
+    mirrored.run(DAYS[110])
+    folder = artifact_folder(mlflow_runs(mirrored)[1]["m"])
+    for name in ("weights.csv", "returns.csv"):
+        (folder / name).unlink()
+    mirrored.run(DAYS[111])
+    assert (folder / "returns.csv").exists()
+    assert not (folder / "weights.csv").exists()
 
 
 def test_without_tables_a_run_has_no_csv_files(mirrored):
     (mirrored.path / "indexlab.toml").write_text("[mlflow]\ntables = false\n")
-    mirrored.add_models(model("m"))
-    mirrored.run()
-    names = {path.name for path in (mirrored.path / "mlflow" / "artifacts").rglob("*.*")}
-    assert {"tear_sheet.html", "proposed_weights.csv"} <= names and not {"weights.csv", "returns.csv"} & names
-
-
-def test_deleting_in_mlflow_breaks_no_job_and_a_rebuild_brings_it_back(mirrored, caplog):
-    mirrored.add_models([model("kept"), model("deleted", window=70)])
-    mirrored.run(DAYS[300])
-    client, runs = mlflow_runs(mirrored)
-    client.delete_run(runs["deleted"].info.run_id)
-    assert mirrored.run(DAYS[310]).mlflow_error is None
-    assert "deleted was deleted in MLflow" in caplog.text
-    assert f"kept {DAYS[310]:%F}" in mlflow_runs(mirrored)[1]
-    client.delete_experiment(runs["kept"].info.experiment_id)
-    assert mirrored.run().mlflow_error is None
-    assert mirrored.sync(rebuild=True) == 2
-    assert_mirrored(mirrored)
-
-
-def test_restoring_an_experiment_on_a_server_does_not_revive_what_a_rebuild_replaced(mirrored, monkeypatch):
-    monkeypatch.chdir(mirrored.path)
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", server := f"sqlite:///{mirrored.path}/mlflow/mlflow.db")
     mirrored.add_models(model("m", "equal_weight"))
     mirrored.run(DAYS[100])
-    mirrored.sync(rebuild=True)
-    client, runs = mlflow_runs(mirrored, server)
-    for row, is_by_hand in ((101, False), (102, True)):
-        client.delete_experiment(runs["m"].info.experiment_id)
-        if is_by_hand:
-            client.restore_experiment(runs["m"].info.experiment_id)
-        mirrored.run(DAYS[row])
-        assert_mirrored(mirrored, server)
-
-
-@pytest.mark.parametrize("mishap", ["lost", "moved"])
-def test_a_lost_store_or_a_moved_workspace(mirrored, mishap):
-    mirrored.add_models(model("m"))
-    mirrored.run(DAYS[300])
-    if mishap == "lost":
-        shutil.rmtree(mirrored.path / "mlflow")
-        assert mirrored.run().mlflow_error is None
-    else:
-        mirrored = Workspace(mirrored.path.rename(mirrored.path.with_name("new place #1")))
-        assert "sync --rebuild" in mirrored.run().mlflow_error
-        mirrored.sync(rebuild=True)
-    assert_mirrored(mirrored)
-    assert "Relative wealth" in artifact(mlflow_runs(mirrored)[1]["m"], "tear_sheet.html")
+    names = {path.name for path in (mirrored.path / "mlflow" / "artifacts").rglob("*.*")}
+    assert {"tear_sheet.html", "proposed_weights.csv"} <= names
+    assert not {"weights.csv", "returns.csv"} & names

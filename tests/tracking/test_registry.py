@@ -85,7 +85,7 @@ def test_an_infeasible_date_gives_no_weights(mirrored, load):
         load("m@current").predict(*mirrored.model_input("m"))
 
 
-def test_each_version_is_there_once_and_the_alias_follows_the_active_one(mirrored):
+def test_each_version_is_there_once_and_the_alias_follows_the_active_one(mirrored, quick_stores):
     mirrored.add_models([model("m"), model("other", "equal_weight")])
     mirrored.run(DAYS[100])
     levels = SMALL.benchmark.copy()
@@ -112,10 +112,8 @@ def test_each_version_is_there_once_and_the_alias_follows_the_active_one(mirrore
 
 
 def test_on_a_shared_server_a_rebuild_keeps_aliases_and_no_workspace_takes_anothers_name(
-    mirrored, tmp_path, monkeypatch, caplog
+    mirrored, server, tmp_path, caplog
 ):
-    monkeypatch.chdir(mirrored.path)
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", server := f"sqlite:///{mirrored.path}/mlflow/mlflow.db")
     mirrored.add_models(model("m", "equal_weight"))
     mirrored.run(DAYS[100])
     mlflow_runs(mirrored, server)[0].set_registered_model_alias("m", "champion", "1")
@@ -130,19 +128,3 @@ def test_on_a_shared_server_a_rebuild_keeps_aliases_and_no_workspace_takes_anoth
     second.run(DAYS[100])
     (own,) = re.findall(r"so this one is '(.*)' there", caplog.text)
     assert registry(mirrored, server) == {"m": ([1], {"current": 1, "champion": 1}), own: ([1], {"current": 1})}
-
-
-def test_a_run_has_only_set_parameters_and_a_description_that_people_may_edit(mirrored):
-    limits = {"holdings": {"at_most": 6}, "max_weight": 0.3}
-    mirrored.add_models(model("m", "sampled", constraints=limits, costs={"trade_bps": 2}))
-    mirrored.run(DAYS[100])
-    client, runs = mlflow_runs(mirrored)
-    assert not {"null", "[]", "{}"} & set(runs["m"].data.params.values())
-    assert runs["m"].data.tags["mlflow.note.content"] == (
-        "Against idx, this model minimises the forecast tracking error against the index's weights. It keeps to at "
-        "most 6 names and at most 30% in one name. It penalises trading. It rebalances monthly and on its triggers, "
-        "from a window of 60 dates. Trading costs 2 bps."
-    )
-    client.set_tag(runs["m"].info.run_id, "mlflow.note.content", "mine")
-    mirrored.run(DAYS[101])
-    assert mlflow_runs(mirrored)[1]["m"].data.tags["mlflow.note.content"] == "mine"

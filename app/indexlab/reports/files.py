@@ -58,17 +58,6 @@ def _holds_days(column: pd.Series) -> bool:
     return bool((is_midnight | np.isnat(times)).all())
 
 
-def csv_grown(table: pd.DataFrame, earlier: bytes) -> bytes:
-    """The CSV of a table that only grows. If `earlier` has its header and ends with its row, the rest is added."""
-    earlier_rows = earlier.count(b"\n") - 1
-    if 0 < earlier_rows <= len(table):
-        from_last_row = csv_text(table.iloc[earlier_rows - 1 :]).encode()
-        header, last_row, new_rows = from_last_row.split(b"\n", 2)
-        if earlier.startswith(header + b"\n") and earlier.endswith(b"\n" + last_row + b"\n"):
-            return earlier + new_rows
-    return csv_text(table).encode()
-
-
 def json_text(table: pd.DataFrame) -> str:
     """A list of rows. JSON has no infinity and no NaN, so both are null."""
     days = {name: column.dt.strftime("%Y-%m-%d") for name, column in table.items() if _holds_days(column)}

@@ -1,110 +1,200 @@
-"""What MLflow gets of a run, a night or a study, read from the warehouse."""
+"""What MLflow gets of a run, a night or a study. This module reads the warehouse, and calls no MLflow."""
 
-import json
-from collections.abc import Iterable, Mapping
-from functools import partial
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from hashlib import sha256
 
 import pandas as pd
 
 from indexlab.analysis.run_summary import summarise_run
-from indexlab.catalog.stored import StoredSpec
 from indexlab.catalog.yaml_text import yaml_of
-from indexlab.reports.files import csv_grown, csv_text
+from indexlab.reports.files import csv_text
 from indexlab.reports.tear_sheet import tear_sheet
-from indexlab.tracking import content
-from indexlab.tracking.content import Point
-from indexlab.tracking.link import Body, Entry
+from indexlab.tracking import points, tags, texts
+from indexlab.tracking.points import NewMonths, Point
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import findings, studies, track_records
+from indexlab.warehouse.results.mirror_state import StaleNight, StaleRun, StaleStudy
 from indexlab.warehouse.results.records import Records
 
 
-def _csv(**tables: pd.DataFrame) -> dict[str, bytes]:
-    return {f"{name}.csv": csv_text(table).encode() for name, table in tables.items()}
+@dataclass(frozen=True)
+class MarketInput:
+    """The data that a run was computed from, which MLflow shows as its input."""
+
+    index: str
+    fingerprint: str
+    first_date: date
+    last_date: date
 
 
-def of_run(
-    session: Session,
-    records: Records,
-    run: dict[str, Any],
-    logged: Iterable[str],
-    warnings: Iterable[str] | None,
-    with_tables: bool,
-) -> Entry:
-    """What is new since `mlflow_date`. `logged` are the metrics that MLflow has; `warnings` default to the stored."""
-    run_id, last, after = run["run_id"], run["last_date"], run["mlflow_date"]
-    returns, rebalances, exposures = records.returns(run_id), records.rebalances(run_id), records.exposures(run_id)
-    figures = records.metrics(run_id, last)
-    points = content.latest_metrics(figures, last, run["updated_job"])
-    # A metric that has become undefined must not go on showing its old value.
-    gone = {key for key in logged if key.startswith(("1y/", "3y/", "live/"))} - {point.key for point in points}
-    points += [Point(key, float("nan"), content.milliseconds(last), run["updated_job"]) for key in gone]
-    if after is None or (after.year, after.month) != (last.year, last.month):
-        points += content.histories(returns, rebalances, run["periods_per_year"], last, after)
-        points += content.exposure_histories(exposures, last, after)
+@dataclass(frozen=True)
+class Entry:
+    """What brings one of MLflow's runs up to date. Logging it twice is the same as logging it once."""
 
-    if run["status"] != "current":
-        warnings = [f"Superseded: {run['reason']}."]
-    elif warnings is None:
-        warnings = findings.warnings_of(session, [run["model"]])["message"]
-    summary = summarise_run(
-        records,
-        run_id,
-        model=run["model"],
-        index=run["index_name"],
-        spec=StoredSpec(run["spec"]),
-        periods_per_year=run["periods_per_year"],
-        live_after=run["live_after"],
-        metrics=figures["all"],
-        warnings=warnings,
+    key: str  # tells the run from every other of this workspace
+    name: str  # the run's first name, which people may change
+    tags: dict[str, str]
+    points: list[Point]
+    files: dict[str, bytes]
+    parameters: dict[str, str] = field(default_factory=dict)
+    market: MarketInput | None = None
+
+
+class RunEntries:
+    """The entries of a few runs and of their nights, which share each query of the warehouse."""
+
+    def __init__(self, session: Session, runs: list[StaleRun], with_tables: bool) -> None:
+        self._session = session
+        self._with_tables = with_tables
+        self._records = Records(session, [run.run_id for run in runs])
+        self._warnings = findings.warnings_of(session, [run.model for run in runs])
+
+    def of_run(self, run: StaleRun, logged_keys: Iterable[str]) -> Entry:
+        """What is new since the run's `mlflow_date`. `logged_keys` name the metrics that MLflow has of it."""
+        by_period = self._records.metrics(run.run_id, run.last_date)
+        metrics = points.keyed_metrics(by_period)
+        metrics |= points.lapsed_metrics(logged_keys, metrics)
+        latest = points.metric_points(metrics, run.last_date, run.updated_job)
+
+        files = {"tear_sheet.html": self._tear_sheet(run, by_period["all"])}
+        if self._with_tables:
+            files |= self._changed_tables(run)
+
+        parameters = {}
+        market = None
+        if run.mlflow_date is None:  # these never change, so they are sent once
+            files["spec.yaml"] = yaml_of(run.spec.keys).encode()
+            parameters = texts.parameters(run.spec)
+            market = MarketInput(
+                index=run.index_name,
+                fingerprint=run.data_fingerprint,
+                first_date=run.digests_from,
+                last_date=run.last_date,
+            )
+        return Entry(
+            key=run.run_id,
+            name=run.model,
+            tags=_run_tags(run),
+            points=latest + self._new_curves(run),
+            files=files,
+            parameters=parameters,
+            market=market,
+        )
+
+    def of_night(self, night: StaleNight, model: str, parent_id: str) -> Entry:
+        """The metrics as they stood on that night, and its proposal, for a child of MLflow's run `parent_id`."""
+        metrics = dict(self._records.metrics(night.run_id, night.date)["all"])
+        if night.turnover is not None:
+            metrics["proposed_turnover"] = night.turnover
+        if night.tuned_value is not None:
+            metrics["proposed_tuned_value"] = night.tuned_value
+
+        description = f"The record of {model} up to {night.date}, and the weights that it would have traded to then."
+        outcome = f"{night.status or 'none'} {night.reason or ''}"
+        proposal = self._records.proposal(night.run_id, night.date)
+        return Entry(
+            key=f"{night.run_id}/{night.date}",
+            name=f"{model} {night.date}",
+            tags={
+                tags.KIND: "night",
+                tags.MODEL: model,
+                tags.PARENT: parent_id,
+                tags.AS_OF: str(night.date),
+                tags.PROPOSAL: outcome.strip(),
+                tags.DESCRIPTION: texts.as_markdown(description),
+            },
+            points=points.metric_points(metrics, night.date, night.job_id),
+            files={"proposed_weights.csv": _csv(proposal)},
+        )
+
+    def _new_curves(self, run: StaleRun) -> list[Point]:
+        months = NewMonths(mirrored_until=run.mlflow_date, last_date=run.last_date)
+        if months.is_empty:
+            return []
+        records = self._records
+        return [
+            *points.performance_curves(records.returns(run.run_id), run.periods_per_year, months),
+            *points.rebalance_curves(records.rebalances(run.run_id), months),
+            *points.exposure_curves(records.exposures(run.run_id), months),
+        ]
+
+    def _tear_sheet(self, run: StaleRun, metrics: dict[str, float]) -> bytes:
+        summary = summarise_run(
+            self._records,
+            run.run_id,
+            model=run.model,
+            index=run.index_name,
+            spec=run.spec,
+            periods_per_year=run.periods_per_year,
+            live_after=run.live_after,
+            metrics=metrics,
+            warnings=self._warnings_of(run),
+        )
+        return tear_sheet(summary)
+
+    def _warnings_of(self, run: StaleRun) -> list[str]:
+        if run.status != "current":
+            return [f"Superseded: {run.reason}."]
+        return [warning.message for warning in self._warnings.itertuples() if run.model in warning.models]
+
+    def _changed_tables(self, run: StaleRun) -> dict[str, bytes]:
+        """The returns grow every night. The other tables, which are far larger, change only with a rebalance."""
+        files = {"returns.csv": _csv(self._records.returns(run.run_id))}
+        rebalances = self._records.rebalances(run.run_id)
+        if run.mlflow_date is not None and not _has_rebalanced_since(run.mlflow_date, rebalances):
+            return files
+
+        files["rebalances.csv"] = _csv(rebalances)
+        files["weights.csv"] = _csv(track_records.weights_of(self._session, run.run_id))
+        exposures = self._records.exposures(run.run_id)
+        if len(exposures):
+            files["exposures.csv"] = _csv(exposures)
+        return files
+
+
+def of_study(session: Session, study: StaleStudy) -> Entry:
+    draws = studies.study_results(session, study.study_id, study.model)
+    model_digest = sha256(study.model.encode()).hexdigest()[:16]  # a name could not be searched for safely
+    return Entry(
+        key=f"{study.study_id}/{model_digest}",
+        name=study.model,
+        tags={
+            tags.KIND: "study",
+            tags.MODEL: study.model,
+            tags.STUDY_ID: study.study_id,
+            tags.DESCRIPTION: f"{texts.description(study.spec)} Here it runs on random draws of assets.",
+        },
+        points=list(points.study_points(draws, study.created_at.date())),
+        files={"draws.csv": _csv(draws), "design.json": study.design.encode()},
+        parameters=texts.parameters(study.spec),
     )
-    sheet = tear_sheet(summary)
-    files = {"tear_sheet.html": sheet, **(_tables(session, run, returns, rebalances, exposures) if with_tables else {})}
-    if after is None:
-        files["spec.yaml"] = yaml_of(json.loads(run["spec"])).encode()
 
-    tags = {
-        "indexlab.status": run["status"],
-        "indexlab.version": str(run["version"]),
-        "indexlab.as_of": str(last),
-        "indexlab.live_after": str(run["live_after"]),
-        "indexlab.data_fingerprint": run["data_fingerprint"],
-        content.DESCRIPTION_TAG: content.description(run["spec"]),
+
+def _run_tags(run: StaleRun) -> dict[str, str]:
+    run_tags = {
+        tags.KIND: "run",
+        tags.MODEL: run.model,
+        tags.VERSION: str(run.version),
+        tags.RUN_ID: run.run_id,
+        tags.STATUS: run.status,
+        tags.AS_OF: str(run.last_date),
+        tags.LIVE_AFTER: str(run.live_after),
+        tags.DATA_FINGERPRINT: run.data_fingerprint,
+        tags.DESCRIPTION: texts.description(run.spec),
     }
-    if run["reason"]:
-        tags |= {"indexlab.superseded_because": run["reason"], "mlflow.runName": f"{run['model']} (superseded)"}
-    return Entry(points, tags, content.parameters(run["spec"]) if after is None else {}, files)
+    if run.reason:
+        run_tags[tags.SUPERSEDED_BECAUSE] = run.reason
+        run_tags[tags.NAME] = f"{run.model} (superseded)"
+    return run_tags
 
 
-def _tables(
-    session: Session, run: dict[str, Any], returns: pd.DataFrame, rebalances: pd.DataFrame, exposures: pd.DataFrame
-) -> Mapping[str, Body]:
-    """Those that may have changed since `mlflow_date`."""
-    after = run["mlflow_date"]
-    if after is not None and not (rebalances[["date", "traded_on"]] >= pd.Timestamp(after)).any(axis=None):
-        return {"returns.csv": partial(csv_grown, returns)}
-    files = _csv(returns=returns, rebalances=rebalances, weights=track_records.weights_of(session, run["run_id"]))
-    return files | (_csv(exposures=exposures) if len(exposures) else {})
+def _has_rebalanced_since(day: date, rebalances: pd.DataFrame) -> bool:
+    """Whether a rebalance was decided or, after its lag, traded on or after that day."""
+    is_since = rebalances[["date", "traded_on"]] >= pd.Timestamp(day)
+    return bool(is_since.any(axis=None))
 
 
-def of_night(records: Records, model: str, night: dict[str, Any]) -> Entry:
-    day = night["date"]
-    figures = records.metrics(night["run_id"], day)
-    proposed = {f"proposed_{key}": night[key] for key in ("turnover", "tuned_value") if night[key] is not None}
-    words = f"The record of {model} up to {day}, and the weights that it would have traded to then."
-    tags = {
-        content.DESCRIPTION_TAG: content.markdown(words),
-        "indexlab.as_of": str(day),
-        "indexlab.proposal": f"{night['status'] or 'none'} {night['reason'] or ''}".strip(),
-    }
-    points = content.latest_metrics({"all": figures["all"] | proposed}, day, night["job_id"])
-    return Entry(points, tags, files=_csv(proposed_weights=records.proposal(night["run_id"], day)))
-
-
-def of_study(session: Session, study: dict[str, Any]) -> Entry:
-    draws = studies.study_results(session, study["study_id"], study["model"])
-    points = list(content.distribution(draws, content.milliseconds(study["created_at"].date())))
-    files = _csv(draws=draws) | {"design.json": study["design"].encode()}
-    words = f"{content.description(study['spec'])} Here it runs on random draws of assets."
-    return Entry(points, {content.DESCRIPTION_TAG: words}, content.parameters(study["spec"]), files)
+def _csv(table: pd.DataFrame) -> bytes:
+    return csv_text(table).encode()

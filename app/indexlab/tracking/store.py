@@ -3,14 +3,21 @@
 import logging
 import os
 import shutil
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote
+from typing import TYPE_CHECKING, Self, TypeVar
+from uuid import uuid4
 
 from indexlab.addresses import public_part, with_quoted_password
 from indexlab.settings import MlflowSettings
 
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+Found = TypeVar("Found")
+
+# MLflow reads some of these as it is imported. The user's own values prevail.
 ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
@@ -20,21 +27,24 @@ ENVIRONMENT = {
     # By default a server that is down would hold the job up for minutes.
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
-    # A pooled connection would keep writing to a SQLite file that a rebuild has replaced.
+    # A pooled connection would keep writing to a SQLite file that a rebuild has replaced, and saves little.
     "MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool",
 }
+_URI_ESCAPES = str.maketrans({"?": "%3F", "#": "%23", "%": "%25"})
 
 
 @dataclass(frozen=True)
 class Store:
-    folder: Path
+    folder: Path  # of the workspace's own store
     server: str | None  # None for the workspace's own SQLite store
     has_tables: bool = True  # whether runs get their CSV files
 
     @classmethod
-    def of(cls, home: Path, settings: MlflowSettings) -> "Store":
+    def of(cls, home: Path, settings: MlflowSettings) -> Self:
         return cls(
-            home.resolve() / "mlflow", os.environ.get("MLFLOW_TRACKING_URI") or settings.tracking_uri, settings.tables
+            folder=home.resolve() / "mlflow",
+            server=os.environ.get("MLFLOW_TRACKING_URI") or settings.tracking_uri,
+            has_tables=settings.tables,
         )
 
     @property
@@ -47,47 +57,66 @@ class Store:
 
     @property
     def uri(self) -> str:
-        return with_quoted_password(self.server) if self.server else _sqlite(self.database)
+        if self.server:
+            return with_quoted_password(self.server)
+        return _sqlite_uri(self.database)
 
     @property
     def label(self) -> str:
-        """Names the store in the warehouse and in messages."""
-        return public_part(self.server) if self.server else "the workspace's store"
+        """Names the store in the warehouse and in messages, so it holds no password."""
+        if self.server:
+            return public_part(self.server)
+        return "the workspace's store"
 
     @property
     def is_missing(self) -> bool:
         return not self.server and not self.database.exists()
 
-    def client(self) -> Any:
+    def client(self) -> "MlflowClient":
+        """Load MLflow and connect, creating the workspace's own store if need be. Import MLflow only after this."""
         for name, value in ENVIRONMENT.items():
             os.environ.setdefault(name, value)
         from mlflow import MlflowClient
 
         logging.getLogger("alembic").setLevel(logging.ERROR)
+        if self.server:
+            return MlflowClient(self.uri)
         if self.is_missing:
             self._create()
-        return MlflowClient(self.uri, None if self.server else self.uri)
+        return MlflowClient(self.uri, registry_uri=self.uri)
 
     def _create(self) -> None:
-        """Built under another name: MLflow cannot open a store whose creation was cut short."""
-        from uuid import uuid4
-
+        """Build the store under another name, since MLflow cannot open one whose creation was cut short."""
         from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
         self.artifacts.mkdir(parents=True, exist_ok=True)
         for leftover in self.folder.glob("partial-*"):
             leftover.unlink()
         partial = self.folder / f"partial-{uuid4().hex}.db"
-        SqlAlchemyStore(_sqlite(partial), self.artifacts.as_uri()).engine.dispose()
+        created = SqlAlchemyStore(_sqlite_uri(partial), self.artifacts.as_uri())
+        created.engine.dispose()
         partial.replace(self.database)
 
     def set_aside(self) -> None:
         """Keep the one store before a rebuild, since people may have left notes in it."""
-        if self.folder.exists():
-            previous = self.folder.with_name("mlflow.previous")
-            shutil.rmtree(previous, ignore_errors=True)
-            self.folder.rename(previous)
+        if not self.folder.exists():
+            return
+        previous = self.folder.with_name("mlflow.previous")
+        shutil.rmtree(previous, ignore_errors=True)
+        self.folder.rename(previous)
 
 
-def _sqlite(path: Path) -> str:
-    return "sqlite:///" + "".join(quote(each) if each in "?#%" else each for each in path.as_posix())
+def or_none(get: Callable[[str], Found], name: str) -> Found | None:
+    """Call one of the client's getters, which raise an error for what does not exist."""
+    from mlflow.exceptions import MlflowException
+
+    try:
+        return get(name)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return None
+
+
+def _sqlite_uri(path: Path) -> str:
+    return "sqlite:///" + path.as_posix().translate(_URI_ESCAPES)

@@ -1,172 +1,137 @@
-"""Writing runs to MLflow so that doing it twice is the same as doing it once."""
+"""Writing what is stale to MLflow, and noting it in the warehouse. Doing it twice is the same as doing it once."""
 
-import json
 import logging
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from hashlib import sha256
-from pathlib import Path
-from typing import Any
-from urllib.parse import unquote
+from typing import TypeVar
 
-from indexlab.errors import IndexlabError
-from indexlab.tracking import content, entries
-from indexlab.tracking.direct import link_to
-from indexlab.tracking.link import Entry, Known
+from indexlab.tracking import entries
+from indexlab.tracking.entries import Entry, RunEntries
+from indexlab.tracking.experiments import Experiments
 from indexlab.tracking.model_registry import ModelRegistry
+from indexlab.tracking.remote import RemoteRun, RemoteRuns
 from indexlab.tracking.store import Store
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import mirror_state
-from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.mirror_state import MirroredRun, Receipt, StaleNight, StaleRun
 
 log = logging.getLogger("indexlab.mlflow")
-_KEY, _WORKSPACE = "indexlab.key", content.WORKSPACE_TAG
-_REPLACED = "replaced"  # the key of a run that a rebuild has put another in the place of
-_STUDY_PREFIX = "study "
-_LONGEST_TAG = 5000
+Item = TypeVar("Item")
+
+# A query or a search costs far more than its rows, so runs share them. All of a batch's rows are in memory at once.
+_RUNS_IN_A_BATCH = 8
 
 
 class Writer:
-    """Every run carries a key as a tag. After an interrupted sync, it is looked for before one is created."""
+    """One sync's writes. With `may_have_unnoted_runs`, each run is searched for by its key before it is created."""
 
-    def __init__(self, session: Session, store: Store, workspace_id: str, cautious: bool) -> None:
-        self.session, self.store, self.workspace_id, self.cautious = session, store, workspace_id, cautious
-        self.link, self._written = link_to(store), mirror_state.Written()
-        self._experiments: dict[str, str] = {}
+    def __init__(self, session: Session, store: Store, workspace_id: str, may_have_unnoted_runs: bool) -> None:
+        client = store.client()
+        self._session = session
+        self._store = store
+        self._may_have_unnoted_runs = may_have_unnoted_runs
+        self._runs = RemoteRuns(client, workspace_id)
+        self._experiments = Experiments(session, store, client, self._runs)
+        self._registry = ModelRegistry(client, workspace_id)
 
-    def close(self) -> None:
-        """The warehouse learns now what was written. After a kill it is all written again, to no effect."""
-        self.link.close()
-        self._written.store(self.session)
-
-    def register_models(self) -> None:
-        """After `close`, which stores the ids of the runs that the versions are linked to."""
-        for model, versions in mirror_state.stale_models(self.session).items():
-            ModelRegistry(self.link.client, self.workspace_id).update(model, versions)
-            mirror_state.mark_registered(self.session, model, [each["version"] for each in versions])
-
-    def experiment(self, name: str) -> str:
-        if name in self._experiments:
-            return self._experiments[name]
-        if (found := self.link.experiment(name)) is None:
-            location = None if self.store.server else self.store.artifacts.as_uri()
-            self.link.client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
-            found = self.link.experiment(name)
-            assert found
-        if not self.store.server and not _same_place(found.location, self.store.artifacts):
-            raise IndexlabError(
-                "the workspace has moved, and MLflow's paths with it.", "Run `indexlab sync --rebuild`."
-            )
-        if found.is_deleted:
-            log.warning("The MLflow experiment '%s' had been deleted, and was restored to take new results.", name)
-            self.link.client.restore_experiment(found.mlflow_id)
-            self._bin([found.mlflow_id], keeping=mirror_state.mlflow_ids(self.session))
-        elif self.store.server:  # someone may have restored it, and with it all that was in its bin
-            self._bin([found.mlflow_id], f" and tags.`{_KEY}` = '{_REPLACED}'")
-        if content.VIEW_TAG not in found.tags.items() and not name.startswith(_STUDY_PREFIX):
-            self.link.client.set_experiment_tag(found.mlflow_id, *content.VIEW_TAG)
-        return self._experiments.setdefault(name, found.mlflow_id)
-
-    def delete_all(self) -> None:
+    def bin_all_runs(self) -> None:
         """Move this workspace's runs on a server to its bin."""
-        self._bin([each.experiment_id for each in self.link.client.search_experiments(max_results=50_000)])
-
-    def _bin(self, experiments: list[str], condition: str = "", keeping: Collection[str] = ()) -> None:
-        client, query, found, page = (
-            self.link.client,
-            f"tags.`{_WORKSPACE}` = '{self.workspace_id}'{condition}",
-            [],
-            None,
-        )
-        while experiments and (page is None or page.token):
-            page = client.search_runs(experiments, query, page_token=page and page.token)
-            found += [run.info.run_id for run in page if run.info.run_id not in keeping]
-        for mlflow_id in found:
-            client.set_tag(mlflow_id, _KEY, _REPLACED)
-            client.delete_run(mlflow_id)
+        self._runs.move_to_bin(self._runs.live_ids(self._experiments.all_ids()))
 
     def forget_lost_runs(self) -> None:
-        """Mark for writing again the runs that MLflow no longer has at all."""
-        for run in mirror_state.mirrored_runs(self.session):
-            self.experiment(run["index_name"])
-            if self._lookup(run) is None:
-                mirror_state.forget(self.session, run["run_id"])
+        """Make stale those of the active models' runs that MLflow no longer has at all."""
+        for batch in _batches(mirror_state.mirrored_runs(self._session)):
+            self._look_up(batch)
 
-    def _lookup(self, row: dict[str, Any]) -> Known | None:
-        return self.link.lookup(row["mlflow_run_id"]) if row["mlflow_run_id"] else None
+    def write_runs(self) -> int:
+        """Write the stale runs with their nights, and return how many runs those were."""
+        runs = mirror_state.stale_runs(self._session)
+        for batch in _batches(runs):
+            self._write_batch(batch)
+        return len(runs)
 
-    def _find_or_create(self, experiment: str, key: str, name: str, tags: dict[str, str]) -> Known:
-        key = f"{self.workspace_id}/{key}"
-        if self.cautious and (found := self.link.find(experiment, _KEY, key)) and (known := self.link.lookup(found)):
-            return known
-        return Known(self.link.create(experiment, name, tags | {_KEY: key, _WORKSPACE: self.workspace_id}))
+    def write_studies(self) -> int:
+        """Write a run for each stale model of a study, and return how many those were."""
+        studies = mirror_state.stale_studies(self._session)
+        for study in studies:
+            experiment_id = self._experiments.of_study(study)
+            remote = self._runs.get(study.mlflow_run_id)
+            if remote is None or not remote.is_deleted:
+                remote = self._write(entries.of_study(self._session, study), remote, experiment_id)
+            mirror_state.mark_study_mirrored(self._session, study, remote.mlflow_id)
+        return len(studies)
 
-    def _log(self, run: Known, entry: Entry) -> None:
-        tags = {key: value[:_LONGEST_TAG] for key, value in entry.tags.items() if value != run.tags.get(key)}
-        if content.DESCRIPTION_TAG in run.tags:  # people may edit it
-            tags.pop(content.DESCRIPTION_TAG, None)
-        self.link.log(run, replace(entry, tags=tags))
+    def register_models(self) -> None:
+        """Call this after `write_runs`, since a version in the registry is linked to its run."""
+        for model, versions in mirror_state.stale_models(self._session).items():
+            self._registry.update(model, versions)
+            mirror_state.mark_registered(self._session, model, versions)
 
-    def write_runs(self, runs: list[dict[str, Any]], warnings: Mapping[str, list[str]] | None = None) -> None:
-        """`warnings`, by run, default to the stored ones."""
-        records = Records(self.session, [run["run_id"] for run in runs])
+    def _look_up(self, runs: Sequence[StaleRun | MirroredRun]) -> dict[str, RemoteRun]:
+        """By the warehouse's id, those of the runs that MLflow has. The warehouse forgets those that it has lost."""
+        experiment_ids = {self._experiments.of_run(run) for run in runs}
+        mlflow_ids = {run.run_id: run.mlflow_run_id for run in runs if run.mlflow_run_id}
+        present = self._runs.get_many(list(mlflow_ids.values()), sorted(experiment_ids))
+
+        found = {}
+        for run_id, mlflow_id in mlflow_ids.items():
+            if mlflow_id in present:
+                found[run_id] = present[mlflow_id]
+            else:
+                mirror_state.forget_run(self._session, run_id)
+        return found
+
+    def _write_batch(self, runs: list[StaleRun]) -> None:
+        remotes = self._look_up(runs)
+        # Only now, since the nights of a lost run have just become stale.
+        nights = mirror_state.stale_nights(self._session, [run.run_id for run in runs])
+        source = RunEntries(self._session, runs, with_tables=self._store.has_tables)
+
+        run_receipts = []
+        night_receipts = []
         for run in runs:
-            self._write_run(records, run, None if warnings is None else warnings[run["run_id"]])
+            remote = remotes.get(run.run_id)
+            if remote is not None and remote.is_deleted:
+                run_receipts.append(_left_deleted(run, remote))
+                continue
+            receipt = self._write_run(source, run, remote)
+            run_receipts.append(receipt)
+            for night in nights:
+                if night.run_id == run.run_id:
+                    night_receipts.append(self._write_night(source, night, run, receipt.mlflow_run_id))
+        mirror_state.mark_mirrored(self._session, run_receipts, night_receipts)
 
-    def _write_run(self, records: Records, run: dict[str, Any], warnings: Iterable[str] | None) -> None:
-        session, run_id = self.session, run["run_id"]
-        experiment = self.experiment(run["index_name"])
-        known = self._lookup(run)
-        if known and known.is_deleted:
-            log.warning(
-                "%s was deleted in MLflow and is left so; `indexlab sync --rebuild` brings it back.", run["model"]
-            )
-            self._written.runs.append((run_id, known.mlflow_id, run["updated_job"], run["mlflow_date"]))
-            return
-        if known is None:
-            if run["mlflow_run_id"]:
-                mirror_state.forget(session, run_id)
-                records = Records(session, [run_id])  # its nights have become stale
-            run |= {"mlflow_date": None}
-        entry = entries.of_run(session, records, run, known.metrics if known else (), warnings, self.store.has_tables)
-        tags = {"indexlab.kind": "run", "indexlab.model": run["model"], "indexlab.run_id": run_id}
-        self._log(known := known or self._find_or_create(experiment, run_id, run["model"], tags), entry)
-        if run["mlflow_date"] is None:
-            self._log_data_set(known.mlflow_id, run)
+    def _write_run(self, source: RunEntries, run: StaleRun, remote: RemoteRun | None) -> Receipt:
+        if remote is None:
+            entry = source.of_run(replace(run, mlflow_date=None), logged_keys=())
+        else:
+            entry = source.of_run(run, remote.metric_keys)
+        remote = self._write(entry, remote, self._experiments.of_run(run))
+        return Receipt(run.run_id, remote.mlflow_id, job_id=run.updated_job, day=run.last_date)
 
-        tags = {"indexlab.kind": "night", "indexlab.model": run["model"], "mlflow.parentRunId": known.mlflow_id}
-        nights = []
-        for night in mirror_state.stale_nights(records, run_id):
-            day, child = night["date"], self._lookup(night)
-            if not (child and child.is_deleted):
-                entry = entries.of_night(records, run["model"], night)
-                child = child or self._find_or_create(experiment, f"{run_id}/{day}", f"{run['model']} {day}", tags)
-                self._log(child, entry)
-            nights.append((run_id, child.mlflow_id, night["job_id"], day))
-        self._written.nights += nights
-        self._written.runs.append((run_id, known.mlflow_id, run["updated_job"], run["last_date"]))
+    def _write_night(self, source: RunEntries, night: StaleNight, run: StaleRun, parent_id: str) -> Receipt:
+        remote = self._runs.get(night.mlflow_run_id)
+        if remote is None or not remote.is_deleted:
+            entry = source.of_night(night, run.model, parent_id)
+            remote = self._write(entry, remote, self._experiments.of_run(run))
+        return Receipt(run.run_id, remote.mlflow_id, job_id=night.job_id, day=night.date)
 
-    def _log_data_set(self, mlflow_id: str, run: dict[str, Any]) -> None:
-        client = self.link.client
-        from mlflow.entities import Dataset, DatasetInput, InputTag
-
-        profile = json.dumps({"first_date": str(run["digests_from"]), "last_date": str(run["last_date"])})
-        source = json.dumps({"uri": "warehouse.duckdb"})
-        data = Dataset(run["index_name"], run["data_fingerprint"], "local", source, profile=profile)
-        client.log_inputs(mlflow_id, [DatasetInput(data, [InputTag("mlflow.data.context", "market")])])
-
-    def write_study(self, study: dict[str, Any]) -> None:
-        experiment = self.experiment(_STUDY_PREFIX + study["study"])
-        known = self._lookup(study)
-        if not (known and known.is_deleted):
-            key = f"{study['study_id']}/{sha256(study['model'].encode()).hexdigest()[:16]}"
-            tags = {"indexlab.kind": "study", "indexlab.model": study["model"], "indexlab.study_id": study["study_id"]}
-            entry = entries.of_study(self.session, study)
-            self._log(known := known or self._find_or_create(experiment, key, study["model"], tags), entry)
-        mirror_state.mark_study(
-            self.session, study["study_id"], study["model"], mlflow_run_id=known.mlflow_id, mlflow_draws=study["draws"]
-        )
+    def _write(self, entry: Entry, remote: RemoteRun | None, experiment_id: str) -> RemoteRun:
+        """Log the entry to its run, which is found or created if the warehouse knows of none."""
+        if remote is None and self._may_have_unnoted_runs:
+            remote = self._runs.find(experiment_id, entry)
+        if remote is None:
+            remote = self._runs.create(experiment_id, entry)
+        self._runs.log(remote, entry)
+        return remote
 
 
-def _same_place(location: str, folder: Path) -> bool:
-    return unquote(location).removeprefix("file://") in (unquote(folder.as_uri()).removeprefix("file://"), str(folder))
+def _left_deleted(run: StaleRun, remote: RemoteRun) -> Receipt:
+    """Someone meant to delete it. The date stays, so that it is caught up from there if they restore it."""
+    log.warning("%s was deleted in MLflow and is left so; `indexlab sync --rebuild` brings it back.", run.model)
+    return Receipt(run.run_id, remote.mlflow_id, job_id=run.updated_job, day=run.mlflow_date)
+
+
+def _batches(items: list[Item]) -> Iterator[list[Item]]:
+    for start in range(0, len(items), _RUNS_IN_A_BATCH):
+        yield items[start : start + _RUNS_IN_A_BATCH]

@@ -1,115 +1,231 @@
-"""What MLflow has been told so far."""
+"""What MLflow has been told so far, and what it still lacks. A row is stale if MLflow has an older state, or none."""
 
-from dataclasses import dataclass, field
-from datetime import date
-from typing import Any
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from datetime import date, datetime
+from typing import Any, TypeVar
 
 import pandas as pd
 
+from indexlab.catalog.stored import StoredSpec
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results.records import Records
 
-_STALE_RUN = "mlflow_job IS DISTINCT FROM updated_job"
-_STALE_VERSION = "mlflow_alias IS DISTINCT FROM active"
-_STALE_NIGHT = "mlflow_job IS DISTINCT FROM job_id"
-_STUDIES = """
-    FROM store.studies JOIN (SELECT study_id, model, count(*) AS draws FROM store.study_draws GROUP BY ALL)
-    USING (study_id, model) WHERE mlflow_draws IS DISTINCT FROM draws"""
+Row = TypeVar("Row")
 
-
-def state(session: Session) -> dict[str, Any]:
-    return session.records("FROM store.workspace")[0]
+_RUNS = "store.runs JOIN store.models USING (model, version)"
+_STUDIES = """store.studies
+    JOIN (SELECT study_id, model, count(*) AS draws FROM store.study_draws GROUP BY ALL) USING (study_id, model)"""
+_IS_STALE_RUN = "mlflow_job IS DISTINCT FROM updated_job"
+_IS_STALE_VERSION = "mlflow_alias IS DISTINCT FROM active"
+_IS_STALE_NIGHT = "mlflow_job IS DISTINCT FROM job_id"
+_IS_STALE_STUDY = "mlflow_draws IS DISTINCT FROM draws"
 
 
-def set_state(session: Session, **facts: object) -> None:
-    session.update("workspace", {}, **facts)
+@dataclass(frozen=True)
+class MirrorState:
+    workspace_id: str
+    store_label: str | None  # names the store that the last sync wrote to
+    was_interrupted: bool  # then MLflow may hold runs whose ids the warehouse never learnt
+
+
+@dataclass(frozen=True)
+class StaleRun:
+    run_id: str
+    model: str
+    version: int
+    spec: StoredSpec
+    index_name: str
+    status: str
+    reason: str | None  # why it was superseded
+    updated_job: int
+    last_date: date
+    live_after: date | None
+    periods_per_year: int
+    digests_from: date
+    data_fingerprint: str
+    mlflow_run_id: str | None
+    mlflow_date: date | None  # the last date that MLflow has of it
+
+
+@dataclass(frozen=True)
+class StaleNight:
+    run_id: str
+    date: date
+    job_id: int
+    status: str | None  # this and the next three describe the night's proposal
+    reason: str | None
+    turnover: float | None
+    tuned_value: float | None
+    mlflow_run_id: str | None
+
+
+@dataclass(frozen=True)
+class StaleStudy:
+    """One model's draws in a study."""
+
+    study_id: str
+    study: str
+    model: str
+    spec: StoredSpec
+    design: str  # JSON
+    created_at: datetime
+    draws: int
+    mlflow_run_id: str | None
+
+
+@dataclass(frozen=True)
+class MirroredVersion:
+    """A version of a model, of which MLflow has at least one run."""
+
+    model: str
+    version: int
+    spec: StoredSpec
+    active: bool
+    first_rebalance: date  # of its latest run
+    mlflow_run_ids: list[str]  # oldest first
+
+
+@dataclass(frozen=True)
+class MirroredRun:
+    run_id: str
+    index_name: str
+    mlflow_run_id: str
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """MLflow's run `mlflow_run_id` holds a run, or its night, as the job `job_id` left it."""
+
+    run_id: str
+    mlflow_run_id: str
+    job_id: int
+    day: date | None  # the night's date, or the last date that MLflow has of the run
+
+
+def _select(session: Session, row_type: type[Row], source: str, *parameters: object) -> list[Row]:
+    """Read from `source` the columns that are named as the fields of the dataclass `row_type`."""
+    dataclass_type: Any = row_type
+    columns = ", ".join(field.name for field in fields(dataclass_type))
+    rows = session.records(f"SELECT {columns} FROM {source}", *parameters)
+    for row in rows:
+        if "spec" in row:
+            row["spec"] = StoredSpec(row["spec"])
+    return [row_type(**row) for row in rows]
+
+
+def read_state(session: Session) -> MirrorState:
+    query = "SELECT workspace_id, mlflow_uri, coalesce(mlflow_interrupted, false) FROM store.workspace"
+    return MirrorState(*session.rows(query)[0])
+
+
+def begin_sync(session: Session, store_label: str) -> None:
+    """Until `end_sync` the sync counts as interrupted, since a process that is killed cannot say so."""
+    session.update("workspace", {}, mlflow_uri=store_label, mlflow_interrupted=True)
+
+
+def end_sync(session: Session) -> None:
+    session.update("workspace", {}, mlflow_interrupted=False)
 
 
 def backlog(session: Session) -> int:
-    """How many runs and study results MLflow lacks, or has an older state of, in itself or in its registry."""
-    runs = f"FROM store.runs JOIN store.models USING (model, version) WHERE {_STALE_RUN} OR {_STALE_VERSION}"
-    return session.value(f"SELECT (SELECT count(*) {runs}) + (SELECT count(*) {_STUDIES})")
+    """How many runs and study results are stale, in MLflow itself or in its registry."""
+    runs = f"SELECT count(*) FROM {_RUNS} WHERE {_IS_STALE_RUN} OR {_IS_STALE_VERSION}"
+    studies = f"SELECT count(*) FROM {_STUDIES} WHERE {_IS_STALE_STUDY}"
+    return session.value(f"SELECT ({runs}) + ({studies})")
 
 
-def stale_models(session: Session) -> dict[str, list[dict[str, Any]]]:
-    """For each model that the registry is behind on, its mirrored versions, oldest first."""
-    found: dict[str, list[dict[str, Any]]] = {}
-    for row in session.records(
-        f"""SELECT model, version, spec, active, list(mlflow_run_id ORDER BY created_job) AS mlflow_run_ids,
-            arg_max(first_rebalance, created_job) AS first_rebalance
-        FROM store.models JOIN store.runs USING (model, version) WHERE mlflow_run_id NOTNULL
+def stale_runs(session: Session) -> list[StaleRun]:
+    """Oldest first, so that a superseded run is mirrored before its successor."""
+    return _select(session, StaleRun, f"{_RUNS} WHERE {_IS_STALE_RUN} ORDER BY created_job, model")
+
+
+def stale_nights(session: Session, run_ids: list[str]) -> list[StaleNight]:
+    source = f"store.nights WHERE {_IS_STALE_NIGHT} AND run_id IN ? ORDER BY date"
+    return _select(session, StaleNight, source, run_ids)
+
+
+def stale_studies(session: Session) -> list[StaleStudy]:
+    return _select(session, StaleStudy, f"{_STUDIES} WHERE {_IS_STALE_STUDY} ORDER BY study, model")
+
+
+def stale_models(session: Session) -> dict[str, list[MirroredVersion]]:
+    """For each model that the registry is behind on, all its mirrored versions, oldest first."""
+    source = f"""(
+        SELECT model, version, spec, active,
+            arg_max(first_rebalance, created_job) AS first_rebalance,
+            list(mlflow_run_id ORDER BY created_job) AS mlflow_run_ids
+        FROM {_RUNS}
+        WHERE mlflow_run_id NOTNULL
         GROUP BY model, version, spec, active, mlflow_alias
-        QUALIFY bool_or({_STALE_VERSION}) OVER (PARTITION BY model) ORDER BY model, version"""
-    ):
-        found.setdefault(row["model"], []).append(row)
-    return found
+        QUALIFY bool_or({_IS_STALE_VERSION}) OVER (PARTITION BY model)
+    ) ORDER BY model, version"""
+    by_model = defaultdict(list)
+    for version in _select(session, MirroredVersion, source):
+        by_model[version.model].append(version)
+    return dict(by_model)
 
 
-def mark_registered(session: Session, model: str, versions: list[int]) -> None:
-    session.execute("UPDATE store.models SET mlflow_alias = active WHERE model = ? AND version IN ?", model, versions)
-
-
-def stale_runs(session: Session, models: list[str] | None = None) -> list[dict[str, Any]]:
-    return session.records(
-        f"""SELECT * EXCLUDE (digests, tickers) FROM store.runs JOIN store.models USING (model, version)
-        WHERE {_STALE_RUN} AND coalesce(list_contains(?::VARCHAR[], model), true) ORDER BY created_job, model""",
-        models,
-    )
-
-
-def stale_nights(records: Records, run_id: str) -> list[dict[str, Any]]:
-    return records.listed(run_id, f"FROM store.nights WHERE {_STALE_NIGHT}", "date")
-
-
-def stale_studies(session: Session) -> list[dict[str, Any]]:
-    return session.records(f"{_STUDIES} ORDER BY study, model")
-
-
-def mirrored_runs(session: Session) -> list[dict[str, Any]]:
+def mirrored_runs(session: Session) -> list[MirroredRun]:
     """The active models' current runs that MLflow has, closest tracker first."""
-    return session.records(
-        """SELECT r.index_name, run_id, mlflow_run_id FROM leaderboard JOIN store.runs r USING (run_id)
-        WHERE mlflow_run_id NOTNULL ORDER BY r.index_name, tracking_error"""
-    )
+    source = """store.runs JOIN (SELECT run_id, tracking_error FROM leaderboard) USING (run_id)
+        WHERE mlflow_run_id NOTNULL
+        ORDER BY index_name, tracking_error"""
+    return _select(session, MirroredRun, source)
 
 
 def mlflow_ids(session: Session) -> set[str]:
-    tables = ("runs", "nights", "studies")
-    return {each for table in tables for each in session.column(f"SELECT mlflow_run_id FROM store.{table}") if each}
+    """The ids in MLflow of every run, night and study that has been mirrored."""
+    ids = set()
+    for table in ("runs", "nights", "studies"):
+        ids.update(session.column(f"SELECT mlflow_run_id FROM store.{table} WHERE mlflow_run_id NOTNULL"))
+    return ids
 
 
-def forget(session: Session, run_id: str | None = None) -> None:
-    """Treat one run, or everything, as never mirrored."""
-    where: dict[str, object] = {"run_id": run_id} if run_id else {}
+def mark_mirrored(session: Session, runs: Sequence[Receipt], nights: Sequence[Receipt]) -> None:
+    """Note what MLflow now holds. It is one transaction, since only a stale run's nights are ever looked at."""
+    update_runs = """UPDATE store.runs
+        SET mlflow_run_id = given.mlflow_run_id, mlflow_job = given.job_id, mlflow_date = given.day
+        FROM given WHERE runs.run_id = given.run_id"""
+    update_nights = """UPDATE store.nights
+        SET mlflow_run_id = given.mlflow_run_id, mlflow_job = given.job_id
+        FROM given WHERE nights.run_id = given.run_id AND nights.date = given.day"""
+    with session.transaction():
+        _update_from(session, update_runs, runs)
+        _update_from(session, update_nights, nights)
+
+
+def _update_from(session: Session, statement: str, receipts: Sequence[Receipt]) -> None:
+    if receipts:
+        with session.given(pd.DataFrame(map(asdict, receipts))):
+            session.execute(statement)
+
+
+def mark_study_mirrored(session: Session, study: StaleStudy, mlflow_run_id: str) -> None:
+    where: dict[str, object] = {"study_id": study.study_id, "model": study.model}
+    session.update("studies", where, mlflow_run_id=mlflow_run_id, mlflow_draws=study.draws)
+
+
+def mark_registered(session: Session, model: str, versions: Sequence[MirroredVersion]) -> None:
+    numbers = [each.version for each in versions]
+    session.execute("UPDATE store.models SET mlflow_alias = active WHERE model = ? AND version IN ?", model, numbers)
+
+
+def forget_run(session: Session, run_id: str) -> None:
+    """Treat a run and its nights as never mirrored, and its model as not registered."""
+    with session.transaction():
+        _forget_runs(session, {"run_id": run_id})
+        model = session.value("SELECT model FROM store.runs WHERE run_id = ?", run_id)
+        session.update("models", {"model": model}, mlflow_alias=None)
+
+
+def forget_everything(session: Session) -> None:
+    """Treat the whole warehouse as never mirrored. The caller holds a transaction."""
+    _forget_runs(session, {})
+    session.update("models", {}, mlflow_alias=None)
+    session.update("studies", {}, mlflow_run_id=None, mlflow_draws=None)
+
+
+def _forget_runs(session: Session, where: dict[str, object]) -> None:
     session.update("runs", where, mlflow_run_id=None, mlflow_job=None, mlflow_date=None)
     session.update("nights", where, mlflow_run_id=None, mlflow_job=None)
-    session.execute(
-        "UPDATE store.models SET mlflow_alias = NULL WHERE model IN (SELECT model FROM store.runs "
-        "WHERE run_id = coalesce(?, run_id))",
-        run_id,
-    )
-    if not run_id:
-        session.update("studies", {}, mlflow_run_id=None, mlflow_draws=None)
-
-
-@dataclass
-class Written:
-    """Rows of the run's id, MLflow's id, the job whose state was written, and the date."""
-
-    runs: list[tuple[str, str, int, date | None]] = field(default_factory=list)
-    nights: list[tuple[str, str, int, date]] = field(default_factory=list)
-
-    def store(self, session: Session) -> None:
-        changes = "SET mlflow_run_id = g.mlflow_id, mlflow_job = g.job"
-        with session.transaction():
-            for rows, statement in (
-                (self.runs, f"UPDATE store.runs t {changes}, mlflow_date = g.day FROM given g WHERE"),
-                (self.nights, f"UPDATE store.nights t {changes} FROM given g WHERE t.date = g.day AND"),
-            ):
-                if rows:
-                    with session.given(pd.DataFrame(rows, columns=["run_id", "mlflow_id", "job", "day"])):
-                        session.execute(f"{statement} t.run_id = g.run_id")
-
-
-def mark_study(session: Session, study_id: str, model: str, **facts: object) -> None:
-    session.update("studies", {"study_id": study_id, "model": model}, **facts)
