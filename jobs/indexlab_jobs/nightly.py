@@ -2,6 +2,7 @@
 
 import json
 import logging
+from dataclasses import dataclass, field
 from pathlib import Path
 from traceback import format_exc
 
@@ -12,69 +13,120 @@ from indexlab.warehouse.database import Warehouse
 from indexlab_jobs.briefing import brief
 from indexlab_jobs.health import limit_breaches, tracking_breaches
 from indexlab_jobs.intake import ingest_night
-from indexlab_jobs.main_job import run_job
+from indexlab_jobs.main_job import JobResult, run_job
 from indexlab_jobs.webhook import send_alert
 
 log = logging.getLogger("indexlab.night")
 
 
-def _problems_file(warehouse: Warehouse) -> Path:
-    """A file, not a table, since a night may fail for the very reason that the warehouse cannot be written."""
-    return warehouse.private / "night_problems.json"
+@dataclass
+class _News:
+    """What people are to be told of a night. It is filled step by step, so that a crash keeps what came before."""
+
+    problems: list[str] = field(default_factory=list)  # outside the job, which keeps its own log
+    job_failures: list[str] = field(default_factory=list)
+    tracking_breaches: list[str] = field(default_factory=list)
+    limit_breaches: list[str] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)
+
+    def by_event(self) -> dict[str, list[str]]:
+        """The messages under the names of the webhook's events."""
+        return {
+            "failure": self.problems + self.job_failures,
+            "tracking_error": self.tracking_breaches,
+            "limits": self.limit_breaches,
+            "summary": self.summary,
+        }
+
+
+def run_night(warehouse: Warehouse, settings: Settings) -> bool:
+    """Run a night, and return whether all went well. Only a request to stop gets out, so that the scheduler lives on.
+
+    The settings are read afresh; if they have been broken meanwhile, those given still say whom to tell.
+    """
+    news = _News()
+    try:
+        settings = read_settings(warehouse.home)
+        _run_steps(warehouse, settings, news)
+    except IndexlabError as error:
+        problem = scrubbed(str(error), settings.addresses)
+        log.error("The night failed: %s", problem)
+        news.problems.append(problem)
+    except Exception as error:  # noqa: BLE001 - it is logged here, without the secrets that its text may hold
+        problem = scrubbed(f"{type(error).__name__}: {error}", settings.addresses)
+        log.error("The night failed: %s\n%s", problem, scrubbed(format_exc(), settings.addresses))
+        news.problems.append(problem)
+
+    for message in news.job_failures + news.tracking_breaches + news.limit_breaches:
+        log.warning("%s", message)
+    if settings.alerts.webhook:
+        _send_alerts(settings.alerts.webhook, warehouse.home.name, news)
+    _note_problems(warehouse, news.problems)
+    return not news.problems and not news.job_failures
 
 
 def last_night_problems(warehouse: Warehouse) -> list[str]:
     """What went wrong outside the job itself, which keeps its own log."""
     try:
-        return [scrubbed(problem) for problem in json.loads(_problems_file(warehouse).read_text("utf-8"))]
+        problems = json.loads(_problems_file(warehouse).read_text("utf-8"))
     except (OSError, ValueError):
         return []
+    return [scrubbed(problem) for problem in problems]
 
 
-def run_night(warehouse: Warehouse, settings: Settings) -> bool:
-    """Whether all went well. Nothing but a request to stop gets out, so that the scheduler lives on.
+def _run_steps(warehouse: Warehouse, settings: Settings, news: _News) -> None:
+    news.problems += ingest_night(warehouse, settings)
+    if not warehouse.exists:
+        log.info("There is no data yet; put files in the inbox, or import some.")
+        return
 
-    The settings are read afresh; if they have been broken meanwhile, those given still say whom to tell.
-    """
-    problems, failures, breaches, broken, summary = [], [], [], [], []
-    try:
-        settings = read_settings(warehouse.home)
-        problems = ingest_night(warehouse, settings)
-        if not warehouse.exists:
-            log.info("There is no data yet; put files in the inbox, or import some.")
-        else:
-            job = run_job(warehouse, settings)
-            troubled = job.models[(job.models["outcome"] == "failed") | (job.models["failed"] > 0)]
-            failures = [f"{row.model}: {row.message}" for row in troubled.itertuples()]
-            failures += [job.mlflow_error] if job.mlflow_error else []
-            with warehouse.read() as session:
-                breaches, broken = tracking_breaches(session, settings.alerts), limit_breaches(session)
-            if settings.report.nightly or settings.alerts.summary:
-                lines, unwritten = brief(warehouse, settings)
-                summary, problems = lines if settings.alerts.summary else [], problems + unwritten
-                for problem in unwritten:
-                    log.error("%s", problem)
-    except Exception as error:  # noqa: BLE001 - it is logged below, without the secrets that its text may hold
-        known = isinstance(error, IndexlabError)
-        problems.append(scrubbed(str(error) if known else f"{type(error).__name__}: {error}", settings.addresses))
-        trace = "" if known else scrubbed(f"\n{format_exc()}", settings.addresses)
-        log.error("The night failed: %s%s", problems[-1], trace)
-    for message in (*failures, *breaches, *broken):
-        log.warning("%s", message)
-    events = {"failure": problems + failures, "tracking_error": breaches, "limits": broken, "summary": summary}
-    for event, messages in events.items():
-        address = settings.alerts.webhook
-        if (
-            address
-            and messages
-            and (lost := send_alert(address, warehouse.home.name, event, messages))
-            and lost not in problems
-        ):
-            log.error("%s", lost)
-            problems.append(lost)
+    job = run_job(warehouse, settings)
+    news.job_failures = _failures_of(job)
+    with warehouse.read() as session:
+        news.tracking_breaches = tracking_breaches(session, settings.alerts)
+        news.limit_breaches = limit_breaches(session)
+    if settings.report.nightly or settings.alerts.summary:
+        _write_briefing(warehouse, settings, news)
+
+
+def _failures_of(job: JobResult) -> list[str]:
+    has_failed = job.models["outcome"] == "failed"
+    has_failed_rebalances = job.models["failed"] > 0
+    troubled = job.models[has_failed | has_failed_rebalances]
+    failures = [f"{row.model}: {row.message}" for row in troubled.itertuples()]
+    if job.mlflow_error:
+        failures.append(job.mlflow_error)
+    return failures
+
+
+def _write_briefing(warehouse: Warehouse, settings: Settings, news: _News) -> None:
+    summary, problems = brief(warehouse, settings)
+    if settings.alerts.summary:
+        news.summary = summary
+    for problem in problems:
+        log.error("%s", problem)
+        news.problems.append(problem)
+
+
+def _send_alerts(address: str, workspace: str, news: _News) -> None:
+    """One alert for each event that has messages. An alert that is not delivered is a problem of the night."""
+    for event, messages in news.by_event().items():
+        if not messages:
+            continue
+        problem = send_alert(address, workspace, event, messages)
+        if problem and problem not in news.problems:
+            log.error("%s", problem)
+            news.problems.append(problem)
+
+
+def _note_problems(warehouse: Warehouse, problems: list[str]) -> None:
     try:
         warehouse.private.mkdir(exist_ok=True)
         _problems_file(warehouse).write_text(json.dumps(problems), encoding="utf-8")
     except OSError as error:
         log.error("The night's outcome could not be noted: %s", error.strerror)
-    return not (problems or failures)
+
+
+def _problems_file(warehouse: Warehouse) -> Path:
+    """A file, not a table, since a night may fail for the very reason that the warehouse cannot be written."""
+    return warehouse.private / "night_problems.json"

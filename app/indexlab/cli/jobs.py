@@ -50,8 +50,8 @@ def demo(
         )
 
     tell(f"Importing a synthetic market into {space.path}")
-    for kind, path, options in example.write_files(space.path / example.FOLDER):
-        getattr(space, f"import_{kind}")(path, **options)
+    for file in example.write_files(space.path / example.FOLDER):
+        getattr(space, f"import_{file.kind}")(file.path, **file.options)
     example.set_alerts(space.path)
 
     models = space.add_models(example.specs())

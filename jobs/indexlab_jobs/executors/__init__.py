@@ -6,8 +6,9 @@ from typing import Any
 
 from indexlab.market.market import Market
 from indexlab_jobs.executors.cluster import on_cluster
-from indexlab_jobs.executors.tasks import Failure, Progress, Task, attempt, limit_threads
-from indexlab_jobs.executors.workers import early_workers, in_workers, worker_count
+from indexlab_jobs.executors.pool import Pool, early_workers, worker_count
+from indexlab_jobs.executors.tasks import Failure, Progress, Task, attempt, limit_threads, total_steps
+from indexlab_jobs.executors.workers import in_workers
 
 __all__ = ["Failure", "Progress", "Task", "early_workers", "execute"]
 
@@ -19,24 +20,31 @@ def execute(
     cluster: str | None,
     scratch: Path,
     progress: Progress,
-    ready: Any = None,
+    ready: "Pool | None" = None,
 ) -> Generator[tuple[int, Any]]:
-    """Each task's number with its result or Failure, as they finish. `workers` 0 is one for each core."""
+    """Yield each task's number with its result or Failure, as they finish. Closing the generator stops the rest.
+
+    `markets` go by index. A `workers` of 0 is one for each core, and `ready` is the pool from `early_workers`.
+    """
     if not tasks:
         return
-    markets = {index: markets[index] for index in {task.index for task in tasks}}
+    needed_markets = {task.index: markets[task.index] for task in tasks}
     if cluster:
-        yield from on_cluster(markets, tasks, cluster, progress)
+        yield from on_cluster(needed_markets, tasks, cluster, progress)
         return
-    count = worker_count(workers, len(tasks), sum(task.steps for task in tasks))
+
+    count = worker_count(workers, tasks=len(tasks), steps=total_steps(tasks))
     if count > 1:
-        yield from in_workers(markets, tasks, count, scratch, progress, ready)
+        yield from in_workers(needed_markets, tasks, workers=count, scratch=scratch, progress=progress, ready=ready)
     else:
-        yield from _here(markets, tasks, progress)
+        yield from _in_this_process(needed_markets, tasks, progress)
 
 
-def _here(markets: Mapping[str, Market], tasks: Sequence[Task], progress: Progress) -> Iterator[tuple[int, Any]]:
-    done, total = 0, sum(task.steps for task in tasks)
+def _in_this_process(
+    markets: Mapping[str, Market], tasks: Sequence[Task], progress: Progress
+) -> Iterator[tuple[int, Any]]:
+    total = total_steps(tasks)
+    done = 0
 
     def tick() -> None:
         nonlocal done
@@ -45,4 +53,4 @@ def _here(markets: Mapping[str, Market], tasks: Sequence[Task], progress: Progre
 
     with limit_threads():
         for number, task in enumerate(tasks):
-            yield number, attempt(markets[task.index], task.fetched(), tick)
+            yield number, attempt(markets[task.index], task.as_call(), tick)

@@ -1,4 +1,7 @@
-"""An object in a file, from which processes map its arrays. They share one copy in memory, however many they are."""
+"""An object in a file, from which processes map its arrays. They share one copy in memory, however many they are.
+
+The file holds the arrays' bytes, then a pickle of the rest with the arrays' places, then the offset of that pickle.
+"""
 
 import mmap
 import pickle
@@ -6,25 +9,30 @@ from pathlib import Path
 from typing import Any
 
 _ALIGNMENT = 64
+_OFFSET_BYTES = 8
 
 
 def dump(value: object, path: Path) -> None:
-    """The arrays, then the rest with their places, then where that begins."""
     buffers: list[pickle.PickleBuffer] = []
-    rest, places = pickle.dumps(value, protocol=5, buffer_callback=buffers.append), []
+    rest = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    places = []
     with path.open("wb") as file:
         for buffer in buffers:
-            file.write(bytes(-file.tell() % _ALIGNMENT))
-            size = file.write(buffer.raw())
-            places.append(slice(file.tell() - size, file.tell()))
-        end = file.tell()
+            padding = -file.tell() % _ALIGNMENT
+            file.write(bytes(padding))
+            start = file.tell()
+            file.write(buffer.raw())
+            places.append(slice(start, file.tell()))
+
+        offset = file.tell()
         pickle.dump((rest, places), file)
-        file.write(end.to_bytes(8))
+        file.write(offset.to_bytes(_OFFSET_BYTES))
 
 
 def load(path: Path) -> Any:
-    """What a process writes to an array stays its own."""
+    """The object that was dumped. What a process writes to one of its arrays stays that process's own."""
     with path.open("rb") as file:
-        view = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
-    rest, places = pickle.loads(view[int.from_bytes(view[-8:]) : -8])
-    return pickle.loads(rest, buffers=[view[place] for place in places])
+        content = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
+    offset = int.from_bytes(content[-_OFFSET_BYTES:])
+    rest, places = pickle.loads(content[offset:-_OFFSET_BYTES])
+    return pickle.loads(rest, buffers=[content[place] for place in places])
