@@ -9,12 +9,12 @@ from tempfile import TemporaryDirectory
 def main(chosen: list[str]) -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is not compiled by each command
-    from benchmarks import funds, jobs, loading, scale, solves, wide
+    from benchmarks import funds, jobs, loading, mirror, release, scale, solves, wide
     from benchmarks.harness import Bench
 
     every = (
         loading.loading, scale.assets, scale.models, scale.year, scale.publishing,
-        jobs.run, jobs.night, jobs.demo, jobs.fund_night, jobs.study, wide.wide,
+        jobs.run, jobs.night, jobs.demo, jobs.fund_night, jobs.study, mirror.mirror, release.release, wide.wide,
         solves.qr_ssd, solves.linear, solves.penalized, solves.min_te, solves.rasp, solves.robust,
         solves.enhanced, funds.tilting, funds.sampling, funds.sampled_speed, funds.peer_tracker, funds.or_library,
     )  # fmt: skip

@@ -1,11 +1,35 @@
-"""The market that benchmarks run on: the real one where it is at hand, else a synthetic one of its size."""
+"""The market that benchmarks run on, real where it is at hand and else synthetic, and the models that they share.
+
+Earlier releases' code imports this module too, so it keeps to the public interface.
+"""
 
 from pathlib import Path
+from typing import Any
 
 from indexlab import Workspace
-from indexlab.synthetic.market import synthetic_market
+
+try:
+    from indexlab.synthetic.market import synthetic_market
+except ModuleNotFoundError:  # where the releases up to 2305aeb have it
+    from indexlab.market.synthetic import synthetic_market
 
 DATA = Path(__file__).parent.parent.parent / "shared" / "data"
+RECORD_START = "2012-01-03"  # 13 years before the data ends
+NIGHT_WINDOWS = list(range(325, 501, 25))  # for a night of 40 models
+STUDY = {
+    "name": "rasp",
+    "index": "sp500",
+    "universe": "top100",
+    "end": "2022-12-30",
+    "assets": [4, 16],
+    "models": [{"preset": "rasp"}],
+}
+
+
+def paper_models(windows: list[int], rebalance: int = 21) -> list[dict[str, Any]]:
+    """Five models for each window, on the index's members."""
+    shared = {"index": "sp500", "start": RECORD_START, "rebalance": rebalance, "grid": {"window": windows}}
+    return [{"preset": preset, **shared} for preset in ("qr_ssd", "qr", "min_cvar", "cleir", "tracker")]
 
 
 def load_sp500(space: Workspace) -> Workspace:

@@ -13,7 +13,7 @@ import pandas as pd
 
 import indexlab
 from benchmarks.data import DATA, load_whole
-from benchmarks.harness import Bench, show, timed
+from benchmarks.harness import FIRST_RELEASE, Bench, show, timed
 from benchmarks.solves import PEER
 
 # The least mean squared errors × 100,000 that are known for OR-Library's sets, with 5 and with 10 names.
@@ -129,7 +129,7 @@ def sampled_speed(bench: Bench) -> None:
                 [sys.executable, "-c", _ONE_REBALANCE, saved, preset], env=env, stderr=subprocess.DEVNULL
             )
         )
-        for preset, env in (("sampled", None), ("tracker", bench.released))
+        for preset, env in (("sampled", None), ("tracker", bench.code_of(FIRST_RELEASE)))
     )
     show("the released tracker / sampled, 100 of 500", theirs, ours, "≥ 1")
 

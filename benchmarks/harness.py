@@ -1,5 +1,6 @@
 """What the benchmarks share: a scratch folder, the market, timing, and the line that reports a ratio."""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -14,7 +15,7 @@ from typing import Any, TypeVar
 
 import psutil
 
-from benchmarks.data import DATA, load_sp500, load_synthetic
+from benchmarks.data import DATA
 from indexlab import Workspace
 from indexlab.market.market import Market
 from indexlab.market.needs import NOTHING, Needs
@@ -23,7 +24,8 @@ from indexlab.warehouse.imported.markets import load_market
 from indexlab.warehouse.imported.snapshot import Snapshot
 
 T = TypeVar("T")
-RELEASE = "0ac2164"
+FIRST_RELEASE = "0ac2164"
+LAST_RELEASE = "2305aeb"
 
 
 class Bench:
@@ -32,33 +34,44 @@ class Bench:
         self._markets: dict[tuple[str, str | None, Needs], Market] = {}
 
     @cached_property
-    def _loaded(self) -> Path:
+    def _loader(self) -> str:
+        """The function of benchmarks.data that loads the market."""
         print("On the real data." if DATA.is_dir() else "On synthetic data.", flush=True)
-        return (load_sp500 if DATA.is_dir() else load_synthetic)(Workspace(self.scratch / "loaded")).path
+        return "load_sp500" if DATA.is_dir() else "load_synthetic"
 
     @cached_property
-    def released(self) -> dict[str, str]:
-        """The environment of a process that runs the last release's code, on the same libraries."""
-        folder = self.scratch / "released"
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parent.parent)
-        folder.mkdir()
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        return os.environ | {
-            "PYTHONPATH": os.pathsep.join(str(folder / each) for each in ("app", "jobs", "migrations"))
-        }
+    def _loaded(self) -> Path:
+        home = self.scratch / "loaded"
+        self.load(home)
+        return home
 
-    def released_workspace(self, name: str) -> Workspace:
-        """The same data, loaded by the last release. Only commands with `env=bench.released` may touch it."""
-        home, loader = self.scratch / name, "load_sp500" if DATA.is_dir() else "load_synthetic"
-        script = f"from benchmarks.data import Workspace, {loader}; {loader}(Workspace({str(home)!r}))"
-        process("-c", script, env=self.released)
-        return Workspace(home)
+    def load(self, home: Path, env: dict[str, str] | None = None) -> float:
+        """Import the market into a new workspace, in a process of its own, and return the seconds."""
+        script = f"from benchmarks import data; data.{self._loader}(data.Workspace({str(home)!r}))"
+        return process("-c", script, env=env)[0]
+
+    def code_of(self, release: str) -> dict[str, str]:
+        """The environment of a process that runs a release's code, on today's libraries."""
+        folder = self.scratch / f"code-of-{release}"
+        packages = [folder / each for each in ("app", "jobs", "migrations")]
+        if not folder.exists():
+            archive = subprocess.check_output(["git", "archive", release], cwd=Path(__file__).parent.parent)
+            folder.mkdir()
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+            for package in packages:
+                compileall.compile_dir(package, quiet=1)  # or its first command would pay for that
+        return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, packages))}
+
+    def released_workspace(self, name: str, release: str) -> Workspace:
+        """The same data, loaded by a release. Only commands with `env=bench.code_of(release)` may touch it."""
+        self.load(self.scratch / name, self.code_of(release))
+        return Workspace(self.scratch / name)
 
     def workspace(self, name: str, mlflow: bool = True, like: Path | None = None) -> Workspace:
         """A fresh copy of the loaded workspace."""
         shutil.rmtree(self.scratch / name, ignore_errors=True)
         home = shutil.copytree(like or self._loaded, self.scratch / name)
-        (home / "indexlab.toml").write_text(f"[mlflow]\nenabled = {str(mlflow).lower()}\n")
+        set_mlflow(home, mlflow)
         return Workspace(home)
 
     def market(self, index: str, universe: str | None = None, needs: Needs = NOTHING) -> Market:
@@ -66,6 +79,10 @@ class Bench:
             with Warehouse(self._loaded).read() as session:
                 self._markets[key] = load_market(Snapshot(session), index, [universe], needs=needs)
         return self._markets[key]
+
+
+def set_mlflow(home: Path, enabled: bool) -> None:
+    (home / "indexlab.toml").write_text(f"[mlflow]\nenabled = {str(enabled).lower()}\n")
 
 
 def timed(work: Callable[..., T], *arguments: Any, repeats: int = 1) -> tuple[float, T]:
@@ -113,4 +130,4 @@ def show(work: str, longer: float, shorter: float, target: str, note: str = "") 
     ratio, verdict = longer / shorter, ""
     if target:
         verdict = "met" if (ratio >= float(target[2:])) == (target[0] == "≥") else "MISSED"
-    print(f"{work:58}{longer:9.3f} s /{shorter:8.3f} s ={ratio:8.2f}  {target:6}{verdict:7}{note}", flush=True)
+    print(f"{work:60}{longer:9.3f} s /{shorter:8.3f} s ={ratio:8.2f}  {target:6}{verdict:7}{note}", flush=True)

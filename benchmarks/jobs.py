@@ -2,26 +2,17 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
-from itertools import cycle
-from statistics import mean, median
-from typing import Any
+from statistics import median
 
-from benchmarks.harness import Bench, command, process, show
+from benchmarks.data import NIGHT_WINDOWS, STUDY, paper_models
+from benchmarks.harness import FIRST_RELEASE, Bench, command, process, show
+from benchmarks.mirror import compare_nights
 from indexlab import Workspace
-
-EVE, LAST = "2024-12-17", "2024-12-18"
-
-
-def _models(windows: list[int]) -> list[dict[str, Any]]:
-    """Five models for each window, on the index's members, every 21 dates for 13 years."""
-    shared = {"index": "sp500", "start": "2012-01-03", "rebalance": 21, "grid": {"window": windows}}
-    return [{"preset": preset, **shared} for preset in ("qr_ssd", "qr", "min_cvar", "cleir", "tracker")]
 
 
 def _prepared(bench: Bench, windows: list[int]) -> Workspace:
     space = bench.workspace("jobs")
-    space.add_models(_models(windows))
+    space.add_models(paper_models(windows))
     return space
 
 
@@ -35,31 +26,20 @@ def run(bench: Bench) -> None:
 
 
 def night(bench: Bench) -> None:
-    space = _prepared(bench, list(range(275, 501, 25)))
+    space = _prepared(bench, [275, 300, *NIGHT_WINDOWS])
     history, _ = command(space, "run", "--as-of", "2024-12-13")
     nights = [command(space, "run", "--as-of", f"2024-12-{day}")[0] for day in range(16, 21)]
     spread = f"the median of five, from {min(nights):.1f} to {max(nights):.1f} s"
     show("50 models' history / one more night", history, median(nights), "≥ 40", spread)
     _disk(space, 50)
     space.retire_models(["*=275", "*=300"])
-    _mirroring(space, "a night of 40 models", ("2024-12-23", "2024-12-24", "2024-12-26", "2024-12-27"))
+    compare_nights(bench, space, "40 models", ("2024-12-23", "2024-12-24", "2024-12-26", "2024-12-27"))
 
     command(space, "run")
     floor = min(process("-c", "import pandas, duckdb")[0] for _ in range(5))
     for arguments in (["run"], ["sql", "FROM leaderboard"], ["--help"]):
         seconds = min(command(space, *arguments)[0] for _ in range(5))
         show(f"{arguments[0]}, with nothing to do / import pandas, duckdb", seconds, floor, "≤ 3")
-
-
-def _mirroring(space: Workspace, work: str, days: Sequence[str]) -> None:
-    """Nights with MLflow and without, in turn. It is caught up in between."""
-    seconds: dict[bool, list[float]] = {True: [], False: []}
-    for day, enabled in zip(days, cycle(seconds), strict=False):
-        (space.path / "indexlab.toml").write_text(f"[mlflow]\nenabled = {str(enabled).lower()}\n")
-        seconds[enabled].append(command(space, "run", "--as-of", day)[0])
-        command(space, "sync")
-    (space.path / "indexlab.toml").write_text("")
-    show(f"{work}, with MLflow / without", mean(seconds[True]), mean(seconds[False]), "≤ 1.7")
 
 
 def _disk(space: Workspace, models: int, whose: str = "MLflow's disk") -> None:
@@ -72,7 +52,7 @@ def _disk(space: Workspace, models: int, whose: str = "MLflow's disk") -> None:
 
 def demo(bench: Bench) -> None:
     """The release's demo has fewer models than today's."""
-    for name, env in (("the release", bench.released), ("ours", None)):
+    for name, env in (("the release", bench.code_of(FIRST_RELEASE)), ("ours", None)):
         seconds, _ = command(space := Workspace(bench.scratch / f"demo of {name}"), "demo", env=env)
         models = len(list((space.path / "mlflow").rglob("tear_sheet.html")))
         _disk(space, models, f"{name}, {models} models in {seconds:.0f} s: MLflow's disk")
@@ -86,23 +66,23 @@ def fund_night(bench: Bench) -> None:
         [
             {"preset": "sampled", **shared, "grid": {"constraints.holdings.at_most": names}},
             {"preset": "enhanced", **shared, "grid": {"constraints.max_tracking_error": caps}},
-            *(keys | shared for keys in _models([350, 400, 450, 500])),
+            *(keys | shared for keys in paper_models([350, 400, 450, 500])),
         ]
     )
-    command(space, "run", "--as-of", EVE)
-    _mirroring(space, "a night of 20 funds and 20 others", (LAST, "2024-12-19", "2024-12-20", "2024-12-23"))
+    command(space, "run", "--as-of", "2024-12-17")
+    compare_nights(bench, space, "20 funds and 20 others", ("2024-12-18", "2024-12-19", "2024-12-20", "2024-12-23"))
     _disk(space, 40)
 
 
 def study(bench: Bench) -> None:
     """Both sides are timed with few draws and with more, and the line through those gives the time of 1,000."""
-    design = {"name": "rasp", "index": "sp500", "universe": "top100", "end": "2022-12-30", "assets": [4, 16]}
-    sides = ((bench.released_workspace("study-released"), bench.released, 8), (bench.workspace("study"), None, 80))
+    released = bench.released_workspace("study-released", FIRST_RELEASE)
+    sides = ((released, bench.code_of(FIRST_RELEASE), 8), (bench.workspace("study"), None, 80))
     thousand, means = [], []
     for space, env, most in sides:
         seconds = []
         for seed, draws in ((2, 1), (1, 2), (0, most)):  # the first only warms the caches
-            keys = design | {"seed": seed, "draws": draws, "models": [{"preset": "rasp"}]}
+            keys = STUDY | {"seed": seed, "draws": draws}
             (file := bench.scratch / "study.yaml").write_text(json.dumps(keys))
             seconds.append(command(space, "study", file, "--workers", 2, env=env)[0])
         thousand.append(seconds[1] + (seconds[2] - seconds[1]) / (most - 2) * 998)
