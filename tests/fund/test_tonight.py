@@ -80,7 +80,7 @@ def test_failures_restatements_and_forecasts(space):
     ]
     assert night.limits["detail"].item().startswith("realised tracking error")
 
-    returns = space.sql("FROM portfolio_returns WHERE date > '2024-01-01' ORDER BY date")
+    returns = space.sql("FROM portfolio_returns ORDER BY date").tail(252)
     forecasts = space.sql("FROM rebalance_log").set_index("date")["forecast_tracking_error"][returns["rebalance_date"]]
     realised = (returns["net_return"] - returns["benchmark_return"]).std() * np.sqrt(252)
     expected = [space.risk("m").forecast, np.sqrt((forecasts**2).mean()), realised]
@@ -96,3 +96,55 @@ def test_models_that_share_no_dates_still_get_their_night_told(space):
     space.run()
     page = space.report(output=space.path / "report.html").read_text()
     assert "2 up to date" in page and "The models cannot be compared" in page
+
+
+def test_a_limit_that_cannot_be_checked_hides_no_other(empty):
+    """The scores lapse in February, 400 days old. The exposure to them is read before the cap on issuers."""
+    load_until(empty, "2024-02-14")
+    scores = pd.DataFrame(1.0, pd.to_datetime(["2023-01-10"]), list("ABCD"))
+    empty.import_signals(scores, name="score")
+    limits = {"exposures": {"score": {"max": 2}}, "concentration": {"max_weight": 0.27}}
+    empty.add_models(model("m", "equal_weight", window=10, constraints=limits))
+    load_until(empty, "2024-02-28")
+
+    night = facts(empty)
+    assert night.limits[["state", "detail"]].to_numpy().tolist() == [
+        ["drifted past", "concentration.max_weight 0.27 is missed by 0.0157"],
+        ["unchecked", "exposures.score.max cannot be checked, for lack of values"],
+    ]
+    assert "Limits unchecked: m." in night.summary()
+
+
+def test_a_limit_whose_data_is_gone_hides_no_other(empty):
+    load_until(empty, "2024-02-14")
+    scores = pd.DataFrame(1.0, DATES[:1], list("ABCD"))
+    empty.import_signals(scores, name="kept")
+    empty.import_signals(scores, name="gone")
+    last_import = int(empty.imports()["import_id"].max())
+    limits = {"max_weight": 0.27, "exposures": {"gone": {"max": 2}, "kept": {"max": 1.05}}}
+    empty.add_models(model("m", "equal_weight", window=10, constraints=limits))
+    load_until(empty, "2024-02-28")
+    empty.undo_import(last_import)
+
+    drifted, unchecked, near = facts(empty).limits[["state", "detail"]].itertuples(index=False, name=None)
+    assert drifted == ("drifted past", "max_weight 0.27 is missed by 0.0157")
+    assert unchecked[0] == "unchecked" and unchecked[1].startswith("exposures.gone.max cannot be checked: ")
+    assert near == ("near", "exposures.kept.max 1.05 is 95% used")
+
+
+@pytest.mark.parametrize(("start", "has_a_year"), [(DAYS[30], True), (DAYS[200], False)])
+def test_last_years_tracking_error_is_one_figure(space, start, has_a_year):
+    space.add_models(model("m", "equal_weight", window=20, start=f"{start:%F}"))
+    space.run()
+    returns = space.sql("FROM portfolio_returns ORDER BY date")
+    assert (len(returns) > 252) == has_a_year
+    last_year = returns.tail(252)
+    by_hand = (last_year["net_return"] - last_year["benchmark_return"]).std() * np.sqrt(252)
+    stored = space.sql(
+        "SELECT value FROM model_metrics WHERE metric = 'tracking_error' AND period = ?",
+        ["1y" if has_a_year else "all"],
+    )
+
+    night = facts(space, tracking_error_limit=0.001)
+    assert night.forecasts["realised"]["m"] == stored["value"].item() == pytest.approx(by_hand)
+    assert night.limits["detail"].item().startswith(f"realised tracking error {by_hand:.2%} ")

@@ -1,5 +1,6 @@
 """Which limits are at stake: by a model's last rebalance, by its drift since, and by its realised record."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
@@ -8,6 +9,7 @@ import pandas as pd
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.optimization.compliance import LimitState, is_near, read_limits
+from indexlab.optimization.constraints import Constraints
 from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import Constraint
 from indexlab.optimization.window import NoPortfolio
@@ -123,11 +125,40 @@ def _of_holdings(market: Market, spec: Spec, row: int, weights: pd.Series, risk_
         return [Notice(UNCHECKED, f"its limits cannot be checked, since the data no longer has {min(unknown)}")]
 
     held = Allocation.by_ticker(weights.reindex(market.tickers).fillna(0.0).to_numpy())
-    try:
-        window, columns = Rebalancer(market, row).posed(spec, held, held, Standing(risk_scale))
-    except NoPortfolio as error:
-        return [Notice(UNCHECKED, f"its limits cannot be checked: {error}")]
+    standing = Standing(risk_scale=risk_scale)
 
-    readings = read_limits(_limits_on_holdings(spec), held.over(columns), window)
-    at_stake = [reading for reading in readings if reading.state is not LimitState.KEPT]
-    return [Notice(_STATE_OF_HOLDINGS[reading.state], reading.message) for reading in at_stake]
+    def read(spec: Spec, limits: dict[str, Constraint]) -> list[Notice]:
+        window, columns = Rebalancer(market, row).posed(spec, held, held, standing)
+        readings = read_limits(limits, held.over(columns), window)
+        at_stake = [reading for reading in readings if reading.state is not LimitState.KEPT]
+        return [Notice(_STATE_OF_HOLDINGS[reading.state], reading.message) for reading in at_stake]
+
+    limits = _limits_on_holdings(spec)
+    with suppress(NoPortfolio):
+        return read(spec, limits)
+
+    # A window is refused whole if any part of the spec lacks its data, so each limit now gets a window of its own.
+    found = []
+    for key, limit in limits.items():
+        try:
+            found += read(_with_one_limit(spec, key), {key: limit})
+        except NoPortfolio as error:
+            found.append(Notice(UNCHECKED, f"{key} cannot be checked: {error}"))
+    return found
+
+
+def _with_one_limit(spec: Spec, key: str) -> Spec:
+    """The spec without its other limits, its costs and its penalties. It serves to cut a window, and is not solved."""
+    block, _, inner_key = key.partition(".")
+    setting = getattr(spec.constraints, block)
+    if isinstance(setting, dict):
+        signal = inner_key.rpartition(".")[0]
+        setting = {signal: setting[signal]}
+
+    keys = {name: getattr(spec, name) for name in Spec.model_fields}
+    for name in ("costs", "penalties", "relax"):
+        del keys[name]
+    keys["constraints"] = Constraints().model_copy(update={block: setting})
+    if spec.caps_new_members:  # perhaps only because of another limit
+        keys["new_members"] = "capped"
+    return Spec.model_construct(**keys)

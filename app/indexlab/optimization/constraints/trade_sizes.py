@@ -118,7 +118,8 @@ class MaxParticipation(ByNumber, Bound):
         return portfolio.within(*self.range(portfolio.window), slack, self._volumes(portfolio.window))
 
     def measure(self, weights: Vector, window: Window) -> Measurement:
-        shares = np.abs(weights - window.holdings) / self._volumes(window)
+        trades = np.abs(weights - window.holdings)
+        shares = np.divide(trades, self._volumes(window), out=np.zeros(window.size), where=trades != 0)
         worst = int(shares.argmax())
         return Measurement.at_most(shares[worst], self.limit, window.tickers[worst]).out_of(self.limit)
 
