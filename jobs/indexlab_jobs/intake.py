@@ -37,12 +37,17 @@ def import_data(
     else:
         with warehouse.lock(f"an import of {kind}"), warehouse.write() as session, session.transaction():
             store_import(session, batch, result, options)
-            if not (path := warehouse.home / settings_file.FILE_NAME).exists():
-                path.write_text(settings_file.TEMPLATE, encoding="utf-8")
+            _write_settings_template(warehouse.home)
     if dry_run:
         result.import_id = None
     result.warn(log)
     return result
+
+
+def _write_settings_template(home: Path) -> None:
+    path = home / settings_file.FILE_NAME
+    if not path.exists():
+        path.write_text(settings_file.TEMPLATE, encoding="utf-8")
 
 
 def ingest_night(warehouse: Warehouse, settings: Settings) -> list[str]:
@@ -61,30 +66,43 @@ def ingest_night(warehouse: Warehouse, settings: Settings) -> list[str]:
 
 
 def _empty_inbox(session: Session, inbox: Inbox, settings: Settings) -> list[str]:
-    problems: list[str] = []
-    waiting: dict[Path, str] = dict.fromkeys(inbox.settled(), "")
-    # A file that does not tie in yet may do so after a late one, so go round until none more is taken.
-    while waiting:
-        files, waiting = list(waiting), {}
+    """A file that does not tie in yet may do so after a late one, so this goes round until none more is taken."""
+    problems = []
+    files = inbox.settled()
+    while True:
+        waiting: dict[Path, str] = {}
         for path in files:
-            stamp, reason = inbox.stamp(path), None
             try:
-                kind, index = inbox.meaning(path)
-                given = settings.inbox.options.get(kind, ImportOptions()).model_dump()
-                options = import_options(given | {"index": index})
-                batch, result = read_import(kind, path, options)
-                if inbox.stamp(path) == stamp:
-                    with session.transaction():
-                        store_import(session, batch, result, options)
-                    result.tell(log)
+                problems += _take_file(session, inbox, settings, path)
             except NoOverlap as error:
                 waiting[path] = f"{error} It stays in the inbox."
-                continue
-            except InputError as error:
-                reason = str(error)
-            if stamp and inbox.stamp(path) == stamp:  # else it is being written after all
-                target = inbox.put_away(path, reason)
-                problems += [f"{reason} It was moved to {target.parent}."] if reason else []
         if len(waiting) == len(files):
-            break
-    return [*problems, *waiting.values()]
+            return [*problems, *waiting.values()]
+        files = list(waiting)
+
+
+def _take_file(session: Session, inbox: Inbox, settings: Settings, path: Path) -> list[str]:
+    """Import a file and put it away, unless it is being written after all. Returns why it was rejected, if so."""
+    stamp = inbox.stamp(path)
+
+    def has_settled() -> bool:
+        return stamp is not None and inbox.stamp(path) == stamp
+
+    try:
+        kind, index = inbox.meaning(path)
+        configured = settings.inbox.options.get(kind, ImportOptions())
+        options = import_options(configured.model_dump() | {"index": index})
+        batch, result = read_import(kind, path, options)
+        if has_settled():
+            with session.transaction():
+                store_import(session, batch, result, options)
+            result.tell(log)
+    except NoOverlap:
+        raise
+    except InputError as error:
+        if has_settled():
+            rejected = inbox.put_away(path, str(error))
+            return [f"{error} It was moved to {rejected.parent}."]
+    if has_settled():
+        inbox.put_away(path)
+    return []

@@ -11,7 +11,8 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import MetaData
 
 from indexlab import IndexlabError, InputError
-from indexlab.warehouse.database import FILE_OPTIONS, Warehouse
+from indexlab.warehouse.database import Warehouse
+from indexlab.warehouse.engine.files import FILE_OPTIONS
 from indexlab.warehouse.migrate import engine_for
 from indexlab.warehouse.schema import metadata, views
 from indexlab_migrations import REVISIONS

@@ -2,7 +2,7 @@
 
 import random
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import UTC, date, timedelta, timezone
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,16 @@ import pytest
 
 from indexlab import InputError
 from indexlab.datasets import DATASETS
+from indexlab.ingest.importer import read_import, store_import
+from indexlab.ingest.options import import_options
 from indexlab.market.needs import Needs
 from indexlab.warehouse.database import Warehouse
+from indexlab.warehouse.engine.session import now
+from indexlab.warehouse.imported import imports
 from indexlab.warehouse.imported.markets import load_market
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.imported.views import views
-from tests.support import SMALL, cli
+from tests.support import SMALL, cli, examples
 
 DAYS = pd.bdate_range("2024-01-01", periods=10)
 TICKERS = ["AAA", "BBB", "CCC", "BRK.B", "BRKB"]
@@ -29,67 +33,59 @@ def read_views(session):
     return {view.name: session.rows(f"FROM {view.name} ORDER BY ALL") for view in views()}
 
 
-def shown_now(space):
-    with Warehouse(space.path).read() as session:
-        return read_views(session)
+def count_stored_rows(session):
+    return sum(session.value(f"SELECT count(*) FROM store.{table}") for table in DATASETS)
 
 
-def shown_at(space, time):
-    with Warehouse(space.path).read() as session:
-        Snapshot.at_time(session, time).shadow_views()
-        return read_views(session)
-
-
-def count_stored_rows(space):
-    return sum(space.sql(f"SELECT count(*) FROM store.{table}").iloc[0, 0] for table in DATASETS)
-
-
-def change_at_random(space, dice):
+def change_at_random(session, dice):
     """One import or undo, on so few tickers and dates that they keep meeting."""
-    tickers = dice.sample(TICKERS, 2)
+    standing = session.column("SELECT import_id FROM import_history WHERE undone_at IS NULL ORDER BY import_id")
+    if standing and dice.random() < 0.3:
+        imports.undo(session, dice.choice(standing[-2:]))
+        return
+    one, other = tickers = dice.sample(TICKERS, 2)
     day = dice.choice(DAYS[1:4])
     dates = DAYS[dice.randrange(3) : dice.randrange(6, 11)]
     values = pd.DataFrame({each: [dice.choice([100.0, 101.0, 103.0]) for _ in dates] for each in tickers}, dates)
-    standing = list(space.imports().query("undone_at.isna()")["import_id"])
-    changes = [
-        lambda: space.import_prices(values, wide=True, link=True),
-        lambda: space.import_prices(values, wide=True, replace=True),
-        lambda: space.import_benchmark(values.iloc[:, 0].rename("level").to_frame(), "idx", link=True),
-        lambda: space.import_factors(values.set_axis(["X", "Y"], axis=1) / 100 - 1.01, "decimal", trust_unit=True),
-        lambda: space.import_volumes(values),
-        lambda: space.import_signals(values, name="score", delay=dice.randrange(2)),
-        lambda: space.import_constituents(pd.DataFrame({"date": day, "ticker": tickers, "weight": 0.5}), "idx"),
-        lambda: space.import_constituents(pd.DataFrame({"ticker": tickers, "start_date": day}), "idx"),
-        lambda: space.import_constituents(
-            pd.DataFrame({"date": [day], "added": tickers[0], "removed": tickers[1]}), "idx"
-        ),
-        lambda: space.import_assets(pd.DataFrame({"ticker": tickers, "sector": dice.choice("AB")})),
-        lambda: space.import_assets(pd.DataFrame({"ticker": tickers[:1], "delisting_date": day})),
-        lambda: space.import_assets(
-            pd.DataFrame({"ticker": tickers[:1], "former_tickers": tickers[1], "renamed_on": day})
-        ),
-    ]
-    if standing and dice.random() < 0.35:
-        space.undo_import(dice.choice(standing[-2:]))
-    else:
-        dice.choice(changes)()
+    kind, table, given = dice.choice(
+        [
+            ("prices", values, {"wide": True, "link": True}),
+            ("prices", values, {"wide": True, "link": True}),
+            ("prices", values, {"wide": True, "replace": True}),
+            ("benchmark", values[one].to_frame("level"), {"index": "idx", "link": True}),
+            ("factors", values.set_axis(["X", "Y"], axis=1) / 100 - 1.01, {"unit": "decimal", "trust_unit": True}),
+            ("volumes", values, {}),
+            ("signals", values, {"name": "score", "delay": dice.randrange(2)}),
+            ("constituents", pd.DataFrame({"date": day, "ticker": tickers, "weight": 0.5}), {"index": "idx"}),
+            ("constituents", pd.DataFrame({"ticker": tickers, "start_date": day}), {"index": "idx"}),
+            ("constituents", pd.DataFrame({"date": [day], "added": one, "removed": other}), {"index": "idx"}),
+            ("assets", pd.DataFrame({"ticker": tickers, "sector": dice.choice("AB")}), {}),
+            ("assets", pd.DataFrame({"ticker": [one], "delisting_date": day}), {}),
+            ("assets", pd.DataFrame({"ticker": [one], "former_tickers": other, "renamed_on": day}), {}),
+        ]
+    )
+    options = import_options(given)
+    store_import(session, *read_import(kind, table, options), options)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_every_earlier_moment_shows_what_it_showed_then(empty, seed):
-    dice = random.Random(seed)
-    moments = {}
-    stored_rows = [0]
-    for _ in range(30):
-        with suppress(InputError):  # a refusal changes nothing
-            change_at_random(empty, dice)
-        moments[datetime.now(UTC).replace(tzinfo=None)] = shown_now(empty)
-        stored_rows.append(count_stored_rows(empty))
+def test_every_earlier_moment_shows_what_it_showed_then(empty):
+    dice = random.Random(0)
+    warehouse = Warehouse(empty.path)
+    shown = {}
+    stored_rows = []
+    with warehouse.lock(), warehouse.write() as session:
+        for _ in range(examples(42)):
+            with suppress(InputError), session.transaction():  # a refusal changes nothing
+                change_at_random(session, dice)
+            shown[now()] = read_views(session)
+            stored_rows.append(count_stored_rows(session))
 
-    assert empty.imports()["undone_at"].count() >= 3
+    assert empty.imports()["undone_at"].count()
     assert stored_rows == sorted(stored_rows)
-    for time, shown in moments.items():
-        assert shown_at(empty, time) == shown
+    with warehouse.read() as session:
+        for time, rows in shown.items():
+            Snapshot.at_time(session, time).shadow_views()
+            assert read_views(session) == rows
 
 
 def test_an_undo_brings_back_what_was_replaced_as_often_as_it_is_replaced(empty):

@@ -96,8 +96,8 @@ def _signals(given: Signals, tickers: Iterable[str]) -> dict[str, pd.DataFrame]:
             ticker=values["ticker"].map(identity).map(spelling),
             known_on=values["date"],
         )
-        for signal, values in rows.groupby("name"):
-            by_name[signal] = values
+        for signal, own_rows in rows.groupby("name"):
+            by_name[signal] = own_rows
     return by_name
 
 

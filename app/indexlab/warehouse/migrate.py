@@ -29,7 +29,8 @@ def upgrade(path: Path, options: Mapping[str, object], revision: str | None) -> 
     """From `revision`, a transaction for each later one: DuckDB alters no table that its transaction has updated."""
     config = Config()
     config.set_main_option("script_location", "indexlab_migrations:.")
-    for step in REVISIONS[REVISIONS.index(revision) + 1 if revision else 0 :]:
+    done = REVISIONS.index(revision) + 1 if revision else 0
+    for step in REVISIONS[done:]:
         with engine_for(path, options).begin() as connection:
             config.attributes["connection"] = connection
             command.upgrade(config, step)
@@ -42,5 +43,7 @@ def _finish(connection: Connection) -> None:
     for statement in view_statements():
         connection.exec_driver_sql(statement)
     connection.exec_driver_sql(
-        f"INSERT INTO store.workspace SELECT '{uuid4().hex}', 0, 0, NULL, false WHERE NOT EXISTS (FROM store.workspace)"
+        f"""INSERT INTO store.workspace (workspace_id, data_revision, checked_revision, mlflow_interrupted)
+        SELECT '{uuid4().hex}', 0, 0, false
+        WHERE NOT EXISTS (FROM store.workspace)"""
     )

@@ -24,7 +24,8 @@ def write_lock(
     """`purpose` is told to those who wait meanwhile. This waits only with a `timeout`, and until it `is_needless`."""
     from filelock import FileLock, Timeout
 
-    home, holder = private.parent, private / "writer.txt"
+    home = private.parent
+    holder = private / "writer.txt"
     try:
         private.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -38,13 +39,13 @@ def write_lock(
 
     if not is_acquired(0):
         if timeout is None:
-            raise Busy(f"{home} is locked{_by(holder)}.", "Try again when it has ended.")
-        log.warning("Another indexlab process is writing to %s%s; waiting for it.", home, _by(holder))
+            raise Busy(f"{home} is locked{_held_for(holder)}.", "Try again when it has ended.")
+        log.warning("Another indexlab process is writing to %s%s; waiting for it.", home, _held_for(holder))
         deadline = time.monotonic() + timeout
         while not is_acquired(min(timeout, 0.5)):
             if time.monotonic() >= deadline or is_needless():
                 raise Busy(
-                    f"{home} was still locked after {timeout:g} s{_by(holder)}.",
+                    f"{home} was still locked after {timeout:g} s{_held_for(holder)}.",
                     "Try again when the other process has ended, or raise run.lock_timeout in indexlab.toml.",
                 )
     try:
@@ -57,8 +58,10 @@ def write_lock(
         lock.release()
 
 
-def _by(holder: Path) -> str:
-    with suppress(OSError):
-        if text := holder.read_text("utf-8"):
-            return f" ({text})"
-    return ""
+def _held_for(holder: Path) -> str:
+    """What the lock's holder said that it is doing, in brackets; nothing if that cannot be read."""
+    try:
+        purpose = holder.read_text("utf-8")
+    except OSError:
+        return ""
+    return f" ({purpose})" if purpose else ""
