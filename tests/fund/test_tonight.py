@@ -113,6 +113,7 @@ def test_a_limit_that_cannot_be_checked_hides_no_other(empty):
         ["unchecked", "exposures.score.max cannot be checked, for lack of values"],
     ]
     assert "Limits unchecked: m." in night.summary()
+    assert "1 drifted past, 0 near, 1 unchecked" in empty.report(output=empty.path / "report.html").read_text()
 
 
 def test_a_limit_whose_data_is_gone_hides_no_other(empty):

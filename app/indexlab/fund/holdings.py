@@ -57,7 +57,8 @@ def _read_table(table: Table, tickers: dict[str, str], or_weights: bool) -> pd.S
             remedy = "Import it, or leave it out; cash goes in --value."
             raise table.error(row, ticker_column, f"'{name}' has no price in the warehouse.", remedy)
     _refuse_trades(table, amounts)
-    return pd.Series(amounts, index=[tickers[identity(name)] for name in names], name=unit)
+    index = [tickers[identity(name)] for name in names]
+    return pd.Series(amounts, index=index, name=unit)
 
 
 def _read_amounts(table: Table, column: int) -> Vector:

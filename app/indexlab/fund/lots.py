@@ -69,13 +69,14 @@ class _Search:
     def __init__(self, task: Rounding, invested: float) -> None:
         self.task = task
         self.weight_per_share = task.prices / invested
-        self.target_cash = max(1 - float(task.target.sum()), 0.0) * invested * (1 - 1e-12)
+        cash_weight = max(1 - float(task.target.sum()), 0.0)
+        self.target_cash = cash_weight * invested * (1 - 1e-12)
         self.reachable = reachable_shares(task)
         self.allowed = compliant_shares(task, self.weight_per_share)
         self.most_moves = 100 + 4 * len(task.target)
 
         ideal = task.target / self.weight_per_share
-        nearest = task.held + task.lot * np.round((ideal - task.held) / task.lot)
+        nearest = task.after_trading(np.round(task.lots_to(ideal)))
         self.shares = self.allowed.clip(nearest * (task.target != 0))
 
     def afford(self) -> bool:
@@ -144,7 +145,8 @@ class _Search:
         """In a large account a lot is a tiny step, so a repair by single lots would take too long."""
         while True:
             further = 2 * shares - self.shares
-            if not (self._is_allowed(further) and self._excess(further) < self._excess(shares)):
+            helps = self._is_allowed(further) and self._excess(further) < self._excess(shares)
+            if not helps:
                 return shares
             shares = further
 
@@ -165,7 +167,8 @@ class _Search:
             assets = np.flatnonzero(np.isfinite(purchases.distance_change) & (purchases.spent <= spare))
             harm = purchases.distance_change[assets] / np.maximum(purchases.spent[assets], _TINY)
             in_order = assets[np.argsort(harm, kind="stable")]
-            if not self._take_first(self._with(asset, purchases.shares[asset]) for asset in in_order):
+            moves = (self._with(asset, purchases.shares[asset]) for asset in in_order)
+            if not self._take_first(moves):
                 return
 
     def _take_first(self, moves: Iterator[Vector]) -> bool:
@@ -186,7 +189,8 @@ class _Search:
         is_pair = bought != sold
         bought = bought[is_pair]
         sold = sold[is_pair]
-        cross = 2 * purchases.weight_change[bought] * sales.weight_change[sold] * self.task.covariance[bought, sold]
+        covariance = self.task.covariance[bought, sold]
+        cross = 2 * purchases.weight_change[bought] * sales.weight_change[sold] * covariance
         pair_change = purchases.distance_change[bought] + sales.distance_change[sold] + cross
         pair_spent = purchases.spent[bought] + sales.spent[sold]
 
@@ -210,7 +214,7 @@ class _Search:
 
     def _purchases(self) -> _Steps:
         lots = np.floor(self._lots_traded() + 1e-9) + 1
-        after = np.minimum(self.task.held + self.task.lot * lots, self.reachable.most)
+        after = np.minimum(self.task.after_trading(lots), self.reachable.most)
         return self._steps_to(after, barred=after > self.allowed.most)
 
     def _sales(self, least: Vector | None = None) -> _Steps:
@@ -218,20 +222,21 @@ class _Search:
         if least is None:
             least = self.allowed.least
         lots = np.ceil(self._lots_traded() - 1e-9) - 1
-        after = np.maximum(self.task.held + self.task.lot * lots, self.reachable.least)
+        after = np.maximum(self.task.after_trading(lots), self.reachable.least)
         return self._steps_to(after, barred=after < least)
 
     def _lots_traded(self) -> Vector:
         """A fraction for an odd holding that was sold out, which is then bought back on its own grid of lots."""
-        return (self.shares - self.task.held) / self.task.lot
+        return self.task.lots_to(self.shares)
 
     def _steps_to(self, after: Vector, barred: Mask) -> _Steps:
         task = self.task
-        weight_change = (after - self.shares) * self.weight_per_share
+        bought = after - self.shares
+        weight_change = bought * self.weight_per_share
         slope = task.covariance @ self._off_target()
         distance_change = weight_change * (2 * slope + weight_change * task.covariance.diagonal())
         distance_change[barred | (weight_change == 0)] = np.inf
-        spent = (after - self.shares) * task.prices + task.cost(after) - task.cost(self.shares)
+        spent = bought * task.prices + task.cost(after) - task.cost(self.shares)
         return _Steps(after, weight_change, distance_change, spent)
 
     def _with(self, asset: int, shares: float) -> Vector:
@@ -240,8 +245,10 @@ class _Search:
         return changed
 
     def _is_allowed(self, shares: Vector) -> bool:
-        on_grid = ((shares - self.task.held) % self.task.lot == 0) | (shares == self.shares)
-        return bool((on_grid & self.allowed.contains(shares)).all()) and self._spare_cash(shares) >= 0
+        is_whole_lots = (shares - self.task.held) % self.task.lot == 0
+        is_on_grid = is_whole_lots | (shares == self.shares)
+        fits = is_on_grid & self.allowed.contains(shares)
+        return bool(fits.all()) and self._spare_cash(shares) >= 0
 
     def _spare_cash(self, shares: Vector) -> float:
         task = self.task

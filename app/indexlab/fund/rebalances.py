@@ -35,7 +35,8 @@ def rebalances_tonight(records: Records, market: Market, last: LastDecisions) ->
     """The rebalance that was logged since the night before, and the one that tonight's proposal stands for."""
     run = last.run
     spec = run.spec.runnable
-    has_ended = spec.end and spec.end <= run.last_date < market.dates[-1].item()
+    today = market.dates[-1].item()
+    has_ended = spec.end and spec.end <= run.last_date < today
     if has_ended:
         return []
 

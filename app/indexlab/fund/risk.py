@@ -35,11 +35,14 @@ def explain_risk(
     """
     day = day or run.last_date
     require_in_record(run, day)
-    state = ModelState.of(session, run, day, tickers=[] if held is None else list(held.index))
+    if held is None:
+        state = ModelState.of(session, run, day, tickers=[])
+        allocation = state.held
+    else:
+        state = ModelState.of(session, run, day, tickers=list(held.index))
+        weights = _weights(Snapshot(session), state, held[held != 0], value)
+        allocation = state.allocation(weights)
 
-    allocation = state.held
-    if held is not None:
-        allocation = state.allocation(_weights(Snapshot(session), state, held[held != 0], value))
     if allocation is None:
         raise InputError(f"holds nothing on {day}.", "See the view rebalance_log.", place=run.model)
     forecast = state.forecast(allocation)
@@ -67,7 +70,8 @@ def _weights(snapshot: Snapshot, state: ModelState, held: pd.Series, value: floa
     prices = markets.latest_prices(snapshot, list(held.index), state.day)["price"]
     worth = held * prices
     total = worth.sum() if value is None else value
-    if not (np.isfinite(total) and total > 0 and total >= worth.sum() * (1 - 1e-9)):
+    covers_holdings = total >= worth.sum() * (1 - 1e-9)
+    if not (np.isfinite(total) and total > 0 and covers_holdings):
         cause = f"the holdings are worth {worth.sum():,.2f}, and the whole portfolio {total:,.2f}."
         raise InputError(cause, "Give --value as holdings plus cash, above zero.", place="--holdings")
     return worth / total

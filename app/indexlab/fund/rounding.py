@@ -41,6 +41,14 @@ class Rounding:
     def weights(self, shares: Vector) -> Vector:
         return shares * self.prices / (self.value - self.total_cost(shares))
 
+    def after_trading(self, lots: Vector) -> Vector:
+        """The shares that buying these lots leads to; a negative number is a sale."""
+        return self.held + self.lot * lots
+
+    def lots_to(self, shares: Vector) -> Vector:
+        """The lots that it takes to reach these shares, in fractions."""
+        return (shares - self.held) / self.lot
+
     def idle(self, shares: Vector) -> float:
         """The share of the value that these shares leave in cash, beyond what the target does."""
         return float(self.target.sum() - self.weights(shares).sum())
@@ -58,7 +66,8 @@ class Rounding:
         """Drop trades, the least useful first, while the variance against the target stays within what is allowed."""
         weights = self.held * self.prices / self.value
         assets = np.flatnonzero(self.tradable)
-        may_stay = (self.target != 0) & (self.lower <= weights) & (weights <= self.upper)
+        is_in_bounds = (self.lower <= weights) & (weights <= self.upper)
+        may_stay = is_in_bounds & (self.target != 0)
         covariance = self.covariance[np.ix_(assets, assets)]
         # The stiff term keeps the sum of the trades, which is the cash flow.
         stiffened = covariance + 1e4 * covariance.diagonal().mean()
@@ -107,22 +116,22 @@ def reachable_shares(task: Rounding) -> ShareRange:
     least = np.where(task.tradable, least, task.held)
     most = np.where(task.tradable, most, task.held)
 
-    largest_trade = task.lot * np.floor(task.most_trade / task.prices / task.lot + 1e-9)
-    in_reach = ShareRange(task.held - largest_trade, task.held + largest_trade)
+    most_lots = np.floor(task.most_trade / task.prices / task.lot + 1e-9)
+    in_reach = ShareRange(task.after_trading(-most_lots), task.after_trading(most_lots))
     return ShareRange(in_reach.clip(least), in_reach.clip(most))
 
 
 def compliant_shares(task: Rounding, weight_per_share: Vector) -> ShareRange:
     """The part of the reachable range that keeps the bounds on weights and the least size of a trade."""
     # Rounding moves the cost a little, and with it the base of the weights.
-    margin = float(task.costs(task.lot * task.prices).sum()) / task.value - 1e-9
+    cost_of_a_lot_each = float(task.costs(task.lot * task.prices).sum())
+    margin = cost_of_a_lot_each / task.value - 1e-9
     with np.errstate(invalid="ignore"):
         lower = task.lower * (1 + margin * np.sign(task.lower)) / weight_per_share
         upper = task.upper * (1 - margin * np.sign(task.upper)) / weight_per_share
-        allowed = ShareRange(
-            least=task.held + task.lot * np.ceil((lower - task.held) / task.lot),
-            most=task.held + task.lot * np.floor((upper - task.held) / task.lot),
-        )
+        fewest_lots = np.ceil(task.lots_to(lower))
+        most_lots = np.floor(task.lots_to(upper))
+    allowed = ShareRange(task.after_trading(fewest_lots), task.after_trading(most_lots))
     if task.least_trade:
         allowed = _without_small_trades(task, allowed, ideal=task.target / weight_per_share)
 
@@ -136,10 +145,16 @@ def _without_small_trades(task: Rounding, allowed: ShareRange, ideal: Vector) ->
     """A trade of under half the least size is left out, and a larger one is raised to that size."""
     held = task.held
     amounts = (ideal - held) * task.prices
-    must_trade = (held < allowed.least) | (held > allowed.most) | (task.target == 0)
-    is_traded = must_trade | (np.abs(amounts) >= task.least_trade / 2)
+    is_large = np.abs(amounts) >= task.least_trade / 2
+    is_outside = (held < allowed.least) | (held > allowed.most)
+    is_traded = is_large | is_outside | (task.target == 0)
 
-    smallest_trade = task.lot * np.ceil(task.least_trade / task.prices / task.lot)
-    least = np.where(amounts > 0, np.maximum(allowed.least, held + smallest_trade), allowed.least)
-    most = np.where(amounts < 0, np.minimum(allowed.most, held - smallest_trade), allowed.most)
-    return ShareRange(np.where(is_traded, least, held), np.where(is_traded, most, held))
+    fewest_lots = np.ceil(task.least_trade / task.prices / task.lot)
+    least_if_bought = np.maximum(allowed.least, task.after_trading(fewest_lots))
+    most_if_sold = np.minimum(allowed.most, task.after_trading(-fewest_lots))
+    least = np.where(amounts > 0, least_if_bought, allowed.least)
+    most = np.where(amounts < 0, most_if_sold, allowed.most)
+    return ShareRange(
+        least=np.where(is_traded, least, held),
+        most=np.where(is_traded, most, held),
+    )

@@ -53,7 +53,8 @@ class Ticket:
         left = self.value - task.total_cost(shares)
         before = self.allocation(self.held * self.prices / left) if self.start else None
         after = self.allocation(task.weights(shares))
-        return self.state.rebalancer.breaches(self.state.spec, before, after, self.state.standing(left))
+        state = self.state
+        return state.rebalancer.breaches(state.spec, before, after, state.standing(left))
 
 
 def rounding_task(ticket: Ticket) -> Rounding:
@@ -63,7 +64,8 @@ def rounding_task(ticket: Ticket) -> Rounding:
     target = _target_around_frozen(ticket)
     # Not `Allocation.of`, which would drop the assets that are only sold.
     with_zeros = Allocation(ticket.columns, target)
-    window, window_columns = state.rebalancer.posed(spec, ticket.start, with_zeros, state.standing(ticket.value))
+    standing = state.standing(ticket.value)
+    window, window_columns = state.rebalancer.posed(spec, ticket.start, with_zeros, standing)
     in_window = np.searchsorted(window_columns, ticket.columns)
     problem = pose(spec, window)
 
@@ -101,7 +103,8 @@ def rounding_task(ticket: Ticket) -> Rounding:
 def _target_around_frozen(ticket: Ticket) -> Vector:
     """What has no price stays, and the other targets share the rest. Nothing is borrowed."""
     tradable = ticket.tradable
-    room = min(ticket.wanted.sum(), 1) - ticket.held_weights[~tradable].sum()
+    frozen_weight = ticket.held_weights[~tradable].sum()
+    room = min(ticket.wanted.sum(), 1) - frozen_weight
     asked = ticket.wanted[tradable].sum()
     scale = max(room / asked, 0) if asked else 1
     return np.where(tradable, ticket.wanted * scale, ticket.held_weights)
@@ -123,14 +126,17 @@ def _weight_bounds(state: ModelState, problem: Problem, in_window: Positions, ta
 
     holdings = state.spec.constraints.holdings
     if holdings and holdings.size:
-        lower = np.where(target >= holdings.size, np.maximum(lower, holdings.size), lower)
-        upper = np.where(target <= -holdings.size, np.minimum(upper, -holdings.size), upper)
+        is_long = target >= holdings.size
+        is_short = target <= -holdings.size
+        lower[is_long] = np.maximum(lower[is_long], holdings.size)
+        upper[is_short] = np.minimum(upper[is_short], -holdings.size)
     return lower, upper
 
 
 def _covariance(state: ModelState, columns: Positions) -> Matrix:
     """The annualised covariance of these assets under the model's risk model, made positive definite."""
-    window, window_columns = state.rebalancer.view(state.spec, Allocation(columns, np.ones(len(columns))))
+    each_held = Allocation(columns, np.ones(len(columns)))
+    window, window_columns = state.rebalancer.view(state.spec, each_held)
     whole_index = window.whole_index()
     if whole_index:
         window = whole_index.window

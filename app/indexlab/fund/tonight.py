@@ -75,8 +75,9 @@ def tonight(session: Session, index: str, alerts: AlertSettings, chosen: list[Ru
     """The night of these runs or, with None, of all the index's active models, whether or not they have results."""
     statuses = model_statuses(session)
     if chosen is None:
-        models = [name for name, status in statuses.items() if status.is_active and status.spec.spec.index == index]
-        chosen = [run for run in current_runs(session).values() if run.model in models and run.index_name == index]
+        models = _active_models(statuses, index)
+        runs = current_runs(session).values()
+        chosen = [run for run in runs if run.model in models and run.index_name == index]
     else:
         models = [run.model for run in chosen]
 
@@ -97,6 +98,11 @@ def tonight(session: Session, index: str, alerts: AlertSettings, chosen: list[Ru
         forecasts=_forecasts(session, records, chosen, contributions),
         contributions=contributions,
     )
+
+
+def _active_models(statuses: dict[str, ModelStatus], index: str) -> list[str]:
+    active = [status for status in statuses.values() if status.is_active]
+    return [status.model for status in active if status.spec.spec.index == index]
 
 
 def _market(snapshot: Snapshot, index: str, runs: list[Run]) -> Market:
@@ -140,7 +146,8 @@ def _rebalances(records: Records, market: Market, decisions: list[LastDecisions]
     """A row for each rebalance: those whose solve did not succeed first, then the largest."""
     rows = [asdict(rebalance) for last in decisions for rebalance in rebalances_tonight(records, market, last)]
     table = pd.DataFrame(rows, columns=[field.name for field in fields(Rebalance)])
-    return table.astype({"turnover": float}).sort_values("turnover", ascending=False, na_position="first")
+    table = table.astype({"turnover": float})
+    return table.sort_values("turnover", ascending=False, na_position="first")
 
 
 def _forecasts(session: Session, records: Records, runs: list[Run], contributions: pd.DataFrame) -> pd.DataFrame:
@@ -151,5 +158,6 @@ def _forecasts(session: Session, records: Records, runs: list[Run], contribution
     table["tonight"] = by_factor.groupby("run_id")["contribution"].sum()
     table["forecast"] = latest.forecast_tracking_errors(session, runs)
     table["realised"] = [latest.realised_tracking_error(records, run) for run in runs]
-    table["ratio"] = table["realised"] / table["forecast"].where(table["forecast"] > NO_FORECAST)
+    has_forecast = table["forecast"] > NO_FORECAST
+    table["ratio"] = table["realised"] / table["forecast"].where(has_forecast)
     return table.rename(model_of)

@@ -65,9 +65,12 @@ def _limits_card(night: Tonight) -> Card:
     broken = counts[limits.BROKEN]
     drifted = counts[limits.DRIFTED]
     detail = f"{drifted} drifted past, {counts[limits.NEAR]} near"
+    unchecked = counts[limits.UNCHECKED]
+    if unchecked:
+        detail += f", {unchecked} unchecked"
     if broken:
         return Card("Limits", f"{broken} broken", detail, tone="bad")
-    return Card("Limits", "None broken", detail, tone="care" if drifted else "")
+    return Card("Limits", "None broken", detail, tone="care" if drifted or unchecked else "")
 
 
 def _rebalancing_card(night: Tonight) -> Card:
