@@ -35,7 +35,8 @@ def test_during_a_query_for_mlflow(mirrored, monkeypatch, caplog):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Records, "exposures", endless)
         mirrored.run(DAYS[100])
-    assert mirrored.sql("FROM job_history")["status"].item() == "interrupted" and "MLflow" not in caplog.text
+    assert mirrored.sql("FROM job_history")["status"].item() == "succeeded"  # it had published before it mirrored
+    assert "MLflow" not in caplog.text
     assert mirrored.run(DAYS[100]).ok
     assert_mirrored(mirrored)
 
