@@ -12,6 +12,8 @@ import numpy as np
 
 from indexlab.arrays import Dates, Positions, as_days
 from indexlab.catalog.spec import Spec
+from indexlab.cautions.doors import WORKSPACE
+from indexlab.cautions.mishaps import why_stopped
 from indexlab.errors import InputError
 from indexlab.market.fingerprint import Fingerprints
 from indexlab.market.market import Market
@@ -125,7 +127,7 @@ class _Planner:
                 steps=max(int(rebalances), 1),  # the proposal is solved in any case
             )
 
-        stopped = self._why_stopped(spec, first_row)
+        stopped = why_stopped(self._market, spec, first_row, WORKSPACE)
         index_dates = np.concatenate([market.dates, self._hidden_dates])
         end = np.datetime64(spec.end or date.max)
         return Plan(
@@ -235,12 +237,3 @@ class _Planner:
         if last_row < calendar.wanted_end(self._market, spec):
             return f"waiting for the prices of {self._date(last_row + 1)}"
         return ""
-
-    def _why_stopped(self, spec: Spec, first_row: int) -> str | None:
-        change = calendar.stopping_change(self._market, spec, first_row)
-        if change is None:
-            return None
-        return (
-            f"The record stops, since '{self._market.index}' turns from {change.before} to {change.after} after "
-            f"{self._date(change.row)}. Import the missing dates, or add a model that starts later."
-        )

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from indexlab.arrays import Positions
 from indexlab.catalog.spec import Spec
 from indexlab.cautions.caution import Caution, ModelRun
 from indexlab.cautions.doors import Door
@@ -69,19 +71,31 @@ def _tally(
     lowest: bool = False,
 ) -> Iterator[Any]:
     """Of the rows where something happened, each run's highest or lowest in `order`, with their count as `times`."""
-    if not happened.any():
+    rows = np.flatnonzero(happened)
+    if not len(rows):
         return
-    rows = table[happened].sort_values(list(order), ascending=lowest)
-    times = rows.groupby(list(per))["run_id"].transform("size")
-    chosen = rows.assign(times=times).drop_duplicates(list(per))
-    yield from chosen.sort_values(list(per)).itertuples()
+    # In NumPy, since pandas' own sorting and grouping would cost a small backtest a fifth of its time.
+    group = np.zeros(len(rows), dtype=np.intp)
+    for column in per:
+        group = group * len(rows) + _ranks(table[column], rows)
+    ranks = [_ranks(table[column], rows) for column in reversed(order)]
+    in_order = np.lexsort([*ranks, group])
+    _, begins, times = np.unique(group[in_order], return_index=True, return_counts=True)
+    chosen = begins if lowest else begins + times - 1
+    yield from table.take(rows[in_order[chosen]]).assign(times=times).itertuples()
+
+
+def _ranks(column: pd.Series, rows: Positions) -> Positions:
+    """Whole numbers that sort as the values on these rows do."""
+    ranks, _ = column.take(rows).factorize(sort=True)
+    return ranks
 
 
 def _counted(rebalances: pd.DataFrame, tallies: Iterator[Any]) -> Iterator[tuple[Any, str]]:
     """Each tally with the words for how often it happened, such as "2 of 36 rebalances"."""
     rows = list(tallies)
     if rows:
-        totals = rebalances["run_id"].value_counts().to_dict()
+        totals = rebalances["run_id"].value_counts(sort=False)
         for row in rows:
             yield row, f"{row.times} of {totals[row.run_id]} rebalances"
 

@@ -41,7 +41,8 @@ class Call:
 
     def cautions_of_record(self, record: Record, first: int, last: int) -> list[Caution]:
         """For a record whose schedule counts from row `first`, and which ends on row `last`."""
-        rebalances = record.rebalances[record.rebalances["book"] == REAL]
+        is_own = record.rebalances["book"] == REAL
+        rebalances = record.rebalances[list(REBALANCE_COLUMNS)][is_own]
         tables = RecordTables(
             rebalances=rebalances.assign(run_id=_RUN_ID),
             exposures=record.exposures.assign(run_id=_RUN_ID),
@@ -79,6 +80,7 @@ class Call:
     def _survey(self) -> Survey:
         data = self.data
         assert data.benchmark
+        volumes = data.values.get("volumes")
         starts_with_level = bool(np.isnan(data.benchmark.returns[0, 0]))
         return Survey(
             dates=data.prices.dates,
@@ -87,7 +89,7 @@ class Call:
             indices=[SurveyedIndex(self.market, has_series=True, from_levels=starts_with_level)],
             factors=data.factors,
             weight_sums=list(_weight_sums(data)),
-            volume_dates=data.values["volumes"].dates if "volumes" in data.values else as_days([]),
+            volume_dates=volumes.dates if volumes else as_days([]),
             signal_dates={name: _counts_by_date(values) for name, values in data.signals.items()},
             signal_reach=self._signal_reach,
         )

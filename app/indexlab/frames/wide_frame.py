@@ -77,7 +77,10 @@ class WideFrame:
 
     def _table(self, kind: str) -> pd.DataFrame | None:
         """The columns of one kind under their own names, on the dates that have a value."""
-        table = self._frame.loc[:, self._kinds == kind].dropna(how="all")
+        is_of_kind = self._kinds == kind
+        if not is_of_kind.any():
+            return None
+        table = self._frame.loc[:, is_of_kind].dropna(how="all")
         if table.empty:
             return None
         return table.rename(columns=lambda name: name.removeprefix(f"{kind}:"))
