@@ -5,6 +5,7 @@ import shutil
 import socket
 import time
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +33,9 @@ HOSTILE = ["</script><img src=x onerror=alert(1)>", '=HYPERLINK("x",1)', "../a/b
 
 
 def examples(count):
-    """How many examples a costly property test tries."""
-    return max(count // 6, 2) if os.environ.get("HYPOTHESIS_PROFILE") == "quick" else count
+    """How many examples a costly property test tries: `count`, unless HYPOTHESIS_PROFILE is `quick` or `wide`."""
+    by_profile = {"quick": max(count // 4, 3), "wide": 10 * count}
+    return by_profile.get(os.environ.get("HYPOTHESIS_PROFILE"), count)
 
 
 def new_workspace(path, like=None, settings="[mlflow]\nenabled = false\n"):
@@ -167,14 +169,20 @@ def random_frames(seed=0, size=6, length=80, edge=-0.0003):
     )
 
 
-def random_problem(keys, seed=0, size=6, length=80, invested=False, edge=-0.0003):
-    """The problem that a spec's keys pose on random data, from cash or from random holdings."""
+@lru_cache(maxsize=16)
+def _random_market(seed, size, length, edge):
     returns, index, weights, factors = random_frames(seed, size, length, edge)
     snapshot = pd.DataFrame({"date": returns.index[-1], "ticker": weights.index, "weight": weights.to_numpy()})
     members = Constituents(pd.DataFrame(columns=["ticker", "start_date", "end_date"]), snapshot)
     sectors = {ticker: "AB"[at % 2] for at, ticker in enumerate(returns)}
     panels = Panel.of_returns(returns), Panel.of_returns(index.to_frame("idx"))
     market = assemble(MarketData("idx", *panels, {"idx": members}, sectors, factors=Panel.of_returns(factors)))
+    return market, weights
+
+
+def random_problem(keys, seed=0, size=6, length=80, invested=False, edge=-0.0003):
+    """The problem that a spec's keys pose on random data, from cash or from random holdings."""
+    market, weights = _random_market(seed, size, length, edge)
     (spec,) = resolve({"name": "m", "index": "idx", "window": length} | keys)
     window = cut_window(market, spec, length - 1)[0]
     window.supplied[Need("index_weights")] = weights.to_numpy() / weights.sum()  # for the tests' own formulas

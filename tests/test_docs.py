@@ -4,6 +4,7 @@ import json
 import os
 import re
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import nbformat
@@ -85,21 +86,39 @@ def test_the_schema_takes_every_example_and_resolved_spec_and_marks_mistakes():
         assert not check.is_valid({"index": "i"} | wrong), wrong
 
 
-@pytest.mark.slow
+def words_and_numbers(page):
+    """Less the rules under headings, whose length follows the numbers' width, and the time of day."""
+    text = re.sub(r"─+|(?<= at )[\d :-]+(?= UTC)", "", page)
+    return NUMBER.sub("#", text).split(), NUMBER.findall(text)
+
+
+def reads_alike(shown, printed):
+    """Counts and dates are equal. Another processor may round a last digit the other way, if it is a small part."""
+    if "." not in shown:
+        return shown == printed
+    expected = Decimal(shown.replace(",", ""))
+    found = Decimal(printed.replace(",", ""))
+    last_digit = Decimal(1).scaleb(expected.as_tuple().exponent)
+    return abs(found - expected) <= min(last_digit, abs(expected) / 50)
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "is_alike"),
+    [("1.38", "1.39", True), ("1.38", "1.40", False), ("0.03", "0.04", False), ("2024", "2023", False)],
+)
+def test_the_tutorials_numbers_may_differ_only_by_rounding(shown, printed, is_alike):
+    assert reads_alike(shown, printed) == is_alike
+
+
 @pytest.mark.thorough
 def test_the_tutorial_shows_what_its_commands_print(tmp_path):
-    """Another processor may round a search for few names another way, so numbers need only be close."""
-
-    def read(text):
-        text = re.sub(r"─+|(?<= at )[\d :-]+(?= UTC)", "", text)
-        return NUMBER.sub("#", text).split(), [float(each.replace(",", "")) for each in NUMBER.findall(text)]
-
-    shown, printed = read(tutorial.PAGE.read_text("utf-8")), read(tutorial.replayed(tmp_path))
-    assert printed[0] == shown[0], "run `make docs`"
-    assert printed[1] == pytest.approx(shown[1], rel=0.02, abs=0.02), "run `make docs`"
+    shown_words, shown_numbers = words_and_numbers(tutorial.PAGE.read_text("utf-8"))
+    printed_words, printed_numbers = words_and_numbers(tutorial.replayed(tmp_path))
+    assert printed_words == shown_words, "run `make docs`"
+    pairs = zip(shown_numbers, printed_numbers, strict=True)
+    assert [pair for pair in pairs if not reads_alike(*pair)] == [], "run `make docs`"
 
 
-@pytest.mark.slow
 @pytest.mark.thorough
 def test_the_notebook_runs_in_a_real_kernel(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)

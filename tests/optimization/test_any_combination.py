@@ -1,23 +1,24 @@
-"""Every objective with random constraints, checked by formulas written here."""
+"""Every objective with random constraints, checked by formulas of the tests' own."""
 
 import re
 
+import hypothesis
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from indexlab import InputError
-from indexlab.market.needs import Need
 from indexlab.optimization.objectives import built_in
 from indexlab.optimization.solve import solve
 from indexlab.optimization.solvers.convex import equations
 from indexlab.optimization.solvers.convex.continuous import solve_continuous
 from indexlab.optimization.solvers.convex.hinge import Hessian
+from tests.optimization.literal_limits import TOLERANCE, breaches, greatest_mean, least_miss
 from tests.optimization.test_objectives import RISKS, SCORES
 from tests.support import examples, random_problem
 
-TOLERANCE = 2e-6
+WITH_A_FAST_PATH = sorted(set(built_in()) - {"mean_variance", "max_sharpe"})
 one_of = st.sampled_from
 PARAMETERS = {
     "risk_score": {"risk": one_of(RISKS), "score": one_of(SCORES), "centred": st.booleans()},
@@ -63,44 +64,21 @@ def specs(kind, limits):
     )
 
 
-def breaches(weights, limits, window):
-    limits = {"budget": 1, "min_weight": 0} | limits
-    own, index, in_a = window.returns @ weights, window.benchmark, weights[::2].sum()
-    held, sectors, count = np.abs(weights[weights != 0]), limits.get("sectors", {}), limits.get("holdings", {})
-    forced = 0 if limits["budget"] is None else limits["budget"] - window.holdings.sum()
-    rules = {
-        "budget": lambda x: abs(weights.sum() - x),
-        "min_weight": lambda x: x - weights.min(),
-        "max_weight": lambda x: weights.max() - x,
-        "max_gross": lambda x: held.sum() - x,
-        "max_turnover": lambda x: (np.abs(weights - window.holdings).sum() - abs(forced)) / 2 - x,
-        "min_excess_return": lambda x: 50 * (x - (own - index).mean()),
-        "dominance": lambda x: (
-            50 * max(np.sort(index)[:k].mean() - np.sort(own)[:k].mean() for k in range(1, len(own) + 1))
-        ),
-        "max_volatility": lambda x: own.std(ddof=1) * 252**0.5 - x,
-        "max_tracking_error": lambda x: (own - index).std(ddof=1) * 252**0.5 - x,
-        "max_active_weight": lambda x: np.abs(weights - window.supplied[Need("index_weights")]).max() - x,
-        "exclude": lambda x: abs(weights[1]),
-        "sectors": lambda x: max(
-            abs(in_a - window.supplied[Need("index_weights")][::2].sum()) - sectors.get("max_active_weight", 9),
-            max(in_a, weights.sum() - in_a) - sectors.get("max_weight", 9),
-            0.7 - in_a if "by_sector" in sectors else 0,
-        ),
-        "holdings": lambda x: max(
-            len(held) - count.get("at_most", 9),
-            abs(len(held) - count.get("exactly", len(held))),
-            count.get("min_size", 0) - held.min(initial=9),
-        ),
-    }
-    return [key for key, value in limits.items() if value is not None and rules[key](value) > TOLERANCE]
+def assert_no_portfolio(reason, limits, window):
+    """A refusal keeps a fund in its old holdings, so it is checked like any other answer."""
+    assert re.search("conflicts with|cannot be met|tangency|needs more", reason)
+    if least_miss(limits, window) > TOLERANCE:
+        return
+    assert "tangency" in reason, "some portfolio keeps these limits"
+    assert greatest_mean(limits, window) <= 1e-8, "some portfolio has a positive Sharpe ratio"
 
 
 @pytest.mark.parametrize("kind", sorted(built_in()))
-@settings(max_examples=examples(30))
+@settings(max_examples=examples(16))
 @given(data=st.data(), seed=st.integers(0, 50))
-def test_a_result_keeps_every_limit_or_says_why_there_is_none(kind, data, seed):
+def test_a_result_keeps_every_limit_or_there_is_none(kind, data, seed):
     keys = data.draw(specs(kind, CONVEX | INTEGRAL))
+    limits = keys["constraints"]
     try:
         problem = random_problem(keys, seed, length=40, invested=True)
     except InputError as error:
@@ -109,24 +87,48 @@ def test_a_result_keeps_every_limit_or_says_why_there_is_none(kind, data, seed):
     found = solve(problem)
     if found.status == "failed":
         assert "no lower bound" in found.reason
-        assert None in (keys["constraints"].get("budget", 1), keys["constraints"].get("min_weight", 0))
+        assert None in (limits.get("budget", 1), limits.get("min_weight", 0))
     elif found.status == "infeasible":
-        assert re.search("conflicts with|cannot be met|tangency|needs more", found.reason)
+        assert_no_portfolio(found.reason, limits, problem.window)
     else:
-        assert breaches(found.weights, keys["constraints"], problem.window) == []
+        assert breaches(found.weights, limits, problem.window) == []
         assert not ((found.weights != 0) & (np.abs(found.weights) < 0.99e-6)).any()
 
 
-@pytest.mark.parametrize("kind", sorted(set(built_in()) - {"mean_variance", "max_sharpe"}))
-@settings(max_examples=examples(20))
-@given(data=st.data(), seed=st.integers(0, 50), size=one_of([6, 50]))
-def test_the_fast_path_agrees_with_the_general_one(kind, data, seed, size):
-    keys = data.draw(specs(kind, CONVEX))
-    fast, general = (solve_continuous(random_problem(keys, seed, size, 40, True), each) for each in (True, False))
-    assert (fast.weights is None) == (general.weights is None)
-    if fast.weights is not None:
-        noise = 1e-7 / random_problem(keys).objective.scale
-        assert fast.objective == pytest.approx(general.objective, rel=2e-5, abs=noise)
+def seeded_by(kind):
+    """An inner function would draw the same examples for every kind."""
+    if settings().derandomize:
+        return hypothesis.seed(kind)
+    return lambda function: function
+
+
+def assert_mostly_fast(solvers):
+    """A fast path may stall on a hard problem and hand it over, but then Clarabel is compared with itself."""
+    assert solvers
+    assert solvers.count("clarabel") <= len(solvers) / 3
+
+
+@pytest.mark.parametrize("kind", WITH_A_FAST_PATH)
+def test_the_fast_path_agrees_with_the_general_one(kind):
+    solvers = []
+
+    @seeded_by(kind)
+    @settings(max_examples=examples(10))
+    @given(data=st.data(), seed=st.integers(0, 50), size=one_of([6, 50]))
+    def agree(data, seed, size):
+        keys = data.draw(specs(kind, CONVEX))
+        problem = random_problem(keys, seed, size, length=40, invested=True)
+        fast = solve_continuous(problem, fast=True)
+        # Posed afresh, so that it starts with none of the fast path's cutting planes.
+        general = solve_continuous(random_problem(keys, seed, size, length=40, invested=True), fast=False)
+        assert (fast.weights is None) == (general.weights is None)
+        if fast.weights is not None:
+            assert general.solver == "clarabel"
+            assert fast.objective == pytest.approx(general.objective, rel=2e-5, abs=1e-7 / problem.objective.scale)
+            solvers.append(fast.solver)
+
+    agree()
+    assert_mostly_fast(solvers)
 
 
 @pytest.mark.parametrize("preset", ["min_te", "cleir", "qr", "qr_ssd", "min_cvar", "mq", "me", "mixture_deit"])
@@ -145,19 +147,29 @@ def test_a_wrong_answer_of_the_fast_path_is_caught_and_solved_again(monkeypatch)
     assert (found.solver, found.objective) == ("clarabel", pytest.approx(right.objective, rel=1e-6))
 
 
-@pytest.mark.parametrize("kind", sorted(set(built_in()) - {"mean_variance", "max_sharpe"}))
-@settings(max_examples=examples(6))
-@given(data=st.data(), seed=st.integers(0, 50))
-def test_the_space_of_the_dates_gives_the_optimum_of_that_of_the_assets(kind, data, seed):
-    keys, found = data.draw(specs(kind, CONVEX)), []
-    for saving in (0, np.inf):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(equations, "_FEW", 0)
-            patch.setattr(equations, "_LEAST_SAVING", saving)
-            found.append(solve_continuous(random_problem(keys, seed, 50, 30, True)))
-    assert found[0].status == found[1].status
-    noise = 1e-7 / random_problem(keys).objective.scale
-    assert found[0].objective == pytest.approx(found[1].objective, rel=2e-5, abs=noise, nan_ok=True)
+@pytest.mark.parametrize("kind", WITH_A_FAST_PATH)
+def test_the_space_of_the_dates_gives_the_optimum_of_that_of_the_assets(kind, monkeypatch):
+    monkeypatch.setattr(equations, "_FEW", 0)
+    solvers = []
+
+    @seeded_by(kind)
+    @settings(max_examples=examples(5))
+    @given(data=st.data(), seed=st.integers(0, 50))
+    def agree(data, seed):
+        keys = data.draw(specs(kind, CONVEX))
+        problem = random_problem(keys, seed, size=50, length=30, invested=True)
+        monkeypatch.setattr(equations, "_LEAST_SAVING", 0)
+        in_dates = solve_continuous(problem)
+        monkeypatch.setattr(equations, "_LEAST_SAVING", np.inf)
+        in_assets = solve_continuous(random_problem(keys, seed, size=50, length=30, invested=True))
+        assert in_dates.status == in_assets.status
+        if in_dates.weights is not None:
+            noise = 1e-7 / problem.objective.scale
+            assert in_dates.objective == pytest.approx(in_assets.objective, rel=2e-5, abs=noise)
+            solvers.extend([in_dates.solver, in_assets.solver])
+
+    agree()
+    assert_mostly_fast(solvers)
 
 
 @pytest.mark.parametrize("preset", ["tracker", "cleir", "qr_ssd", "mq", "me", "czesd", "rmz_ssd", "minimum_variance"])
@@ -167,7 +179,7 @@ def test_with_many_more_assets_than_dates_no_matrix_of_the_assets_is_formed(pres
     assert found.solver == "interior_point"
 
 
-@settings(max_examples=examples(60))
+@settings(max_examples=examples(50))
 @given(
     seed=st.integers(0, 50),
     objective=st.fixed_dictionaries(

@@ -8,6 +8,7 @@ import indexlab
 from indexlab.optimization.constraints.weight_bounds import Restriction
 from indexlab.optimization.solve import solve
 from indexlab.optimization.solvers.convex.continuous import solve_continuous
+from tests.optimization.literal_limits import TOLERANCE, least_miss
 from tests.support import random_frames, random_problem
 
 MODELS = {
@@ -68,11 +69,10 @@ def test_names_already_held_are_kept_when_trading_is_dear(limit):
 
 
 def test_a_count_that_a_risk_limit_rules_out_is_infeasible_with_what_can_be_reached():
-    found = solve(
-        random_problem(
-            {"preset": "min_te", "constraints": {"holdings": {"at_most": 2}, "max_tracking_error": 0.03}}, 0, 10
-        )
-    )
+    limits = {"holdings": {"at_most": 2}, "max_tracking_error": 0.03}
+    problem = random_problem({"preset": "min_te", "constraints": limits}, 0, 10)
+    found = solve(problem)
     assert found.status == "infeasible"
+    assert least_miss(limits, problem.window) > TOLERANCE
     assert found.reason.startswith("holdings at most 2 conflicts with")
     assert "max_tracking_error 0.0" in found.reason.split(". ")[-1]

@@ -49,7 +49,9 @@ def test_risk_scores_match_the_literal_form(risk, score, fast):
         {"objective": {"kind": "risk_score", "risk": risk, "score": score}, "constraints": {"budget": None}}
     )
     expected = literal.risk_score(problem.window.returns, problem.window.benchmark, risk, score)
-    assert solve_continuous(problem, fast).objective == pytest.approx(expected, rel=1e-4)
+    found = solve_continuous(problem, fast)
+    assert found.solver == ("compiled" if fast else "clarabel")
+    assert found.objective == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_five_maximum_models_share_their_weights():
@@ -67,9 +69,11 @@ def test_cutting_planes_equal_the_doubly_stochastic_form(seed):
     assert expected > 1.01 * literal.quantile_regression(window.returns, window.benchmark, tau)  # it binds
     for fast in (True, False):
         found = solve_continuous(random_problem(keys, seed, 10, 30, edge=0.0008), fast)
-        assert (
-            found.status == "infeasible" if np.isinf(expected) else found.objective == pytest.approx(expected, rel=1e-5)
-        )
+        if np.isinf(expected):
+            assert found.status == "infeasible"
+        else:
+            assert found.solver == ("interior_point" if fast else "clarabel")
+            assert found.objective == pytest.approx(expected, rel=1e-5)
 
 
 def test_first_order_dominance_equals_trying_every_permutation():
@@ -175,7 +179,6 @@ def test_preselection_keeps_the_best(by):
     assert set(found.weights[found.weights > 0].index) == set(scores.nlargest(3).index)
 
 
-@pytest.mark.slow
 @pytest.mark.thorough
 def test_the_process_that_compiles_gets_the_bits_of_those_that_load_its_code(tmp_path):
     script = f"""

@@ -77,6 +77,7 @@ def test_the_mixture_optimum_agrees_with_a_smooth_solver(order, radius):
     )
     for fast in (True, False):
         found = solve_continuous(mixture(order=order, radius=radius), fast)
+        assert found.solver == ("newton" if fast else "clarabel")
         assert found.objective == pytest.approx(problem.value(smooth.x), rel=1e-4)
 
 
