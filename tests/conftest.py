@@ -31,6 +31,8 @@ gc.set_threshold(50_000)
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` and xdist read the marks
 def pytest_collection_modifyitems(items):
+    # The longest tests are those marked by hand. Started last, one of them would leave the other worker idle.
+    items.sort(key=lambda item: not item.get_closest_marker("thorough"))
     for item in items:
         selection.mark(item)
 

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from indexlab import InputError
 from indexlab.ingest.importer import read_import
 from indexlab.ingest.options import import_options
+from tests.support import examples
 
 one_of = st.sampled_from
 TICKERS = ["NA", "ON", "0700", "BRK.B", "LOW", "TRUE", "ÅBC", "7203.T"]
@@ -106,7 +107,7 @@ def assert_prices(batch, table):
 
 
 @pytest.mark.slow
-@settings(max_examples=300)
+@settings(max_examples=examples(150))
 @given(
     DIALECTS,
     st.integers(0, 99),
@@ -132,7 +133,7 @@ def map_case(case, *names):
 
 
 @pytest.mark.slow
-@settings(max_examples=100)
+@settings(max_examples=examples(50))
 @given(DIALECTS)
 def test_the_other_kinds_survive_any_dialect(tmp_path_factory, dialect):
     folder, table, case = tmp_path_factory.mktemp("dialect"), prices(0, ["idx", "other"]), dialect["case"]

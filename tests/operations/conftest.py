@@ -16,7 +16,7 @@ def models():
 @pytest.fixture(scope="session")
 def slow_models():
     """Long enough that there is time to kill a worker."""
-    return [model(f"slow-{window}", "qr", window=window, rebalance=2) for window in (60, 70, 80, 90)]
+    return [model(f"slow-{window}", "qr", window=window, rebalance=3) for window in (60, 70, 80, 90)]
 
 
 def _results_of(specs, name, built_once, loaded):

@@ -55,14 +55,19 @@ def test_every_example_runs(tmp_path, stand_in, path):
     assert_runs(path, new_workspace(tmp_path / "home", stand_in))
 
 
-def test_a_releases_examples_are_todays_or_still_run(tmp_path, stand_in, release):
-    released, today = (
-        sorted((release / "examples").glob("*.yaml")),
-        {each.read_text() for each in EXAMPLES.glob("*.yaml")},
-    )
+def designs_in(path):
+    """The file's specs, or its one spec or study."""
+    content = yaml.safe_load(path.read_text())
+    return content if isinstance(content, list) else [content]
+
+
+def test_a_releases_examples_are_among_todays_or_still_run(tmp_path, stand_in, release):
+    released = sorted((release / "examples").glob("*.yaml"))
+    todays = [design for path in EXAMPLES.glob("*.yaml") for design in designs_in(path)]
     assert len(released) >= 8
-    for path in (each for each in released if each.read_text() not in today):
-        assert_runs(path, new_workspace(tmp_path / path.stem, stand_in))
+    for path in released:
+        if any(design not in todays for design in designs_in(path)):
+            assert_runs(path, new_workspace(tmp_path / path.stem, stand_in))
 
 
 @pytest.mark.parametrize("released", [False, True])
