@@ -9,7 +9,7 @@ from indexlab.arrays import Dates, Vector
 
 def wealth(returns: Vector) -> Vector:
     """What 1 has grown to by each date."""
-    return np.cumprod(1 + returns)
+    return np.cumprod(1 + returns, dtype=np.float64)
 
 
 def relative_wealth(track: Track) -> Vector:
