@@ -9,13 +9,18 @@ from benchmarks.calibration import false_skill_rates, rejection_rates, synthetic
 from indexlab import InputError
 from indexlab.analytics.selection import confidence_set_p_values, deflated_sharpe, luck
 from indexlab.analytics.significance import compare_pairs
-from tests.support import DAYS, SMALL, model
+from tests.support import DAYS, SMALL, model, new_workspace
 
 
 @pytest.mark.slow
 @pytest.mark.thorough
-def test_each_test_holds_its_level_and_finds_a_planted_difference():
+def test_each_test_holds_its_level():
     assert rejection_rates(1000, 750, 300, planted=False).between(0.03, 0.08).all()
+
+
+@pytest.mark.slow
+@pytest.mark.thorough
+def test_each_test_finds_a_planted_difference():
     assert (rejection_rates(30, 1260, 300, planted=True) >= 0.8).all()
 
 
@@ -46,38 +51,57 @@ def test_a_replica_among_the_trials_neither_hides_skill_nor_makes_it_up():
     assert (rates[0] <= 0.05).all() and (rates[0.2] >= 0.7).all()
 
 
-def test_compare_is_seeded_stored_and_counts_every_version(space):
-    space.add_models(
-        [model("a"), model("b", "equal_weight", costs={"trade_bps": 10}), model("c", window=70), model("twin")]
-    )
+@pytest.fixture(scope="module")
+def rivals(tmp_path_factory, loaded):
+    """Four models, of which `twin` is `a` again, and `c` has had two versions."""
+    space = new_workspace(tmp_path_factory.mktemp("rivals") / "home", loaded)
+    costly = model("b", "equal_weight", costs={"trade_bps": 10})
+    space.add_models([model("a"), costly, model("c", "inverse_volatility", window=70), model("twin")])
     space.run()
-    space.add_models(model("c", window=80))
+    space.add_models(model("c", "inverse_volatility", window=80))
     space.run()
-    one, two = (space.compare(["a", "b", "twin"], start=DAYS[100], draws=300, block_length=4) for _ in range(2))
-    assert one.pairs.equals(two.pairs)
-    assert set(one.pairs.query("model == 'a' and baseline == 'twin'")["p_value"]) == {1}
-    board, row = (
-        space.leaderboard(start=DAYS[100]).set_index("model"),
-        one.pairs.set_index(["baseline", "metric"]).loc["b", "tracking_error"],
-    )
-    assert row["difference"] == pytest.approx(board["tracking_error"]["a"] - board["tracking_error"]["b"])
-    assert space.sql("SELECT count(*), max(comparison_id), max(block_length) FROM comparisons").iloc[0].to_list() == [
-        42,
-        2,
-        4,
-    ]
-    assert space.sql("SELECT DISTINCT trials FROM rankings")["trials"].item() == 5
+    return space
+
+
+@pytest.fixture(scope="module")
+def twice_compared(rivals):
+    return [rivals.compare(["a", "b", "twin"], start=DAYS[100], draws=300, block_length=4) for _ in range(2)]
+
+
+def test_a_comparison_repeats(twice_compared):
+    first, second = twice_compared
+    assert first.pairs.equals(second.pairs)
+
+
+def test_twins_do_not_differ(twice_compared):
+    tests = twice_compared[0].pairs.query("model == 'a' and baseline == 'twin'")
+    assert set(tests["p_value"]) == {1}
+
+
+def test_a_difference_is_that_of_the_leaderboard(rivals, twice_compared):
+    errors = rivals.leaderboard(start=DAYS[100]).set_index("model")["tracking_error"]
+    test = twice_compared[0].pairs.query("model == 'a' and baseline == 'b' and metric == 'tracking_error'")
+    assert test["difference"].item() == pytest.approx(errors["a"] - errors["b"])
+
+
+def test_each_comparison_is_stored(rivals, twice_compared):
+    stored = rivals.sql("SELECT count(*), max(comparison_id), max(block_length) FROM comparisons")
+    assert stored.iloc[0].to_list() == [2 * 3 * 7, 2, 4]  # comparisons, pairs and metrics
+
+
+def test_every_version_counts_as_a_trial(rivals, twice_compared):
+    assert rivals.sql("SELECT DISTINCT trials FROM rankings")["trials"].item() == 5
+
+
+def test_too_few_shared_dates_are_refused(rivals):
     with pytest.raises(InputError, match="shared dates"):
-        space.compare(["a", "b"], start=DAYS[320])
+        rivals.compare(["a", "b"], start=DAYS[320])
 
 
-def test_regressions_match_statsmodels(space):
-    space.add_models(model("m", "equal_weight"))
-    space.run()
-    data = (
-        space.sql("FROM portfolio_returns").merge(SMALL.factors.rename(columns={"Mkt-RF": "Mkt"})).sort_values("date")
-    )
-    found = space.attribution("m").regressions.query("of == 'excess'")
+def test_regressions_match_statsmodels(rivals):
+    returns = rivals.sql("FROM portfolio_returns WHERE model = 'b' ORDER BY date")
+    data = returns.merge(SMALL.factors.rename(columns={"Mkt-RF": "Mkt"}))
+    found = rivals.attribution("b").regressions.query("of == 'excess'")
     for name, terms in (
         ("capm", "Mkt"),
         ("ff3", "Mkt+SMB+HML"),

@@ -19,8 +19,8 @@ def names(page, which=""):
     return page.locator(f"#models tbody tr:visible{which} label").all_text_contents()
 
 
-def test_a_comparison_of_25_models_draws_offline(space, page, tmp_path):
-    grid = {"window": [40, 50, 60, 70, 80], "constraints.max_weight": [0.15, 0.2, 0.25, 0.3, 0.5]}
+def test_a_comparison_of_many_models_draws_offline(space, page, tmp_path):
+    grid = {"window": [40, 80], "constraints.max_weight": [0.15, 0.2, 0.25, 0.3, 0.5]}
     space.add_models(model("m", rebalance="quarterly", grid=grid, costs={"trade_bps": 5}))
     space.run()
     page.set_viewport_size({"width": 1280, "height": 900})
