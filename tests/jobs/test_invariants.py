@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from indexlab import Workspace
+from indexlab.simulation import rebalance
 from tests.support import DAYS, SMALL, assert_same, load, model, new_workspace, results
 
 TUNE = {"parameter": "penalties.active_weights.strength", "values": [1e-5, 3e-4, 1e-2], "lookback": 2}
@@ -27,12 +29,16 @@ MODELS = [
 
 
 @pytest.fixture(scope="module")
-def whole(tmp_path_factory, loaded):
-    space = new_workspace(tmp_path_factory.mktemp("whole") / "home", loaded)
-    space.add_models(MODELS)
-    assert space.run().ok
-    assert {"optimal", "infeasible"} <= set(space.sql("FROM rebalance_log")["status"])
-    return space
+def whole(built_once, loaded):
+    """All the models, run at once over all the data."""
+
+    def run_all(folder):
+        space = new_workspace(folder, loaded)
+        space.add_models(MODELS)
+        assert space.run().ok
+        assert {"optimal", "infeasible"} <= set(space.sql("FROM rebalance_log")["status"])
+
+    return Workspace(built_once("invariants", run_all))
 
 
 def test_several_as_of_steps_equal_one_run(space, whole):
@@ -75,12 +81,12 @@ def test_changing_all_data_after_a_date_changes_nothing_up_to_it(empty, whole):
     changed = {name: shaken(getattr(SMALL, name)) for name in ("prices", "benchmark", "factors")}
     load(empty, replace(SMALL, **changed, constituents=spells, assets=SMALL.assets.assign(delisting_return=np.nan)))
     empty.add_models(MODELS)
-    empty.run()
+    empty.run(DAYS[230])
     ours, theirs = results(empty, day), results(whole, day)
     for log in (ours["rebalance_log"], theirs["rebalance_log"]):
         log.loc[log["traded_on"] > day, "traded_turnover"] = np.nan
     assert_same(ours, theirs)
-    assert not results(empty)["portfolio_returns"].equals(results(whole)["portfolio_returns"])
+    assert not results(empty, DAYS[230])["portfolio_returns"].equals(results(whole, DAYS[230])["portfolio_returns"])
 
 
 def test_shuffled_rows_and_columns_and_unrelated_assets_change_nothing(empty, whole):
@@ -123,9 +129,7 @@ def test_index_weight_tracks_an_index_built_from_its_constituents_exactly(space,
         )
 
 
-def test_tuning_resumes_its_shadows_instead_of_redoing_them(tmp_path, space, monkeypatch):
-    from indexlab.simulation import rebalance
-
+def test_tuning_resumes_its_shadows_instead_of_redoing_them(space, monkeypatch):
     space.add_models(MODELS[4])
     space.run(DAYS[299])
     solved, solve = [], rebalance.solve

@@ -56,73 +56,77 @@ def test_calibration_is_realised_over_forecast_and_scales_the_limit(risk_model):
     assert log["forecast_tracking_error"].to_numpy() == pytest.approx(0.02, abs=1e-6)
 
 
+TRIGGERED = [
+    model(
+        "sampled",
+        "sampled",
+        constraints={"holdings": {"at_most": 5}},
+        triggers={"members_change": True, "tracking_error_above": 0.045, "drift_above": 0.012},
+        start=DAYS[230].date(),
+    ),
+    model(
+        "lagged",
+        "min_te",
+        triggers={"drift_above": 0.006},
+        lag=2,
+        risk_model={"kind": "factor"},
+        start=DAYS[230].date(),
+    ),
+]
+
+
 @pytest.fixture(scope="module")
-def funds(tmp_path_factory, loaded):
-    """The same models run at once, and night by night across a month's end."""
-    triggers = {"members_change": True, "tracking_error_above": 0.045, "drift_above": 0.012}
-    once = new_workspace(tmp_path_factory.mktemp("funds") / "once", loaded)
-    once.add_models(
-        [
-            model(
-                "sampled",
-                "sampled",
-                constraints={"holdings": {"at_most": 5}},
-                triggers=triggers,
-                start=DAYS[230].date(),
-            ),
-            model(
-                "lagged",
-                "min_te",
-                triggers={"drift_above": 0.006},
-                lag=2,
-                risk_model={"kind": "factor"},
-                start=DAYS[230].date(),
-            ),
-        ]
-    )
-    nightly = new_workspace(once.path.parent / "nightly", once.path)
-    once.run()
+def run_at_once(built_once, loaded):
+    def run_all(folder):
+        space = new_workspace(folder, loaded)
+        space.add_models(TRIGGERED)
+        assert space.run().ok
+
+    return built_once("triggered", run_all)
+
+
+@pytest.fixture
+def once(tmp_path, run_at_once):
+    """A workspace in which the models with triggers have been run at once."""
+    return new_workspace(tmp_path / "once", run_at_once)
+
+
+@pytest.mark.slow
+def test_night_by_night_across_a_months_end_equals_one_run(space, once):
+    space.add_models(TRIGGERED)
     for day in (*DAYS[[250, 283, 284, 285, 286, 287, 306, 307, 308]], None):
-        nightly.run(day)
-    return once, nightly
-
-
-@pytest.mark.slow
-def test_night_by_night_equals_one_run(funds):
-    once, nightly = funds
+        space.run(day)
     assert once.sql("FROM rebalance_log")["trigger"].nunique() >= 2
-    assert_same(results(once), results(nightly))
-    assert set(nightly.sql("FROM run_history")["status"]) == {"current"}
+    assert_same(results(once), results(space))
+    assert set(space.sql("FROM run_history")["status"]) == {"current"}
 
 
 @pytest.mark.slow
-def test_each_kind_of_contribution_sums_to_the_forecast(funds):
-    space = funds[0]
-    sums = space.sql(
+def test_each_kind_of_contribution_sums_to_the_forecast(once):
+    sums = once.sql(
         """SELECT kind, sum(contribution) AS total, any_value(forecast_tracking_error) AS forecast
         FROM risk_contributions JOIN rebalance_log USING (model, date) GROUP BY model, date, kind"""
     )
     assert set(sums["kind"]) == {"asset", "sector", "factor"}
     assert sums["total"].to_numpy() == pytest.approx(sums["forecast"].to_numpy(), abs=1e-12)
-    for day in (None, space.sql("SELECT min(date) FROM rebalance_log").iloc[0, 0]):
-        found = space.risk("sampled", date=day)
-        stored = space.sql("FROM risk_contributions WHERE model = 'sampled' AND date = ?", [found.date])
+    for day in (None, once.sql("SELECT min(date) FROM rebalance_log").iloc[0, 0]):
+        found = once.risk("sampled", date=day)
+        stored = once.sql("FROM risk_contributions WHERE model = 'sampled' AND date = ?", [found.date])
         both = found.contributions.merge(stored, on=["kind", "name"], how="outer")
         assert both["contribution_x"].to_numpy() == pytest.approx(both["contribution_y"].to_numpy(), abs=1e-12)
 
 
 @pytest.mark.slow
-def test_the_risk_of_real_holdings(funds, tmp_path):
-    space = funds[0]
-    orders = space.orders("sampled", 1e6)
-    found = space.risk("sampled", holdings=orders.orders[["ticker", "shares"]], value=1e6)
+def test_the_risk_of_real_holdings(once, tmp_path):
+    orders = once.orders("sampled", 1e6)
+    found = once.risk("sampled", holdings=orders.orders[["ticker", "shares"]], value=1e6)
     assert found.forecast == pytest.approx(orders.forecast_after) and found.is_active
     orders.orders[["ticker", "weight"]].to_csv(tmp_path / "held.csv", index=False)
     assert (
-        f"{found.forecast:.2%} a year" in cli(space.path, "risk", "sampled", "--holdings", tmp_path / "held.csv").stdout
+        f"{found.forecast:.2%} a year" in cli(once.path, "risk", "sampled", "--holdings", tmp_path / "held.csv").stdout
     )
     with pytest.raises(InputError, match="outside the record"):
-        space.risk("sampled", date="2001-01-01")
+        once.risk("sampled", date="2001-01-01")
 
 
 def test_with_no_index_weights_the_forecast_is_the_shortfalls_deviation(empty):
