@@ -9,7 +9,8 @@ from typing import Any
 
 from indexlab.market.market import Market
 from indexlab.settings import RunSettings
-from indexlab.simulation.record import Record, Resume
+from indexlab.simulation.record import Record
+from indexlab.simulation.resume import Resume
 from indexlab.simulation.walk import simulate
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import resuming

@@ -9,7 +9,8 @@ import pandas as pd
 
 from indexlab.arrays import as_days
 from indexlab.optimization.statuses import SUCCEEDED
-from indexlab.simulation.record import REAL, Resume
+from indexlab.simulation.record import REAL
+from indexlab.simulation.resume import Resume
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results.records import RowsByRun, among
 
