@@ -85,7 +85,7 @@ def find_faults(survey: Survey) -> list[Finding]:
     found += _index_faults(survey, trading_dates)
     if len(trading_dates):
         found += volume_findings(survey.volume_dates, trading_dates)
-        found += _signal_faults(survey, trading_dates[-1])
+        found += _signal_faults(survey, trading_dates)
     return found
 
 
@@ -136,9 +136,10 @@ def _unadjusted_assets(unadjusted: Sequence[Unadjusted]) -> Iterator[Finding]:
             yield Finding("unadjusted_prices", None, each.name, each.first, each.last, message)
 
 
-def _signal_faults(survey: Survey, end: np.datetime64) -> Iterator[Finding]:
+def _signal_faults(survey: Survey, trading_dates: Dates) -> Iterator[Finding]:
     if not survey.signal_dates:
         return
+    end = trading_dates[-1]
     reach = survey.signal_reach(end.item())
     for name, counts in survey.signal_dates.items():
         yield from signal_findings(name, as_days(counts.index), counts.to_numpy(), reach[name], end)
