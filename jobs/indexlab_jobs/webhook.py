@@ -1,8 +1,7 @@
 """Telling people, through the address in `alerts.webhook`."""
 
-from collections.abc import Mapping
 from http import HTTPStatus
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urljoin
 
 from indexlab.addresses import with_quoted_password
@@ -41,7 +40,7 @@ def send_alert(address: str, workspace: str, event: str, messages: list[str]) ->
     return None
 
 
-def _deliver(address: str, body: Mapping[str, object]) -> None:
+def _deliver(address: str, body: dict[str, Any]) -> None:
     target = with_quoted_password(address)
     reply = _post(target, body)
     for _ in range(_MOST_REDIRECTIONS):
@@ -60,7 +59,7 @@ def _may_follow(reply: "Response") -> bool:
     return reply.status_code in _REDIRECTIONS_THAT_KEEP_THE_BODY and "Location" in reply.headers
 
 
-def _post(target: str, body: Mapping[str, object]) -> "Response":
+def _post(target: str, body: dict[str, Any]) -> "Response":
     import requests
 
     try:

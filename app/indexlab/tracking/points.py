@@ -12,7 +12,7 @@ from indexlab.analytics.metrics import HEADLINE, drawdown
 from indexlab.arrays import Dates, Vector, as_days
 from indexlab.tracking.texts import as_key
 
-_EPOCH = np.datetime64("1970-01-01")  # MLflow takes no earlier time
+_EPOCH = date(1970, 1, 1)  # MLflow takes no earlier time
 _MILLISECONDS_IN_A_DAY = 86_400_000
 _LONGEST_SIGNAL_NAME = 200
 _LONGEST_PERIOD_NAME = 100
@@ -61,16 +61,16 @@ class NewMonths:
         months = dates.astype("datetime64[M]")
         months_to_next = np.diff(months, append=_month_of(self.last_date)).astype(int)
         is_new = months >= _month_of(self.mirrored_until or date.min)
-        return np.flatnonzero((months_to_next > 0) & is_new & (dates >= _EPOCH))
+        return np.flatnonzero((months_to_next > 0) & is_new & (dates >= np.datetime64(_EPOCH)))
 
 
 def _month_of(day: date) -> np.datetime64:
     return np.datetime64(day, "M")
 
 
-def timestamp_of(day: date | np.datetime64) -> int:
+def timestamp_of(day: date) -> int:
     """Noon UTC, which is the same day in every zone."""
-    days = int((np.datetime64(day, "D") - _EPOCH).astype(int))
+    days = (day - _EPOCH).days
     return max(days, 0) * _MILLISECONDS_IN_A_DAY + _MILLISECONDS_IN_A_DAY // 2
 
 
@@ -136,7 +136,7 @@ def exposure_curves(exposures: pd.DataFrame, months: NewMonths) -> Iterator[Poin
 
 def _at_month_ends(curves: Mapping[str, Vector], dates: Dates, months: NewMonths) -> Iterator[Point]:
     for row in months.ends_among(dates):
-        timestamp = timestamp_of(dates[row])
+        timestamp = timestamp_of(dates[row].item())
         # Months since 1970, so that runs line up on the step axis too.
         step = int(dates[row].astype("datetime64[M]").astype(int))
         for key, values in curves.items():
