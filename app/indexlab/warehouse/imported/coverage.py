@@ -48,12 +48,6 @@ def prices_per_date(snapshot: Snapshot) -> pd.DataFrame:
     return snapshot.session.frame(query)
 
 
-def factor_spans(snapshot: Snapshot) -> list[tuple[str, date, date]]:
-    """Each factor with its first and last date."""
-    query = f"SELECT factor, min(date), max(date) FROM {snapshot.view('factors')} GROUP BY factor ORDER BY factor"
-    return snapshot.session.rows(query)
-
-
 def overstated_rate(snapshot: Snapshot) -> tuple[date, date] | None:
     """The span of a risk-free rate that the first format made from a seven-day yield, dividing it by 252.
 
