@@ -8,7 +8,7 @@ from tests.support import DAYS, SMALL, load, model
 def test_only_dates_after_both_the_registration_and_the_data_are_live(empty, monkeypatch, tmp_path):
     def register(row, **keys):
         monkeypatch.setattr("indexlab.warehouse.results.registry.now", lambda: DAYS[row].to_pydatetime())
-        empty.add_models(model(**keys))
+        empty.add_models(model(preset="inverse_volatility", rebalance=100, **keys))
 
     load(empty, SMALL, until=DAYS[200])
     register(150, name="ahead")  # the data already reaches further

@@ -15,9 +15,9 @@ from tests.support import DAYS, assert_same, model, new_workspace, results
 
 
 def test_a_night_of_models_at_different_dates_equals_one_run(space, tmp_path, loaded):
+    keys = {"start": f"{DAYS[125]:%F}", "costs": {"trade_bps": 5}}
     models = [
-        model(f"m{at}", "inverse_volatility", rebalance=5 + 7 * at, window=30 + 9 * at, costs={"trade_bps": 5})
-        for at in range(10)
+        model(f"m{at}", "inverse_volatility", rebalance=5 + 7 * at, window=30 + 9 * at, **keys) for at in range(10)
     ]
     whole = new_workspace(tmp_path / "whole", loaded)
     for each in (space, whole):
@@ -33,7 +33,7 @@ def test_the_leaderboard_of_a_stopped_job_has_nothing_that_was_rolled_back(space
     def stop(*_):
         raise KeyboardInterrupt
 
-    space.add_models(model("m"))
+    space.add_models(model("m", "equal_weight", rebalance=100))
     space.run(DAYS[200])
     before = space.sql("FROM leaderboard")
     monkeypatch.setattr(job_log, "clear_setbacks", stop)

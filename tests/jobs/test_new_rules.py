@@ -20,12 +20,14 @@ CHANGES = {
 }
 
 
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory, loaded):
-    space = new_workspace(tmp_path_factory.mktemp("rules") / "home", loaded)
-    space.add_models(model("m", "inverse_volatility"))
-    space.run(DAYS[200])
-    return space.path
+@pytest.fixture
+def stored(built_once, loaded):
+    def run(folder):
+        space = new_workspace(folder, loaded)
+        space.add_models(model("m", "inverse_volatility", start=f"{DAYS[130]:%F}"))
+        space.run(DAYS[200])
+
+    return built_once("before-new-rules", run)
 
 
 def bend(space, statement, version=RULES_VERSION - 1):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,10 +16,13 @@ def outcomes(job):
 
 
 @pytest.fixture
-def done(space):
-    space.add_models(MODELS)
-    space.run()
-    return space
+def done(tmp_path, built_once, loaded):
+    def run(folder):
+        space = new_workspace(folder, loaded)
+        space.add_models(MODELS)
+        space.run()
+
+    return new_workspace(tmp_path / "done", built_once("before-restating", run))
 
 
 def test_a_corrected_price_forks_only_the_models_that_used_it(done, tmp_path, loaded):
@@ -68,7 +73,7 @@ def test_a_backdated_index_change_restates_from_its_date(done):
 
 def test_a_date_whose_prices_have_mostly_not_arrived_is_waited_for(empty):
     load(empty, SMALL, until=DAYS[200])
-    empty.add_models(MODELS[0])
+    empty.add_models(model("m", "equal_weight", start=f"{DAYS[190]:%F}"))
     empty.import_benchmark(SMALL.benchmark, "idx")
     empty.import_prices(WIDE.iloc[195:202, :3])
     (row,) = empty.run().models.itertuples()
@@ -80,10 +85,11 @@ def test_a_date_whose_prices_have_mostly_not_arrived_is_waited_for(empty):
 
 
 def test_lagging_factors_do_not_stop_the_job_and_restate_when_they_come(empty, space):
-    robust = model("robust", "robust_ff3", constraints={"holdings": None, "max_tracking_error": 0.2})
-    load(empty, type(SMALL)(**vars(SMALL) | {"factors": SMALL.factors.head(280)}))
+    start = f"{DAYS[260]:%F}"
+    robust = model("robust", "robust_ff3", start=start, constraints={"holdings": None, "max_tracking_error": 0.2})
+    load(empty, replace(SMALL, factors=SMALL.factors.head(280)))
     for each in (empty, space):
-        each.add_models([robust, model("plain")])
+        each.add_models([robust, model("plain", start=start)])
         assert each.run().ok
     assert (
         f"the factors end on {DAYS[279]:%F}" in empty.sql("SELECT arg_max(reason, date) FROM rebalance_log").iloc[0, 0]

@@ -1,5 +1,7 @@
 """Is this run up to date? Python, any DuckDB client, `status`, the morning's report and the job give one answer."""
 
+import tarfile
+
 import duckdb
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from indexlab.settings import AlertSettings
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.results.status import model_statuses
+from tests.release.conftest import ARCHIVES
 from tests.support import model, new_workspace
 
 DATES = pd.bdate_range("2024-01-01", "2024-02-29")
@@ -36,20 +39,14 @@ def spec(**keys):
     return model("m", "equal_weight", window=5) | keys
 
 
-@pytest.fixture(scope="module")
-def with_data(tmp_path_factory, blank):
-    space = new_workspace(tmp_path_factory.mktemp("status") / "home", blank)
-    space.import_prices(PRICES[:TODAY])
-    space.import_benchmark(LEVELS[:TODAY], "idx")
-    return space.path
+@pytest.fixture
+def with_data(built_once, blank):
+    def load(folder):
+        space = new_workspace(folder, blank)
+        space.import_prices(PRICES[:TODAY])
+        space.import_benchmark(LEVELS[:TODAY], "idx")
 
-
-@pytest.fixture(scope="module")
-def with_run(tmp_path_factory, with_data):
-    space = new_workspace(tmp_path_factory.mktemp("status") / "home", with_data)
-    space.add_models(spec())
-    space.run()
-    return space.path
+    return built_once("status-data", load)
 
 
 @pytest.fixture
@@ -58,15 +55,24 @@ def fresh(tmp_path, with_data):
 
 
 @pytest.fixture
-def done(tmp_path, with_run):
-    return new_workspace(tmp_path / "home", with_run)
+def done(tmp_path, built_once, with_data):
+    def run(folder):
+        space = new_workspace(folder, with_data)
+        space.add_models(spec())
+        space.run()
+
+    return new_workspace(tmp_path / "home", built_once("status-run", run))
+
+
+def states_in_any_client(space):
+    with duckdb.connect() as client:
+        client.execute(f"ATTACH '{space.path}/warehouse.duckdb' AS w (READ_ONLY)")
+        return client.sql("SELECT state, behind_by FROM w.model_status").fetchall()
 
 
 def assert_state(space, state, behind_by=None):
     """Every door that only reads says this of the workspace's one model."""
-    with duckdb.connect() as client:
-        client.execute(f"ATTACH '{space.path}/warehouse.duckdb' AS w (READ_ONLY)")
-        assert client.sql("SELECT state, behind_by FROM w.model_status").fetchall() == [(state, behind_by)]
+    assert states_in_any_client(space) == [(state, behind_by)]
 
     with Warehouse(space.path).read() as session:
         status = model_statuses(session)["m"]
@@ -257,3 +263,14 @@ def test_a_retired_model_is_left_out_of_the_job(done):
     done.retire_models("m")
     assert_state(done, "retired")
     assert done.run().models.empty
+
+
+@pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.name)
+def test_the_view_knows_of_new_rules_as_soon_as_a_released_workspace_is_opened(tmp_path, archive):
+    """This fails if RULES_VERSION is raised with no migration, since only a migration remakes the view."""
+    with tarfile.open(archive) as packed:
+        packed.extractall(tmp_path, filter="data")
+    space = new_workspace(tmp_path / "home")
+    (stored_rules,) = set(space.sql("FROM run_history WHERE status = 'current'")["rules_version"])
+    expected = ("up_to_date", None) if stored_rules == RULES_VERSION else ("behind", "rules")
+    assert set(states_in_any_client(space)) == {expected}
