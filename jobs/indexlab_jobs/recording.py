@@ -230,7 +230,7 @@ def _summary(change: _Change, track: Track, job_id: int) -> RunSummary:
 
 def _outcome(change: _Change, solved: Record) -> Outcome:
     """`solved` is the record as it was simulated, of which only a part may have been new."""
-    log = solved.rebalances[solved.rebalances["book"] == REAL]
+    log = solved.rebalances
     infeasible = _troubles(log, "infeasible")
     failed = _troubles(log, "failed")
     notes = [change.plan.note, change.message, *infeasible[-1:], *failed[-1:]]
@@ -238,17 +238,19 @@ def _outcome(change: _Change, solved: Record) -> Outcome:
         model=change.plan.model.name,
         outcome=change.kind,
         last_date=change.plan.last_date,
-        rebalances=len(log),
+        rebalances=log["book"].to_list().count(REAL),
         infeasible=len(infeasible),
         failed=len(failed),
         message="; ".join(filter(None, notes)),
     )
 
 
-def _troubles(log: pd.DataFrame, wanted: str) -> list[str]:
-    """A line for each rebalance that has this status."""
-    rows = zip(log["date"], log["status"], log["reason"], strict=True)
-    return [f"{day:%Y-%m-%d}: {status}. {reason}" for day, status, reason in rows if status == wanted]
+def _troubles(log: pd.DataFrame, status: str) -> list[str]:
+    """A line for each of the model's own rebalances that has this status."""
+    if status not in log["status"].to_list():  # as on most nights, which are spared the cutting of a wide table
+        return []
+    rows = log[(log["book"] == REAL) & (log["status"] == status)]
+    return [f"{row.date:%Y-%m-%d}: {status}. {row.reason}" for row in rows.itertuples()]
 
 
 def _risk_free_digest(track: Track, last_date: date) -> str:

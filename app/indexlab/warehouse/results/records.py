@@ -36,6 +36,13 @@ def among(run_ids: Collection[str]) -> str:
     return f"run_id IN ({marks})"
 
 
+def span_of(sorted_keys: np.ndarray, key: str | int) -> slice:
+    """The rows that have this key."""
+    begin = np.searchsorted(sorted_keys, key, side="left")
+    end = np.searchsorted(sorted_keys, key, side="right")
+    return slice(begin, end)
+
+
 @dataclass(frozen=True)
 class _Query:
     text: str  # has the column run_id
@@ -51,9 +58,7 @@ class RowsByRun:
         self._rows = rows
 
     def of(self, key: str | int) -> pd.DataFrame:
-        begin = np.searchsorted(self._keys, key, side="left")
-        end = np.searchsorted(self._keys, key, side="right")
-        return self._rows.iloc[begin:end].reset_index(drop=True)
+        return self._rows.iloc[span_of(self._keys, key)].reset_index(drop=True)
 
 
 class Records:

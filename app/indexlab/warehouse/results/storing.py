@@ -147,7 +147,7 @@ def store_nights(session: Session, job_id: int, nights: Sequence[NightRows]) -> 
     proposals = {}
     new_nights = []
     for night in nights:
-        metrics[night.run_id] = night.metrics.assign(as_of=night.day)
+        metrics[night.run_id] = night.metrics.assign(as_of=np.datetime64(night.day, "s"))
         if night.record is not None:
             proposals[night.run_id] = night.record.proposed_weights.drop(columns="book")
         if night.is_repeated:
@@ -190,9 +190,8 @@ def _reopen_night(session: Session, job_id: int, night: NightRows) -> None:
 def _solve_of(record: Record | None) -> Night | None:
     if record is None or record.proposal.empty:
         return None
-    names = [field.name for field in fields(Night)]
-    (row,) = record.proposal[names].to_dict("records")
-    return Night(**{name: row[name] for name in names if not pd.isna(row[name])})
+    values = {field.name: record.proposal[field.name].item() for field in fields(Night)}
+    return Night(**{name: value for name, value in values.items() if not pd.isna(value)})
 
 
 def _update_rebalances(session: Session, run_id: str, rows: pd.DataFrame, values: Mapping[str, str]) -> None:
@@ -213,9 +212,11 @@ def _update_rebalances(session: Session, run_id: str, rows: pd.DataFrame, values
 
 def _append_by_run(session: Session, table: str, rows_by_run: Mapping[str, pd.DataFrame]) -> None:
     # An empty frame has no types to speak of, and would spoil the others'.
-    parts = [rows.assign(run_id=run_id) for run_id, rows in rows_by_run.items() if len(rows)]
-    if parts:
-        session.append(table, pd.concat(parts))
+    parts = {run_id: rows for run_id, rows in rows_by_run.items() if len(rows)}
+    if not parts:
+        return
+    run_ids = np.repeat(list(parts), [len(rows) for rows in parts.values()])
+    session.append(table, pd.concat(parts.values()).assign(run_id=run_ids))
 
 
 def _after(rows: pd.DataFrame, day: date) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from indexlab.analytics.metrics import LOG_COLUMNS, Track
 from indexlab.arrays import Dates, Vector
@@ -16,7 +17,7 @@ from indexlab.simulation.record import REAL
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported.markets import read_factors
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.records import among, span_of
 from indexlab.warehouse.results.runs import Run
 
 _RETURNS = "SELECT run_id, date, net_return, benchmark_return, rebalance_date FROM store.returns"
@@ -37,16 +38,19 @@ def read_risk_free(snapshot: Snapshot) -> Panel | None:
 
 def read_tracks(session: Session, periods_per_year: Mapping[str, int], risk_free: Panel | None) -> dict[str, Track]:
     """The tracks of the runs whose ids are the keys of `periods_per_year`, by those ids."""
-    records = Records(session, periods_per_year)
+    if not periods_per_year:
+        return {}
+    run_ids = list(periods_per_year)
+    returns = _columns_by_run(session, _RETURNS, run_ids)
+    rebalances = _columns_by_run(session, _REBALANCES, run_ids)
     live_after = dict(
         session.rows("SELECT run_id, live_after FROM store.runs JOIN store.models USING (model, version)")
     )
     rates_by_calendar: dict[bytes, Vector] = {}  # most runs have the same dates
     tracks = {}
     for run_id, periods in periods_per_year.items():
-        returns = records.select(run_id, _RETURNS, "date")
-        rebalances = records.select(run_id, _REBALANCES, "date")
-        track = Track.of(returns, rebalances, np.zeros(len(returns)), periods)
+        no_interest = np.zeros(len(returns[run_id]["date"]))
+        track = Track.of(returns[run_id], rebalances[run_id], no_interest, periods)
         if risk_free and len(track.dates):
             closes = np.r_[track.start, track.dates]
             calendar = closes.tobytes()
@@ -55,6 +59,23 @@ def read_tracks(session: Session, periods_per_year: Mapping[str, int], risk_free
             track = replace(track, risk_free=rates_by_calendar[calendar])
         tracks[run_id] = replace(track, live_after=live_after[run_id])
     return tracks
+
+
+def _columns_by_run(session: Session, query: str, run_ids: list[str]) -> dict[str, dict[str, np.ndarray]]:
+    """Each run's rows of a query by date, as arrays. A DataFrame for each run would cost more than the query."""
+    table = session.frame(f"FROM ({query}) WHERE {among(run_ids)} ORDER BY run_id, date", *run_ids)
+    owners = table.pop("run_id").to_numpy()
+    columns = {}
+    for name, values in table.items():
+        if is_numeric_dtype(values):
+            columns[str(name)] = values.to_numpy(float, na_value=np.nan)
+        else:
+            columns[str(name)] = values.to_numpy()
+    by_run = {}
+    for run_id in run_ids:
+        rows = span_of(owners, run_id)
+        by_run[run_id] = {name: values[rows].copy() for name, values in columns.items()}
+    return by_run
 
 
 def _rates_between(risk_free: Panel, closes: Dates, periods_per_year: int) -> Vector:
