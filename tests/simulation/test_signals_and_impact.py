@@ -99,7 +99,7 @@ FUND = model(
         "max_active_weight": 0.05, "min_trade": 0.002, "max_participation": 0.3, "sectors": None,
         "exposures": {"carbon": {"max_ratio": 0.95, "yearly_cut": 0.02}},
     },
-    relax=["max_tracking_error"], start=f"{DAYS[200]:%F}",
+    relax=["max_tracking_error"], start=f"{DAYS[255]:%F}",
 )  # fmt: skip
 
 
@@ -107,7 +107,7 @@ def test_a_fund_from_import_to_orders(space, tmp_path, loaded):
     space.import_signals(SIGNALS, delay=3)
     space.import_volumes(AMOUNTS)
     space.add_models([FUND, model("other", constraints={"screens": {"esg": {"min": 2}}})])
-    for day in (DAYS[230], DAYS[231], None):
+    for day in (DAYS[270], DAYS[271], None):
         assert space.run(day).ok
 
     # Values that are not yet known change nothing, and one run gives what the nights gave.
