@@ -114,7 +114,7 @@ def enhanced(bench: Bench) -> None:
 
 def min_te(bench: Bench) -> None:
     market, specs = bench.market("sp500", "top400"), _specs("min_te", universe="top400", window=500)
-    rows = [market.position(day) for day in DATES[:3]]
+    rows = [market.row_of(day) for day in DATES[:3]]
     windows = [cut_window(market, specs[0], row)[0] for row in rows]
     saved = bench.scratch / "windows.npz"
     np.savez(saved, returns=[each.returns for each in windows], index=[each.benchmark for each in windows])
@@ -129,6 +129,6 @@ def robust(bench: Bench) -> None:
     market, seconds = bench.market("top400", needs=_specs("robust_ff5")[0].needs), {}
     for preset in ("mixture_eit", "mixture_deit", "nominal_factor", "robust_ff3", "robust_ff5"):
         decide = partial(timed, _decide, market, repeats=2 if "mixture" in preset else 1)
-        seconds[preset] = float(np.mean([decide(market.position(day), _specs(preset), None)[0] for day in DATES]))
+        seconds[preset] = float(np.mean([decide(market.row_of(day), _specs(preset), None)[0] for day in DATES]))
         show(f"{preset}, 252 × 400 / one second", seconds[preset], 1.0, "≤ 5")
     show("mixture_deit / mixture_eit", seconds["mixture_deit"], seconds["mixture_eit"], "≤ 2")

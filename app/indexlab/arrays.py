@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-Positions = NDArray[np.intp]
+Indices = NDArray[np.intp]  # of rows or columns
 Dates = NDArray[np.datetime64]
 
 

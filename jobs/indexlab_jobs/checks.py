@@ -10,7 +10,7 @@ from indexlab.errors import InputError
 from indexlab.market.market import Market
 from indexlab.market.panel import Panel
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import coverage, markets
+from indexlab.warehouse.imported import coverage, markets, reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import findings
 
@@ -30,7 +30,7 @@ def _survey(snapshot: Snapshot, loaded: Mapping[str, Market]) -> Survey:
         price_counts=counts["prices"].to_numpy(dtype=float),
         prices=_prices(snapshot),
         indices=_indices(snapshot, loaded),
-        factors=markets.read_factors(snapshot, markets.factor_names(snapshot)),
+        factors=reading.read_factors(snapshot, reading.factor_names(snapshot)),
         weight_sums=[WeightSum(*row) for row in coverage.snapshot_totals(snapshot)],
         volume_dates=coverage.volume_dates(snapshot),
         signal_dates=_signal_dates(snapshot),
@@ -41,20 +41,20 @@ def _survey(snapshot: Snapshot, loaded: Mapping[str, Market]) -> Survey:
 
 
 def _prices(snapshot: Snapshot) -> Iterator[Panel]:
-    tickers = sorted(markets.priced_tickers(snapshot))
+    tickers = sorted(reading.priced_tickers(snapshot))
     for begin in range(0, len(tickers), _TICKERS_AT_ONCE):
-        yield markets.read_prices(snapshot, tickers[begin : begin + _TICKERS_AT_ONCE])
+        yield reading.read_prices(snapshot, tickers[begin : begin + _TICKERS_AT_ONCE])
 
 
 def _indices(snapshot: Snapshot, loaded: Mapping[str, Market]) -> Iterator[SurveyedIndex]:
-    for index in markets.indices(snapshot):
+    for index in reading.indices(snapshot):
         try:
             market = loaded.get(index) or markets.load_market(snapshot, index)
         except InputError:
             continue  # a list of members with no series is a universe, not an index
         yield SurveyedIndex(
             market,
-            has_series=markets.read_benchmark(snapshot, index) is not None,
+            has_series=reading.read_benchmark(snapshot, index) is not None,
             from_levels=coverage.has_levels(snapshot, index),
         )
 

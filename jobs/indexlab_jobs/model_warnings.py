@@ -9,7 +9,7 @@ from indexlab.cautions.doors import WORKSPACE
 from indexlab.cautions.runs import cautions_of
 from indexlab.market.market import RISK_FREE, Market
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported import markets, reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import findings
 
@@ -19,7 +19,7 @@ def refresh_warnings(session: Session, loaded: Mapping[str, Market] | None = Non
     snapshot = Snapshot(session)
     current = findings.current_spans(session)
     at_hand = _Markets(snapshot, loaded or {}, [run.spec for run in current])
-    has_risk_free_rate = RISK_FREE in markets.factor_names(snapshot)
+    has_risk_free_rate = RISK_FREE in reading.factor_names(snapshot)
     runs = [
         ModelRun(
             run_id=run.run_id,
@@ -75,4 +75,4 @@ class _Markets:
 
     @cached_property
     def _priced_tickers(self) -> set[str]:
-        return set(markets.priced_tickers(self._snapshot))
+        return set(reading.priced_tickers(self._snapshot))

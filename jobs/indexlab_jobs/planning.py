@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from indexlab.arrays import Dates, Positions, as_days
+from indexlab.arrays import Dates, Indices, as_days
 from indexlab.catalog.spec import Spec
 from indexlab.cautions.doors import WORKSPACE
 from indexlab.cautions.mishaps import why_stopped
@@ -23,7 +23,7 @@ from indexlab.simulation.readiness import check_readiness, require_needs
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.simulation.walk import replay_from
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import coverage, markets
+from indexlab.warehouse.imported import coverage, markets, reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import runs
 from indexlab.warehouse.results.job_log import Setback
@@ -78,7 +78,7 @@ def _hidden_dates(snapshot: Snapshot, index: str, as_of: date | None) -> Dates:
     """The index's dates after `as_of`. For an index with no series, any date with a price counts."""
     if as_of is None:
         return as_days([])
-    series = markets.read_benchmark(snapshot, index)
+    series = reading.read_benchmark(snapshot, index)
     dates = series.dates if series else as_days(coverage.prices_per_date(snapshot)["date"])
     return dates[dates > np.datetime64(as_of)]
 
@@ -119,7 +119,7 @@ class _Planner:
         simulation = None
         is_complete = run is not None and kept_to == run.last_date == last_date
         if not is_complete:
-            rebalances = np.count_nonzero(schedule > market.position(kept_to))
+            rebalances = np.count_nonzero(schedule > market.row_of(kept_to))
             simulation = Simulation(
                 first_row=first_row,
                 last_row=last_row,
@@ -174,7 +174,7 @@ class _Planner:
             and run.periods_per_year == market.judged_at(first_row).periods_per_year
         )
 
-    def _last_kept(self, spec: Spec, run: Run, schedule: Positions, last_row: int) -> date:
+    def _last_kept(self, spec: Spec, run: Run, schedule: Indices, last_row: int) -> date:
         """The last date up to which the run's rows still follow from today's data; date.min if none do."""
         row = self._last_unchanged_row(spec, run, last_row)
         if row < schedule[0]:
@@ -192,7 +192,7 @@ class _Planner:
     def _last_unchanged_row(self, spec: Spec, run: Run, last_row: int) -> int:
         """The last row up to which today's data is what the run used."""
         used = self._data_used[run.run_id]
-        begin = self._market.position(used.first)
+        begin = self._market.row_of(used.first)
         if begin < 0:
             return -1
         stored = np.frombuffer(used.digests, dtype=_DIGEST_TYPE)
@@ -211,11 +211,11 @@ class _Planner:
             tickers=read.tickers,
         )
 
-    def _replay(self, spec: Spec, run: Run | None, schedule: Positions, kept_to: date) -> Replay | None:
+    def _replay(self, spec: Spec, run: Run | None, schedule: Indices, kept_to: date) -> Replay | None:
         """The fewest stored decisions from which the simulation can go on; None if it starts afresh."""
         if run is None or kept_to == date.min:
             return None
-        row = replay_from(spec, schedule, self._market.position(kept_to))
+        row = replay_from(spec, schedule, self._market.row_of(kept_to))
         if row is None or run.run_id in self._runs_with_delistings_due:
             return Replay(up_to=kept_to)
         return Replay(up_to=kept_to, since=self._date(row))

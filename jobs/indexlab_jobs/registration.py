@@ -22,7 +22,7 @@ from indexlab.simulation.readiness import check_readiness
 from indexlab.tracking.mirror import sync_or_warn
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported import markets, reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import registry
 from indexlab.warehouse.results.leaderboard import refresh_standings
@@ -101,7 +101,7 @@ def check_specs(session: Session, placed: list[PlacedSpec]) -> dict[str, Market]
     for place, spec in placed:
         try:
             if isinstance(spec.universe, str) and spec.universe != "all":
-                markets.require_index(snapshot, spec.universe, "universe")
+                reading.require_index(snapshot, spec.universe, "universe")
             if spec.index not in loaded:
                 on_index = [each for _, each in placed if each.index == spec.index]
                 loaded[spec.index] = markets.market_for(snapshot, on_index)

@@ -97,7 +97,7 @@ def _history_rows(market: Market, design: Design) -> tuple[int, int]:
     """The first and last row of the returns that a simulation takes its moments from."""
     start = np.datetime64(design.start or date.min)
     first = max(int(np.searchsorted(market.dates, start)), 1)
-    last = min(market.position(design.end or date.max), market.last_complete(design.universe))
+    last = min(market.row_of(design.end or date.max), market.last_complete(design.universe))
     if last - first < 2:
         raise InputError("leaves too few dates to take moments from.", "Widen the span.", place="start")
     return first, last

@@ -58,7 +58,7 @@ def attribute_track(session: Session, market: Market, run: Run, track: Track) ->
     stored = resume_from(session, run.run_id, run.last_date)
     _require_replayable(market, run, dates, stored.weights)
 
-    market = market.judged_at(market.position(run.first_rebalance))
+    market = market.judged_at(market.row_of(run.first_rebalance))
     spec = run.spec.runnable
     require_needs(market, spec)
 

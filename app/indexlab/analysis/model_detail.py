@@ -68,7 +68,7 @@ def forecast_risk(night: Tonight, run: Run) -> ForecastRisk | None:
             largest = _largest_contributions(parts, kind)
             contributions[kind] = largest.assign(share_of_risk=largest["contribution"] / forecast)
 
-    index_weights = night.market.index_weights(night.market.position(run.last_date))
+    index_weights = night.market.index_weights(night.market.row_of(run.last_date))
     return ForecastRisk(
         date=run.last_date,
         tracking_error=forecast,

@@ -8,13 +8,13 @@ from indexlab.analysis.shared_dates import DateRange
 from indexlab.analytics.arrivals import signal_findings
 from indexlab.analytics.quality import index_findings
 from indexlab.analytics.signal_study import SignalReport, study_signal
-from indexlab.arrays import Positions, as_days
+from indexlab.arrays import Indices, as_days
 from indexlab.errors import InputError
 from indexlab.market.market import Market
 from indexlab.market.needs import Needs
 from indexlab.market.readings import LEAST_COVERAGE, least_window
 from indexlab.market.supply import SUPPLIES
-from indexlab.warehouse.imported import coverage, markets
+from indexlab.warehouse.imported import coverage, markets, reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 
 _RELEVANT_FINDINGS = ("look_ahead", "stale_signal", "unpriced_members")
@@ -24,7 +24,7 @@ def try_signal(
     snapshot: Snapshot, name: str, index: str, *, asked: DateRange, every: int | None, window: int
 ) -> SignalReport:
     """Judge a signal at each month's end, or `every` so many dates. `window` serves the built-in signals."""
-    markets.require_index(snapshot, index, "--index")
+    reading.require_index(snapshot, index, "--index")
     market = markets.load_market(snapshot, index, needs=Needs(signals=(name,)))
     refusal = SUPPLIES["signals"].lack(market, name)
     if refusal:
@@ -40,7 +40,7 @@ def try_signal(
     return replace(report, warnings=_warnings(snapshot, market, name, report))
 
 
-def _period_ends(market: Market, first_row: int, asked: DateRange, every: int | None) -> Positions:
+def _period_ends(market: Market, first_row: int, asked: DateRange, every: int | None) -> Indices:
     """The rows that bound the periods, each moved on to a date on which a model could trade."""
     rows = np.arange(first_row, market.last_complete(None) + 1)
     dates = market.dates[rows]

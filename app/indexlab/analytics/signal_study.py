@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.errors import InputError
 from indexlab.market.market import Market
 from indexlab.market.readings import read_signal, standardised
@@ -52,7 +52,7 @@ class _Mean:
     t_statistic: float
 
 
-def study_signal(market: Market, name: str, rows: Positions, window: int) -> SignalReport:
+def study_signal(market: Market, name: str, rows: Indices, window: int) -> SignalReport:
     """Judge a signal over the periods between these rows, on the members that could be bought at each one's start."""
     periods = _periods(market, name, rows, window)
     ics = np.array(_ics(periods, ahead=1))
@@ -101,7 +101,7 @@ def study_signal(market: Market, name: str, rows: Positions, window: int) -> Sig
     )
 
 
-def _periods(market: Market, name: str, rows: Positions, window: int) -> list[_Period]:
+def _periods(market: Market, name: str, rows: Indices, window: int) -> list[_Period]:
     members = market.universe(None)
     all_assets = np.arange(len(market.tickers))
     periods = []

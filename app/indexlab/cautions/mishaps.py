@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Positions
+from indexlab.arrays import Indices
 from indexlab.catalog.spec import Spec
 from indexlab.cautions.caution import Caution, ModelRun
 from indexlab.cautions.doors import Door
@@ -85,7 +85,7 @@ def _tally(
     yield from table.take(rows[in_order[chosen]]).assign(times=times).itertuples()
 
 
-def _ranks(column: pd.Series, rows: Positions) -> Positions:
+def _ranks(column: pd.Series, rows: Indices) -> Indices:
     """Whole numbers that sort as the values on these rows do."""
     ranks, _ = column.take(rows).factorize(sort=True)
     return ranks

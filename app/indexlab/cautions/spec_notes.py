@@ -34,7 +34,7 @@ def spec_notes(spec: Spec, market: Callable[[], Market], first_rebalance: date, 
         yield from _no_issuers(market(), spec, door)
     for name in spec.needs.signals:
         if name not in BUILT_IN and name in market().signals:
-            first = max(market().position(first_rebalance), 0)
+            first = max(market().row_of(first_rebalance), 0)
             yield from _signal_missing(market(), spec, name, first)
             yield from _signal_in_percent(market(), spec, name, first)
 

@@ -106,7 +106,7 @@ def _untuned(spec: Spec, tuned_value: float | None) -> Spec:
 def _first_row(market: Market, spec: Spec, first_rebalance: str | None) -> int:
     """Where the record began, if the frame shows it; else the last row."""
     if first_rebalance:
-        row = market.position(first_rebalance)
+        row = market.row_of(first_rebalance)
         if row >= spec.window - 1:
             return row
     if any(key.endswith("yearly_cut") for key in spec.limits):

@@ -15,6 +15,7 @@ from indexlab.cautions.data_checks import Survey, SurveyedIndex, WeightSum, find
 from indexlab.cautions.doors import Door
 from indexlab.cautions.mishaps import REBALANCE_COLUMNS, RecordTables, why_stopped
 from indexlab.cautions.runs import cautions_of
+from indexlab.ingest.readers.weights import MOST_IN_DECIMALS, MOST_IN_PERCENT
 from indexlab.market.assemble import MarketData
 from indexlab.market.market import RISK_FREE, Market
 from indexlab.simulation.decision import Decision
@@ -25,9 +26,6 @@ from indexlab.units import PERCENT
 log = logging.getLogger("indexlab")
 
 _RUN_ID = "model"  # there is only the one
-# As in an import, a snapshot's sum tells its unit. Beyond percent it is in market values, which have no right sum.
-_MOST_IN_DECIMALS = 1.5
-_MOST_IN_PERCENT = 150
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ class Call:
         )
 
     def _signal_reach(self, day: date) -> dict[str, float]:
-        row = self.market.position(day)
+        row = self.market.row_of(day)
         priced = self.market.priced[row]
         count = max(np.count_nonzero(priced), 1)
         return {name: np.isfinite(values[row, priced]).sum() / count for name, values in self.market.signals.items()}
@@ -121,6 +119,6 @@ def _weight_sums(data: MarketData) -> Iterator[WeightSum]:
     if own is None or data.stated_weights is not None:
         return
     for day, total in own.weighted.groupby("date")["weight"].sum().items():
-        if total <= _MOST_IN_PERCENT:
-            unit = PERCENT if total > _MOST_IN_DECIMALS else 1
+        if total <= MOST_IN_PERCENT:
+            unit = PERCENT if total > MOST_IN_DECIMALS else 1
             yield WeightSum(data.index, day.date(), total / unit)

@@ -13,7 +13,7 @@ from indexlab.ingest.tables.table import Table
 from indexlab.market.tickers import identity, traded_as
 from indexlab.units import PERCENT
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported import reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 
 _MOST_GROSS = 10  # weights that add up to more are in percent
@@ -32,8 +32,8 @@ def read_holdings(session: Session, source: Readable, or_weights: bool = False) 
 
 def _tickers_by_identity(snapshot: Snapshot) -> dict[str, str]:
     """A former ticker leads to the asset that had it, unless another trades under it now."""
-    former = {identity(old): ticker for old, ticker in markets.former_tickers(snapshot).items()}
-    current = {identity(traded_as(ticker)): ticker for ticker in sorted(markets.priced_tickers(snapshot))}
+    former = {identity(old): ticker for old, ticker in reading.former_tickers(snapshot).items()}
+    current = {identity(traded_as(ticker)): ticker for ticker in sorted(reading.priced_tickers(snapshot))}
     return former | current
 
 

@@ -102,9 +102,9 @@ def _of_tonights_holdings(records: Records, market: Market, last: LastDecisions)
     if held.empty:
         return []
     return _of_holdings(
-        market=market.judged_at(market.position(run.first_rebalance)),
+        market=market.judged_at(market.row_of(run.first_rebalance)),
         spec=spec,
-        row=market.position(run.last_date),
+        row=market.row_of(run.last_date),
         weights=held,
         risk_scale=last.rebalance.risk_scale or 1.0,
     )

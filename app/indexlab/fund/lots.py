@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from indexlab.arrays import Mask, Positions, Vector
+from indexlab.arrays import Indices, Mask, Vector
 from indexlab.fund.rounding import MOST_IDLE, Rounding, compliant_shares, reachable_shares
 
 _PAIRED = 120  # the best purchases and sales, of which every pair is weighed
@@ -59,7 +59,7 @@ class _Steps:
     distance_change: Vector  # infinite where the step may not be taken
     spent: Vector  # with the cost of the trade
 
-    def best(self, count: int) -> Positions:
+    def best(self, count: int) -> Indices:
         """The assets whose steps lower the distance most for the weight that they move."""
         rates = self.distance_change / np.maximum(np.abs(self.weight_change), _TINY)
         return np.argsort(rates, kind="stable")[:count]

@@ -18,7 +18,7 @@ from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.optimization.window import NoPortfolio
 from indexlab.simulation.allocation import Allocation
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported import reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import findings
 from indexlab.warehouse.results.records import Records
@@ -66,7 +66,7 @@ def build_orders(
     target = _fully_invested(state, target)
 
     columns = np.union1d(target.columns, state.columns(held.index))
-    quotes = markets.latest_prices(snapshot, list(state.market.labels[columns]))
+    quotes = reading.latest_prices(snapshot, list(state.market.labels[columns]))
     ticket = Ticket(
         state=state,
         columns=columns,
@@ -114,7 +114,7 @@ def build_orders(
 
 def _worth(snapshot: Snapshot, state: ModelState, held: pd.Series, value: float) -> pd.Series:
     """Each holding at its last price. Refuses those that cannot be sold, and a `value` that does not cover them."""
-    quotes = markets.latest_prices(snapshot, list(held.index))
+    quotes = reading.latest_prices(snapshot, list(held.index))
     is_gone = quotes["delisted"].to_numpy(dtype=bool) | ~state.is_alive(held.index)
     if is_gone.any():
         raise InputError(

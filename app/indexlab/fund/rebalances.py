@@ -48,7 +48,7 @@ def rebalances_tonight(records: Records, market: Market, last: LastDecisions) ->
         found.append(_rebalance(run, logged.date, why, logged, weights))
 
     if logged.date < run.last_date and last.night.status:
-        is_due = is_likely_due(market, spec, market.position(run.last_date))
+        is_due = is_likely_due(market, spec, market.row_of(run.last_date))
         why = "month's end" if is_due else _TRIGGERS.get(last.night.trigger, "")
         if why:
             weights = records.proposal(run.run_id, run.last_date)

@@ -12,7 +12,7 @@ from indexlab.fund.state import ModelState, require_in_record
 from indexlab.market.market import Market
 from indexlab.simulation.forecast import Forecast
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import markets
+from indexlab.warehouse.imported import reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results.runs import Run
 
@@ -67,7 +67,7 @@ def _weights(snapshot: Snapshot, state: ModelState, held: pd.Series, value: floa
     if held.name == "weight":
         return held
 
-    prices = markets.latest_prices(snapshot, list(held.index), state.day)["price"]
+    prices = reading.latest_prices(snapshot, list(held.index), state.day)["price"]
     worth = held * prices
     total = worth.sum() if value is None else value
     covers_holdings = total >= worth.sum() * (1 - 1e-9)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Mask, Positions
+from indexlab.arrays import Indices, Mask
 from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError
 from indexlab.market.market import Market
@@ -46,7 +46,7 @@ def walk_to(
     """The run replayed to a day's close, with or without that day's decision, and the day's row."""
     spec = run.spec.runnable
     market = markets.market_for(Snapshot(session), [spec], run.last_date, tickers=tickers)
-    row = market.position(day)
+    row = market.row_of(day)
     first_row = first_due(market, spec)
     if first_row is None:
         raise _data_changed(run)
@@ -94,7 +94,7 @@ class ModelState:
     def day(self) -> date:
         return self.market.dates[self.row].item()
 
-    def columns(self, tickers: Iterable[str]) -> Positions:
+    def columns(self, tickers: Iterable[str]) -> Indices:
         return np.array([self.market.column_of[ticker] for ticker in tickers], dtype=np.intp)
 
     def is_alive(self, tickers: Iterable[str]) -> Mask:

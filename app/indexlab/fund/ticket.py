@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.arrays import Indices, Mask, Matrix, Vector
 from indexlab.fund.rounding import Rounding
 from indexlab.fund.state import ModelState
 from indexlab.optimization.compliance import total_excess
@@ -24,7 +24,7 @@ class Ticket:
     """Vectors run over `columns`: the assets that are held or wanted."""
 
     state: ModelState
-    columns: Positions
+    columns: Indices
     quotes: pd.DataFrame  # by ticker: the last price, and its date
     held: Vector  # shares
     wanted: Vector  # the model's weights
@@ -117,7 +117,7 @@ def _is_on_sums(limit: Constraint) -> bool:
     return not isinstance(limit, Budget | MinTrade)
 
 
-def _weight_bounds(state: ModelState, problem: Problem, in_window: Positions, target: Vector) -> tuple[Vector, Vector]:
+def _weight_bounds(state: ModelState, problem: Problem, in_window: Indices, target: Vector) -> tuple[Vector, Vector]:
     """The least and the most that each weight may be rounded to."""
     lower, upper = problem.bounds
     # A target that is itself beyond a bound, being relaxed, is not pulled back.
@@ -133,7 +133,7 @@ def _weight_bounds(state: ModelState, problem: Problem, in_window: Positions, ta
     return lower, upper
 
 
-def _covariance(state: ModelState, columns: Positions) -> Matrix:
+def _covariance(state: ModelState, columns: Indices) -> Matrix:
     """The annualised covariance of these assets under the model's risk model, made positive definite."""
     each_held = Allocation(columns, np.ones(len(columns)))
     window, window_columns = state.rebalancer.view(state.spec, each_held)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Dates, Mask, Matrix, Positions, Vector, as_days, running_maximum
+from indexlab.arrays import Dates, Indices, Mask, Matrix, Vector, as_days, running_maximum
 from indexlab.market.panel import Panel
 
 # After a longer silence a holding is cash, and a later price may be another company's, so it starts a new history.
@@ -22,10 +22,10 @@ class Assets:
     priced: Mask  # it can be traded at this close
     listed: Mask  # the row's return belongs to a running history
     alive: Mask  # priced or only halted: neither delisted nor silent for too long
-    delisted: Positions  # by ticker: the row of its delisting, or past the last row
+    delisted: Indices  # by ticker: the row of its delisting, or past the last row
     delisting_dates: Dates  # by ticker; NaT where none is known
     delisting_returns: Vector
-    last_price: Positions  # by ticker: the row of its last price up to its delisting
+    last_price: Indices  # by ticker: the row of its last price up to its delisting
 
     def leaving(self, members: Mask) -> Mask:
         """Where prices end because the asset left these members, as in a vendor's file of members only."""

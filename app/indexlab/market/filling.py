@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Positions
+from indexlab.arrays import Indices, Mask, Matrix
 from indexlab.market.assets import LONGEST_SILENCE_DAYS
 from indexlab.market.market import UNCLASSIFIED, Market
 
 _LEAST_GROWTH = 1e-6
 
 
-def filled_returns(market: Market, first: int, last: int, columns: Positions, peers: Mask) -> tuple[Matrix, Mask]:
+def filled_returns(market: Market, first: int, last: int, columns: Indices, peers: Mask) -> tuple[Matrix, Mask]:
     """The returns of these rows and columns, and which of them are stand-ins.
 
     A missing return is the mean of the `peers` in its sector, else the index's. The return that ends a gap is reduced,
@@ -26,7 +26,7 @@ def filled_returns(market: Market, first: int, last: int, columns: Positions, pe
     return returns, missing
 
 
-def _fill(market: Market, rows: slice, columns: Positions, peers: Mask) -> Matrix:
+def _fill(market: Market, rows: slice, columns: Indices, peers: Mask) -> Matrix:
     true, listed = market.returns[rows, columns], market.listed[rows, columns]
     gap = listed & ~market.priced[rows, columns]
     returns = np.where(gap | ~listed, _stand_ins(market, rows, columns, peers), true)
@@ -38,7 +38,7 @@ def _fill(market: Market, rows: slice, columns: Positions, peers: Mask) -> Matri
     return returns
 
 
-def _stand_ins(market: Market, rows: slice, columns: Positions, peers: Mask) -> Matrix:
+def _stand_ins(market: Market, rows: slice, columns: Indices, peers: Mask) -> Matrix:
     stand_ins = np.tile(np.nan_to_num(market.benchmark[rows, None]), len(columns))
     sectors = np.array(market.sectors, dtype=object)
     for sector in set(sectors[columns]) - {UNCLASSIFIED} if peers.any() else ():

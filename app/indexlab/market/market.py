@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.arrays import Indices, Mask, Matrix, Vector
 from indexlab.errors import InputError, listing
 from indexlab.market.assets import Assets
 from indexlab.market.spacing import Change, changes, periods_per_year
@@ -95,7 +95,7 @@ class Market(Assets):
     def unknown(self, names: Iterable[str]) -> list[str]:
         return [name for name in names if identity(name) not in self._spellings]
 
-    def position(self, day: object) -> int:
+    def row_of(self, day: object) -> int:
         """The row of the last index date up to `day`; −1 if there is none."""
         return int(np.searchsorted(self.dates, np.datetime64(str(day)[:10], "D"), side="right")) - 1
 
@@ -141,7 +141,7 @@ class Market(Assets):
             )
         return self.members[name]
 
-    def eligible(self, universe: Universe, first: int, last: int) -> Positions:
+    def eligible(self, universe: Universe, first: int, last: int) -> Indices:
         """The members that are priced on row `last`, with a history over a window that begins on row `first`."""
         columns = np.flatnonzero(self.universe(universe)[last] & self.priced[last])
         priced, listed = (flags[first : last + 1].take(columns, axis=1) for flags in (self.priced, self.listed))

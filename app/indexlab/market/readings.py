@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexlab.arrays import Mask, Positions, Vector
+from indexlab.arrays import Indices, Mask, Vector
 from indexlab.market.market import MOST_MISSING, UNCLASSIFIED, Market
 from indexlab.market.signals import BUILT_IN
 
@@ -28,7 +28,7 @@ def least_window(market: Market, name: str) -> int:
     return {"momentum": month + 1, "reversal": month, "low_volatility": _LEAST_DATES, "beta": _LEAST_DATES}.get(name, 0)
 
 
-def read_signal(market: Market, name: str, rows: Positions, members: Mask, columns: Positions) -> Reading:
+def read_signal(market: Market, name: str, rows: Indices, members: Mask, columns: Indices) -> Reading:
     """For these columns, on the last of a window's rows."""
     every = np.union1d(columns, np.flatnonzero(members))
     own = _built_in(market, name, rows, every) if name in BUILT_IN else market.signals[name][rows[-1], every]
@@ -41,7 +41,7 @@ def read_signal(market: Market, name: str, rows: Positions, members: Mask, colum
     return Reading(own[wanted], filled[wanted])
 
 
-def _built_in(market: Market, name: str, rows: Positions, columns: Positions) -> Vector:
+def _built_in(market: Market, name: str, rows: Indices, columns: Indices) -> Vector:
     """An asset with too little history has none: stand-ins for its returns would make it look calm."""
     if name == "size":
         weights = market.index_weights(int(rows[-1]))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from indexlab.arrays import Matrix, Positions, Vector, as_days
+from indexlab.arrays import Indices, Matrix, Vector, as_days
 from indexlab.errors import InputError
 from indexlab.market.assemble import MarketData, assemble
 from indexlab.market.filling import filled_returns
@@ -28,8 +28,8 @@ class Simulation(Parameters):
 
 def simulated_market(
     real: Market,
-    rows: Positions,
-    columns: Positions,
+    rows: Indices,
+    columns: Indices,
     design: Simulation,
     random: np.random.Generator,
 ) -> Market:
@@ -74,7 +74,7 @@ def _draw(history: Matrix, design: Simulation, random: np.random.Generator) -> M
     return np.maximum(means + shocks, _WORST_RETURN)
 
 
-def _real_weights(real: Market, row: int, columns: Positions) -> Vector:
+def _real_weights(real: Market, row: int, columns: Indices) -> Vector:
     weights = real.index_weights(row)
     if weights is None or not weights[columns].all():
         cause = f"needs the weight in '{real.index}' of every asset of the pool on {real.dates[row]}."

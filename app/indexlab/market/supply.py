@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.arrays import Indices, Mask, Matrix, Vector
 from indexlab.datasets import DATASETS, DATED_VALUES
 from indexlab.errors import InputError, listing, suggest
 from indexlab.market.hashing import Digests, bits, by_asset, keys, mix
@@ -33,9 +33,9 @@ class Scope:
     """The cells of a market that one window covers."""
 
     market: Market
-    rows: Positions
-    series_rows: Positions  # the latest rows that have every factor, which may end earlier
-    columns: Positions
+    rows: Indices
+    series_rows: Indices  # the latest rows that have every factor, which may end earlier
+    columns: Indices
     members: Mask  # by ticker: the universe on the last row
     block: int = 1  # index dates to a scenario
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Indices, Matrix, Vector
 from indexlab.market.needs import Needs
 from indexlab.optimization.lazy import Condition, Expression, cp
 from indexlab.optimization.window import Window
@@ -15,7 +15,7 @@ from indexlab.units import PERCENT
 class Portfolio:
     """The unknown weights. Only the `free` assets have a variable; the others are pinned at `fixed`."""
 
-    def __init__(self, window: Window, free: Positions, fixed: Vector, cuts: dict[int, list[Vector]]) -> None:
+    def __init__(self, window: Window, free: Indices, fixed: Vector, cuts: dict[int, list[Vector]]) -> None:
         self.window, self.free, self.fixed = window, free, fixed
         self.pinned = np.setdiff1d(np.arange(window.size), free)
         self.variable = cp.Variable(len(free))

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.optimization.compliance import keeps
 from indexlab.optimization.parts import DUST, Bound, Constraint, Objective, Part, Penalty
 from indexlab.optimization.statuses import Status
@@ -56,7 +56,7 @@ class Problem:
         return lower, upper
 
     @cached_property
-    def free(self) -> Positions:
+    def free(self) -> Indices:
         lower, upper = self.bounds
         return np.flatnonzero(lower != upper)
 

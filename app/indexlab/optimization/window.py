@@ -6,7 +6,7 @@ from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.arrays import Indices, Mask, Matrix, Vector
 from indexlab.market.market import UNCLASSIFIED
 from indexlab.market.needs import Need, Needs
 from indexlab.market.readings import Reading
@@ -36,7 +36,7 @@ class WholeIndex:
     """A window's assets together with every member of the index that has prices."""
 
     window: "Window"
-    columns: Positions  # in the market
+    columns: Indices  # in the market
     inside: Mask  # the assets of the narrower window
     weights: Vector  # the index's true ones
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Indices, Matrix, Vector
 from indexlab.optimization.window import Window
 
 _CUTS_PER_ROUND = 24
@@ -15,7 +15,7 @@ def tail_means(values: Vector) -> Vector:
     return np.cumsum(np.sort(values)) / np.arange(1, len(values) + 1)
 
 
-def cut_rows(window: Window, cuts: list[Vector]) -> tuple[Matrix, Positions]:
+def cut_rows(window: Window, cuts: list[Vector]) -> tuple[Matrix, Indices]:
     """For each cut, the assets' mean returns over its dates, and the number of those."""
     # A tracker's worst dates are nearly the index's, so these first cuts save most rounds.
     sizes = np.unique(np.geomspace(1, window.length, 8).round())

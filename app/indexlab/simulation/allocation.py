@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Mask, Positions, Vector
+from indexlab.arrays import Indices, Mask, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,11 +14,11 @@ class Allocation:
     Only held assets appear, so no sum depends on which other assets were loaded.
     """
 
-    columns: Positions
+    columns: Indices
     weights: Vector
 
     @classmethod
-    def of(cls, columns: Positions, weights: Vector) -> "Allocation":
+    def of(cls, columns: Indices, weights: Vector) -> "Allocation":
         """From weights for these ascending columns, some of which may be zero."""
         is_held = weights != 0
         return cls(columns[is_held], weights[is_held])
@@ -40,7 +40,7 @@ class Allocation:
     def gross_exposure(self) -> float:
         return float(np.abs(self.weights).sum())
 
-    def over(self, columns: Positions) -> Vector:
+    def over(self, columns: Indices) -> Vector:
         """The weights of these ascending columns, with zero for those that are not held."""
         if self._has_exactly(columns):
             return self.weights.copy()
@@ -61,10 +61,10 @@ class Allocation:
         differences = self.weights - other.weights
         return float(np.abs(differences[differences != 0]).sum())
 
-    def _has_exactly(self, columns: Positions) -> bool:
+    def _has_exactly(self, columns: Indices) -> bool:
         return self.columns.tobytes() == columns.tobytes()  # several times as fast as np.array_equal
 
-    def _dense(self, other_columns: Positions) -> Vector:
+    def _dense(self, other_columns: Indices) -> Vector:
         """A weight for every column, up to the last of its own and the others."""
         last = max(self.columns.max(initial=0), other_columns.max(initial=0))
         weights = np.zeros(last + 1)

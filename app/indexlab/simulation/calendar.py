@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.catalog.blocks import MonthEnds
 from indexlab.catalog.spec import NAMED_SCHEDULES, Spec
 from indexlab.market.market import Market
@@ -17,7 +17,7 @@ _MONTH = "datetime64[M]"
 def wanted_end(market: Market, spec: Spec) -> int:
     """The row of the spec's `end` or, with none, the market's last."""
     if spec.end:
-        return market.position(spec.end)
+        return market.row_of(spec.end)
     return len(market.dates) - 1
 
 
@@ -61,7 +61,7 @@ def first_full_window(market: Market, spec: Spec, since: int = 0) -> int | None:
     return None
 
 
-def _rows_with_full_series(market: Market, spec: Spec, since: int) -> Positions:
+def _rows_with_full_series(market: Market, spec: Spec, since: int) -> Indices:
     """The rows from `since` on that have a window of the index's returns, and of each factor that the model reads."""
     window = spec.longest_window
     rows = np.arange(max(window - 1, since), last_known(market, spec) + 1)
@@ -76,7 +76,7 @@ def _rows_with_full_series(market: Market, spec: Spec, since: int) -> Positions:
     return rows
 
 
-def _known_before(series: Vector) -> Positions:
+def _known_before(series: Vector) -> Indices:
     """For each row, and for one past the last, how many values the series has on earlier rows."""
     return np.append(0, np.cumsum(np.isfinite(series)))
 
@@ -95,7 +95,7 @@ def first_due(market: Market, spec: Spec) -> int | None:
     if not spec.start:
         row = first_full_window(market, spec)
     elif market.dates[-1] >= np.datetime64(spec.start):
-        row = market.position(spec.start)
+        row = market.row_of(spec.start)
     else:
         row = None  # until `start` has passed, a later index date might still come
     if row is None:
@@ -106,7 +106,7 @@ def first_due(market: Market, spec: Spec) -> int | None:
     return row
 
 
-def rebalance_rows(market: Market, spec: Spec, first: int, last: int) -> Positions:
+def rebalance_rows(market: Market, spec: Spec, first: int, last: int) -> Indices:
     """The scheduled rebalances, each moved to the next open date. New data never moves one."""
     if isinstance(spec.rebalance, int):
         due = np.arange(first, last + 1, spec.rebalance)
@@ -119,7 +119,7 @@ def rebalance_rows(market: Market, spec: Spec, first: int, last: int) -> Positio
     return rows[rows <= last]
 
 
-def _month_ends(market: Market, schedule: str | MonthEnds, last: int) -> Positions:
+def _month_ends(market: Market, schedule: str | MonthEnds, last: int) -> Indices:
     """The rows that end a month of the schedule. A month has ended only once a later one has begun."""
     months = market.dates[: last + 1].astype(_MONTH)
     ends_a_month = months[1:] > months[:-1]

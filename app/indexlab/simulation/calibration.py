@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.catalog.spec import Spec
 from indexlab.simulation.book import Book
 
@@ -11,7 +11,7 @@ _MOST_SCALE = 3.0
 _LEAST_DATES = 15  # of evidence
 
 
-def risk_scale(spec: Spec, book: Book, rebalances: Positions) -> float:
+def risk_scale(spec: Spec, book: Book, rebalances: Indices) -> float:
     """Realised over forecast tracking error, in the last periods between the rows of these scheduled rebalances.
 
     It is one if the spec does not calibrate, or there is too little to judge by.
@@ -32,7 +32,7 @@ def risk_scale(spec: Spec, book: Book, rebalances: Positions) -> float:
     return float(np.clip(ratio, _LEAST_SCALE, _MOST_SCALE))
 
 
-def _forecasts_in_force(book: Book, rows: Positions) -> Vector:
+def _forecasts_in_force(book: Book, rows: Indices) -> Vector:
     """For each row, the forecast of the last decision before it; NaN if there was none."""
     decision_rows = sorted(book.forecasts)
     forecasts = np.array([np.nan] + [book.forecasts[row] for row in decision_rows])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from indexlab.arrays import Mask, Positions, Vector
+from indexlab.arrays import Indices, Mask, Vector
 from indexlab.catalog.blocks import MOST_TRADE_BPS
 from indexlab.catalog.spec import Spec
 from indexlab.market.filling import filled_returns
@@ -21,7 +21,7 @@ def is_flat(spec: Spec) -> bool:
     return not (is_by_asset or spec.costs.impact)
 
 
-def tariff(market: Market, spec: Spec, row: int, columns: Positions) -> Tariff:
+def tariff(market: Market, spec: Spec, row: int, columns: Indices) -> Tariff:
     """The costs of trading these assets, from what a decision on this row knew.
 
     Raises NoPortfolio if the costs by asset are missing or absurd.
@@ -34,7 +34,7 @@ def tariff(market: Market, spec: Spec, row: int, columns: Positions) -> Tariff:
     return Tariff(trade_bps * BASIS_POINT, impacts)
 
 
-def _impacts(market: Market, spec: Spec, rows: Positions, members: Mask, columns: Positions) -> Vector:
+def _impacts(market: Market, spec: Spec, rows: Indices, members: Mask, columns: Indices) -> Vector:
     """The square-root law's coefficients: volatility over the root of the median daily traded value."""
     if not spec.costs.impact:
         return np.zeros(len(columns))
@@ -49,7 +49,7 @@ def _impacts(market: Market, spec: Spec, rows: Positions, members: Mask, columns
     return spec.costs.impact * volatilities / np.sqrt(traded_values.amounts[columns])
 
 
-def _trade_bps(market: Market, spec: Spec, rows: Positions, members: Mask, columns: Positions) -> Vector:
+def _trade_bps(market: Market, spec: Spec, rows: Indices, members: Mask, columns: Indices) -> Vector:
     """Each asset's cost for a unit traded: the spec's one rate, or the values of the signal that it names."""
     if not isinstance(spec.costs.trade_bps, str):
         return np.full(len(columns), spec.costs.trade_bps)

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from indexlab.arrays import Mask, Positions
+from indexlab.arrays import Indices, Mask
 from indexlab.catalog.spec import Spec
 from indexlab.errors import listing
 from indexlab.market.market import Market
@@ -26,7 +26,7 @@ class Investable:
     frozen: Mask  # holdings with no price and, for a model that follows the index's weights, halted members
 
     @classmethod
-    def on(cls, market: Market, spec: Spec, row: int, eligible: Positions, held: Positions) -> Self:
+    def on(cls, market: Market, spec: Spec, row: int, eligible: Indices, held: Indices) -> Self:
         """On a row, given the columns that have a window's history and those that are held."""
         members = market.universe(spec.universe)[row]
         priced = market.priced[row]
@@ -42,11 +42,11 @@ class Investable:
         )
 
     @property
-    def columns(self) -> Positions:
+    def columns(self) -> Indices:
         return np.flatnonzero(self.buyable | self.frozen)
 
 
-def _mask(columns: Positions, size: int) -> Mask:
+def _mask(columns: Indices, size: int) -> Mask:
     mask = np.zeros(size, dtype=bool)
     mask[columns] = True
     return mask
@@ -87,7 +87,7 @@ def uncovered(
     return Uncovered(weight=float(weights.sum()), members="; ".join(groups))
 
 
-def _causes(market: Market, spec: Spec, row: int, columns: Positions) -> np.ndarray:
+def _causes(market: Market, spec: Spec, row: int, columns: Indices) -> np.ndarray:
     """Why each of these members could not be bought: the first cause that applies."""
     causes = {
         "with no prices": ~market.alive[row, columns],

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Positions
+from indexlab.arrays import Indices
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.market.readings import Reading, read_signal
@@ -22,7 +22,7 @@ class SignalExposure:
     coverage: float  # the share of the members that have a value of their own, by index weight or else by count
 
 
-def readings(market: Market, spec: Spec, row: int, columns: Positions) -> dict[str, Reading]:
+def readings(market: Market, spec: Spec, row: int, columns: Indices) -> dict[str, Reading]:
     """The values on this row, for these columns, of each signal that the model reads and the market has."""
     rows = np.arange(max(row + 1 - spec.window, 0), row + 1)
     members = market.universe(spec.universe)[row]

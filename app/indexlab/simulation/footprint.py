@@ -29,4 +29,4 @@ def _first_row_read(market: Market, spec: Spec, first: int) -> int:
     if spec.needs.series or spec.needs.volumes or any(map(looks_further_back, spec.candidates)):
         return 0
     window_start = market.dates[max(first + 1 - spec.longest_window, 0)]
-    return max(market.position(window_start - LONGEST_SILENCE_DAYS), 0)
+    return max(market.row_of(window_start - LONGEST_SILENCE_DAYS), 0)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.optimization.window import WholeIndex, Window
 from indexlab.simulation.allocation import Allocation
 
@@ -53,7 +53,7 @@ class _FactorRisk:
     variance: float  # its part of one scenario's
 
 
-def forecast(window: Window, columns: Positions, held: Allocation) -> Forecast:
+def forecast(window: Window, columns: Indices, held: Allocation) -> Forecast:
     """Under the risk model against the index's weights or, if it has none, from the window's shortfalls."""
     index = window.whole_index()
     if index:

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.simulation.drift import Stretch, count_before
 from indexlab.units import BASIS_POINT
 
-Rows = Positions | slice
+Rows = Indices | slice
 
 
 class Ledger:
@@ -33,7 +33,7 @@ class Ledger:
         self.decided_on = np.full(length, -1)  # the row of the decision that was held
 
     @property
-    def held_rows(self) -> Positions:
+    def held_rows(self) -> Indices:
         return np.flatnonzero(self.decided_on >= 0)
 
     def charge_trade(self, cost: float) -> None:

@@ -49,7 +49,7 @@ def _first_row(market: Market, spec: Spec) -> int:
     earliest = first_full_window(market, spec)
     start = None
     if spec.start:
-        start = min(market.position(spec.start), last)
+        start = min(market.row_of(spec.start), last)
         _refuse_mixed_window(market, spec, start)
     if earliest is None:
         _refuse_mixed_window(market, spec, last)

@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from indexlab.arrays import Mask, Positions
+from indexlab.arrays import Indices, Mask
 from indexlab.catalog.spec import Spec
 from indexlab.errors import listing
 from indexlab.market.market import Market
@@ -93,7 +93,7 @@ class Rebalancer:
         before: Allocation | None,
         after: Allocation,
         standing: Standing,
-    ) -> tuple[Window, Positions]:
+    ) -> tuple[Window, Indices]:
         """The window of a decision from `before`, and its columns, which cover the portfolio `after` too."""
         builder = self._builder(spec)
         held = before or CASH
@@ -114,7 +114,7 @@ class Rebalancer:
         window, columns = self.posed(spec, before, after, standing)
         return compliance.breaches(spec.limits, after.over(columns), window)
 
-    def view(self, spec: Spec, held: Allocation) -> tuple[Window, Positions]:
+    def view(self, spec: Spec, held: Allocation) -> tuple[Window, Indices]:
         """The window that forecasts the risk of these holdings, and its columns."""
         builder = self._builder(forecasting_spec(self.market, spec, self.row))
         return builder.around(held)
@@ -148,7 +148,7 @@ class Rebalancer:
         members = self.market.universe(spec.universe)[self.row]
         return self._index_among(members & self.market.alive[self.row])
 
-    def _solve(self, spec: Spec, window: Window, columns: Positions, held: Allocation) -> Solution:
+    def _solve(self, spec: Spec, window: Window, columns: Indices, held: Allocation) -> Solution:
         try:
             if is_flat(spec) and not spec.costs.in_budget:
                 return solve(pose(spec, window))
@@ -161,7 +161,7 @@ class Rebalancer:
         except NoPortfolio as error:
             return _infeasible(error)
 
-    def _cost_of_forced_sales(self, spec: Spec, window: Window, columns: Positions, held: Allocation) -> float:
+    def _cost_of_forced_sales(self, spec: Spec, window: Window, columns: Indices, held: Allocation) -> float:
         sold = held.without(np.isin(held.columns, columns))
         rates = tariff(self.market, spec, self.row, sold.columns)
         return rates.of_weights(sold.weights, window.fund_value)
@@ -170,7 +170,7 @@ class Rebalancer:
         self,
         spec: Spec,
         window: Window,
-        columns: Positions,
+        columns: Indices,
         held: Allocation,
         solution: Solution,
     ) -> Decision:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Positions
+from indexlab.arrays import Indices
 from indexlab.market.market import Market
 from indexlab.simulation.allocation import Allocation
 from indexlab.simulation.book import Book
@@ -116,7 +116,7 @@ def event_table(book: Book, after_row: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["date", "ticker", "event", "weight"])
 
 
-def rebalance_columns(real: Book, log: list[Logged], schedule: Positions) -> Columns:
+def rebalance_columns(real: Book, log: list[Logged], schedule: Indices) -> Columns:
     """The rebalance log. A shadow's rows do not say when they were traded."""
     rows = []
     for book, decision in log:
@@ -129,11 +129,11 @@ def rebalance_columns(real: Book, log: list[Logged], schedule: Positions) -> Col
     return _typed(rows, _REBALANCE_TYPES)
 
 
-def rebalance_table(real: Book, log: list[Logged], schedule: Positions) -> pd.DataFrame:
+def rebalance_table(real: Book, log: list[Logged], schedule: Indices) -> pd.DataFrame:
     return _frame(rebalance_columns(real, log, schedule))
 
 
-def update_table(book: Book, resume: Resume, schedule: Positions) -> pd.DataFrame:
+def update_table(book: Book, resume: Resume, schedule: Indices) -> pd.DataFrame:
     """For the stored rebalances that were not traded, or known to end a month, before the last stored date."""
     market = book.market
     last_stored = resume.last_return_row(market)
@@ -146,7 +146,7 @@ def update_table(book: Book, resume: Resume, schedule: Positions) -> pd.DataFram
     return _frame(_typed(rows, _UPDATE_TYPES))
 
 
-def _late_values(book: Book, row: int, schedule: Positions) -> dict[str, Any]:
+def _late_values(book: Book, row: int, schedule: Indices) -> dict[str, Any]:
     """The LATE_COLUMNS of the decision on this row, as far as they are known."""
     values: dict[str, Any] = {"scheduled": row in schedule}
     fill = book.fills.get(row)
@@ -188,7 +188,7 @@ def _weight_columns(market: Market, book: int, decision: Decision) -> Columns:
     }
 
 
-def _listed_assets(market: Market, decision: Decision, index: Allocation | None) -> Positions:
+def _listed_assets(market: Market, decision: Decision, index: Allocation | None) -> Indices:
     columns = np.union1d(decision.after.columns, decision.before.columns)
     if index:
         columns = np.union1d(columns, index.columns)

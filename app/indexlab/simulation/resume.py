@@ -29,20 +29,20 @@ class Resume:
         """The row of the last stored date; −1 if there is none."""
         if self.returns_to is None:
             return -1
-        return market.position(self.returns_to)
+        return market.row_of(self.returns_to)
 
     def last_rebalance_row(self, market: Market) -> int:
         """The row of the last stored rebalance; −1 if there is none."""
         if not len(self.logged):
             return -1
-        return market.position(self.logged.max())
+        return market.row_of(self.logged.max())
 
     def book(self, market: Market, spec: Spec, number: int) -> Book:
         """The book of this number, which replays its stored decisions as it is advanced."""
         forecasts = {}
         for book, day, tracking_error in self.forecasts:
             if book == number:
-                forecasts[market.position(day)] = tracking_error
+                forecasts[market.row_of(day)] = tracking_error
         trades = self._trades(market, number)
         return Book(market, spec, trades, forecasts, opening_wealth=self.wealth)
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Indices, Matrix, Vector
 from indexlab.catalog.blocks import Tune
 from indexlab.simulation.book import Book
 
@@ -12,7 +12,7 @@ _TIE = 1e-9  # between sums of z-scores
 _SOLVER_NOISE = 1e-6  # as a share of the shadows' mean risk
 
 
-def choose(tune: Tune, shadows: list[Book], rebalances: Positions) -> int:
+def choose(tune: Tune, shadows: list[Book], rebalances: Indices) -> int:
     """Which value has the least sum of z-scores of volatility and tracking error over the last finished periods.
 
     `rebalances` are the rows of those so far, ending with today's. A shadow that was not yet invested while others

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Positions
+from indexlab.arrays import Indices
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
 from indexlab.simulation import record
@@ -158,7 +158,7 @@ class Walk:
         )
 
 
-def replay_from(spec: Spec, schedule: Positions, kept: int) -> int | None:
+def replay_from(spec: Spec, schedule: Indices, kept: int) -> int | None:
     """A row such that, to go on after row `kept`, it is enough to replay from the last trade up to it.
 
     None where the holdings and the wealth at a trade are not the whole state: with shadows or pending orders.

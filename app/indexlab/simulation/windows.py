@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Positions
+from indexlab.arrays import Indices, Mask, Matrix
 from indexlab.catalog.blocks import Preselect
 from indexlab.catalog.spec import SCENARIOS_PER_YEAR, Spec
 from indexlab.errors import InputError
@@ -46,7 +46,7 @@ def supply(scope: Scope, spec: Spec) -> dict[Need, Any]:
     return supplied
 
 
-def cut_window(market: Market, spec: Spec, row: int, held: Allocation | None = None) -> tuple[Window, Positions]:
+def cut_window(market: Market, spec: Spec, row: int, held: Allocation | None = None) -> tuple[Window, Indices]:
     """The window that a rebalance on `row` would see, and its assets' columns."""
     builder = WindowBuilder(market, spec, row)
     investable = builder.investable(held or CASH)
@@ -87,7 +87,7 @@ class WindowBuilder:
     def investable(self, held: Allocation) -> Investable:
         return Investable.on(self._market, self._spec, self._row, eligible=self._eligible, held=held.columns)
 
-    def window(self, investable: Investable, columns: Positions, held: Allocation | None) -> Window:
+    def window(self, investable: Investable, columns: Indices, held: Allocation | None) -> Window:
         """Over these columns, as seen from the holdings or, with None, from cash."""
         if not len(columns):
             raise NoPortfolio("no asset is eligible: none is a member with prices over the whole window.")
@@ -104,26 +104,26 @@ class WindowBuilder:
             window = window.but(selected=selected)
         return window
 
-    def around(self, held: Allocation) -> tuple[Window, Positions]:
+    def around(self, held: Allocation) -> tuple[Window, Indices]:
         """The window of the eligible assets and any others that are held, and its columns."""
         columns = np.union1d(self.investable(held).columns, held.columns)
         if not len(columns):
             raise NoPortfolio("no asset is eligible or held.")
         return self._history(columns), columns
 
-    def _window_rows(self) -> Positions:
+    def _window_rows(self) -> Indices:
         length = self._spec.window
         rows = np.arange(self._row + 1 - length, self._row + 1)
         if rows[0] < 0 or np.isnan(self._market.benchmark[rows]).any():
             raise NoPortfolio(f"the index has fewer than {length} returns in a row up to this date.")
         return rows
 
-    def _rows_with_factors(self) -> tuple[Positions, str]:
+    def _rows_with_factors(self) -> tuple[Indices, str]:
         """The latest rows on which every factor is known, and a note if they end sooner than the delay explains."""
         market = self._market
         needs = self._spec.needs
         length = self._spec.window
-        last_known = market.position(market.dates[self._row] - needs.delay)
+        last_known = market.row_of(market.dates[self._row] - needs.delay)
         series = [market.factors[name][: last_known + 1] for name in needs.series if name in market.factors]
         rows = np.flatnonzero(np.isfinite(series).all(axis=0))[-length:]
         if len(rows) < length:
@@ -132,7 +132,7 @@ class WindowBuilder:
             return rows, f"the factors end on {market.dates[rows[-1]]}; the risk model's window ends there."
         return rows, ""
 
-    def _preselect(self, preselect: Preselect, window: Window, columns: Positions, is_buyable: Mask) -> Mask:
+    def _preselect(self, preselect: Preselect, window: Window, columns: Indices, is_buyable: Mask) -> Mask:
         returns, _ = self._returns(self._rows, columns)
         is_frozen_holding = window.frozen & (window.holdings != 0)
         if preselect.at:
@@ -145,7 +145,7 @@ class WindowBuilder:
             ranked=is_buyable | is_frozen_holding,
         )
 
-    def _with_opening_index_weights(self, columns: Positions) -> Window:
+    def _with_opening_index_weights(self, columns: Indices) -> Window:
         """The window with the index's weights as they were at the close before its first return."""
         row = max(int(self._rows[0]) - 1, 0)
         weights = self._market.index_weights(row)
@@ -153,14 +153,14 @@ class WindowBuilder:
             raise NoPortfolio(f"preselect.at: the index has no weights on {self._market.dates[row]}.")
         return replace(self._history(columns), supplied={Need("index_weights"): weights[columns]})
 
-    def _history(self, columns: Positions) -> Window:
+    def _history(self, columns: Indices) -> Window:
         """The window of these columns as seen from cash, with nothing frozen, capped or left out."""
         key = columns.tobytes()
         if key not in self._histories:
             self._histories[key] = self._build(columns)
         return self._histories[key]
 
-    def _build(self, columns: Positions) -> Window:
+    def _build(self, columns: Indices) -> Window:
         market = self._market
         spec = self._spec
         block = dates_per_scenario(market, spec)
@@ -223,7 +223,7 @@ class WindowBuilder:
             granted=spec.needs.each,
         )
 
-    def _returns(self, rows: Positions, columns: Positions) -> tuple[Matrix, Mask]:
+    def _returns(self, rows: Indices, columns: Indices) -> tuple[Matrix, Mask]:
         """The simple returns of these cells, and which of them are imputed."""
         first = int(rows[0])
         last = int(rows[-1])
@@ -237,7 +237,7 @@ class WindowBuilder:
     def _whole_universe(self) -> Window:
         return self._history(np.flatnonzero(self._members))
 
-    def _whole_index(self, columns: Positions) -> WholeIndex | None:
+    def _whole_index(self, columns: Indices) -> WholeIndex | None:
         weights = self._market.index_weights(self._row, self._market.alive[self._row])
         if weights is None:
             return None

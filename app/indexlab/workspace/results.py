@@ -200,12 +200,12 @@ class ResultVerbs(Folder):
 
     def _runs(self, session: "Session", models: Names, index: str | None = None, least: int = 1) -> list["Run"]:
         """The current runs of the models named, or of all. Those that are out of date draw a warning."""
-        from indexlab.warehouse.imported import markets
+        from indexlab.warehouse.imported import reading
         from indexlab.warehouse.results.runs import chosen_runs
         from indexlab.warehouse.results.status import outdated
 
         if index is not None:
-            markets.require_index(Snapshot(session), index, "--index")
+            reading.require_index(Snapshot(session), index, "--index")
         runs = chosen_runs(session, as_names(models), index)
         if len(runs) < least:
             raise InputError(

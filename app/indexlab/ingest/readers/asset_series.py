@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.errors import InputError, listing
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
@@ -167,9 +167,9 @@ def _prices_and_caps(table: Table, options: ImportOptions, levels: Vector | None
 
 def _add(
     batch: Batch, table: Table, calendar: layout.Calendar, options: ImportOptions,
-    groups: Iterable[tuple[str, Positions]], values: Vector, prices: Vector, caps: Vector,
+    groups: Iterable[tuple[str, Indices]], values: Vector, prices: Vector, caps: Vector,
 ) -> None:  # fmt: skip
-    def part(column: Vector, rows: Positions) -> Vector:
+    def part(column: Vector, rows: Indices) -> Vector:
         return unknown(len(rows)) if column.strides == (0,) else column[rows]
 
     for name, rows in groups:
@@ -187,7 +187,7 @@ def _add(
 
 
 def _delistings(
-    table: Table, calendar: layout.Calendar, options: ImportOptions, groups: list[tuple[str, Positions]]
+    table: Table, calendar: layout.Calendar, options: ImportOptions, groups: list[tuple[str, Indices]]
 ) -> pd.DataFrame:
     at = table.find("delisting_return")
     assert at is not None

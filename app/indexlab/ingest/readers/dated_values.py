@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.errors import InputError
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
@@ -17,7 +17,7 @@ from indexlab.market.tickers import canonical
 @dataclass(frozen=True)
 class TickerValues:
     ticker: str
-    rows: Positions  # its own, in order of date
+    rows: Indices  # its own, in order of date
     column: Vector  # the whole column that holds its values
 
 

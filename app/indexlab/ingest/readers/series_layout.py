@@ -8,7 +8,7 @@ from datetime import date
 
 import numpy as np
 
-from indexlab.arrays import Dates, Positions, Vector
+from indexlab.arrays import Dates, Indices, Vector
 from indexlab.errors import InputError, listing
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.tables.dates import is_date, read_dates, starts_with_date
@@ -170,7 +170,7 @@ def ticker_of_file(table: Table, options: ImportOptions) -> str:
     return words[0]
 
 
-def distinct_tickers(table: Table, column: int) -> tuple[list[str], Positions]:
+def distinct_tickers(table: Table, column: int) -> tuple[list[str], Indices]:
     texts, codes = table.distinct(column)
     table.take(column)
     for at, text in enumerate(texts):
@@ -188,7 +188,7 @@ def ticker_texts(table: Table, column: int) -> np.ndarray:
     return table.texts(column, lambda text: spellings[identity(text)])
 
 
-def rows_by_ticker(table: Table, column: int, dates: Dates) -> Iterator[tuple[str, Positions]]:
+def rows_by_ticker(table: Table, column: int, dates: Dates) -> Iterator[tuple[str, Indices]]:
     """Each ticker's rows in order of date, equal dates in the file's order."""
     texts, codes = distinct_tickers(table, column)
     spellings = {identity(text): canonical(text) for text in sorted(texts, reverse=True)}
@@ -203,8 +203,8 @@ def rows_by_ticker(table: Table, column: int, dates: Dates) -> Iterator[tuple[st
 
 
 def one_row_a_date(
-    table: Table, calendar: Calendar, options: ImportOptions, name: str, rows: Positions, values: Vector
-) -> Positions:
+    table: Table, calendar: Calendar, options: ImportOptions, name: str, rows: Indices, values: Vector
+) -> Indices:
     """Of rows in order of date, those with a value, less repeats. Repeats that disagree need a decision."""
     rows = rows[~np.isnan(values[rows])]
     dates = calendar.dates[rows]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.errors import InputError, listing
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
@@ -19,7 +19,7 @@ from indexlab.ingest.vocabulary import plain
 from indexlab.market.signals import BUILT_IN
 from indexlab.market.tickers import canonical
 
-_Values = tuple[str, str, Positions, Vector]  # signal, ticker, its rows in order of date, the column's values
+_Values = tuple[str, str, Indices, Vector]  # signal, ticker, its rows in order of date, the column's values
 
 
 def read_signals(table: Table, options: ImportOptions) -> Batch:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Positions, Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.errors import InputError
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.readers import series_layout as layout
@@ -21,7 +21,7 @@ from indexlab.ingest.vocabulary import plain, words
 from indexlab.market.spacing import periods_per_year
 from indexlab.market.tickers import canonical
 
-Groups = list[tuple[str, Positions]]  # each ticker's rows, in order of date
+Groups = list[tuple[str, Indices]]  # each ticker's rows, in order of date
 
 
 def read_volumes(table: Table, options: ImportOptions) -> pd.DataFrame:

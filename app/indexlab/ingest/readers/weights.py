@@ -12,6 +12,9 @@ from indexlab.ingest.tables.numbers import numbers_in, read_numbers
 from indexlab.ingest.tables.table import Table
 from indexlab.ingest.vocabulary import FIELD_ROLES, plain, words
 
+# A snapshot's sum tells its unit. Beyond percent it is in market values, which have no right sum.
+MOST_IN_DECIMALS = 1.5
+MOST_IN_PERCENT = 150
 _SPECK = -5e-4  # a line that is being settled may show a weight down to this
 _ROUNDING = 2e-4
 
@@ -88,7 +91,7 @@ def _summing_to_one(table: Table, options: ImportOptions, dates: Dates) -> int |
 def as_shares(table: Table, weights: Vector, dates: Dates, signed: bool, options: ImportOptions) -> Vector:
     """Each snapshot's sum tells its unit: near 1, near 100, or far more for market values."""
     totals = _totals(weights, dates)
-    divisor = np.where(totals > 150, totals, np.where(totals > 1.5, 100.0, 1.0))
+    divisor = np.where(totals > MOST_IN_PERCENT, totals, np.where(totals > MOST_IN_DECIMALS, 100.0, 1.0))
     if signed or options.unit in ("percent", "decimal"):
         divisor[:] = 100.0 if options.unit == "percent" and not signed else 1.0
     table.understood.append(f"weights that sum to {totals[0] / divisor[0]:.4f}")

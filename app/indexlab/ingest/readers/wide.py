@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from indexlab.arrays import Dates, Matrix, Positions, Vector
+from indexlab.arrays import Dates, Indices, Matrix, Vector
 from indexlab.errors import InputError, listing
 from indexlab.ingest.options import ImportOptions
 from indexlab.ingest.tables.numbers import numbers_in
@@ -82,7 +82,7 @@ def _are_bars(three: Matrix, least_rows: int) -> bool:
 
 
 def cut_padding(
-    table: Table, column: int, values: dict[int, Vector], dates: Dates, order: Positions
+    table: Table, column: int, values: dict[int, Vector], dates: Dates, order: Indices
 ) -> np.datetime64 | None:
     """Blank the repeats of a dead security's last price. Returns its last date, if the header says that it is dead."""
     note, prices = table.notes.get(table.header[column], table.header[column]), values[column]

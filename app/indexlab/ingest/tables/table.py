@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from indexlab.arrays import Positions
+from indexlab.arrays import Indices
 from indexlab.errors import InputError, listing, suggest
 from indexlab.ingest.vocabulary import plain, words
 
@@ -67,7 +67,7 @@ class Table:
         value = self.columns[column][int(row)].as_py()
         return "" if value is None else str(value).strip()[:60]
 
-    def distinct(self, column: int) -> tuple[list[str], Positions]:
+    def distinct(self, column: int) -> tuple[list[str], Indices]:
         """The column's different texts, trimmed, and for each row which of them it has."""
         values = self.columns[column]
         if pa.types.is_dictionary(values.type):

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.arrays import Indices, Mask, Matrix, Vector
 from indexlab.errors import listing, suggest
 from indexlab.market.needs import Needs
 from indexlab.optimization.constraints.linear import Moved
@@ -53,7 +53,7 @@ class Concentration(Parameters):
         return parts | ({"max_weight": _IssuerCap(self.max_weight)} if self.max_weight else {})
 
 
-def _issuer_of(window: Window) -> Positions:
+def _issuer_of(window: Window) -> Indices:
     """A number for each asset's issuer."""
     return window.estimate("issuers", lambda: np.unique(window.issuers.astype(str), return_inverse=True)[1])
 
@@ -158,7 +158,7 @@ class _LargeIssuers(ByNumber, Either):
         large = (self.sides > 0)[_issuer_of(window)].astype(float)
         return [Restriction(lower, upper, self.key), Moved(self, np.vstack([rows, large]), np.r_[limits, self.limit])]
 
-    def _open(self, weights: Vector, window: Window, lower: Vector, upper: Vector) -> tuple[Vector, Positions]:
+    def _open(self, weights: Vector, window: Window, lower: Vector, upper: Vector) -> tuple[Vector, Indices]:
         """The sides chosen or forced so far, and the other issuers, largest first."""
         sides = np.zeros(_issuer_of(window).max() + 1) if self.sides is None else self.sides.copy()
         sides[self._is_large(_totals(window, lower))] = 1

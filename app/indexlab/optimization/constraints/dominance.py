@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Indices, Matrix, Vector
 from indexlab.optimization.lazy import Condition, Expression, cp
 from indexlab.optimization.measurement import Measurement
 from indexlab.optimization.parts import RETURN_TOLERANCE, Constraint, rounded
@@ -118,7 +118,7 @@ class _Implied(SecondOrder):
 
 @dataclass(frozen=True, eq=False)
 class _InOrder(_ByRows):
-    order: Positions
+    order: Indices
 
     def rows(self, window: Window, cuts: list[Vector]) -> tuple[Matrix, Vector]:
         return window.returns[self.order], np.sort(self._index(window))

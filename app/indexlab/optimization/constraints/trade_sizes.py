@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.arrays import Indices, Mask, Matrix, Vector
 from indexlab.errors import listing
 from indexlab.market.needs import Needs
 from indexlab.optimization.constraints.weight_bounds import Restriction
@@ -72,7 +72,7 @@ class MinTrade(ByNumber, Either):
             return True
         return window.budget is not None and not lowest.sum() - DUST <= window.budget <= highest.sum() + DUST
 
-    def _with(self, assets: Positions, least: Vector, most: Vector) -> Either:
+    def _with(self, assets: Indices, least: Vector, most: Vector) -> Either:
         before = self.chosen or Restriction.to(np.ones(len(least), dtype=bool))
         lower, upper = before.lower.copy(), before.upper.copy()
         lower[assets], upper[assets] = least[assets], most[assets]

@@ -31,7 +31,6 @@ def interruptible() -> Iterator[None]:
 class Session:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.connection = connection
-        self._gathered: dict[str, list[pd.DataFrame]] | None = None
 
     def execute(self, sql: str, *parameters: object) -> None:
         self.rows(sql, *parameters)
@@ -76,33 +75,21 @@ class Session:
     @contextmanager
     def given(self, rows: pd.DataFrame | pa.Table) -> Iterator[None]:
         """Offer rows to the queries inside as the table `given`. Through Arrow, a frame's NaN becomes NULL."""
-        table = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1) if isinstance(rows, pd.DataFrame) else rows
+        if isinstance(rows, pd.DataFrame):
+            rows = pa.Table.from_pandas(rows, preserve_index=False, nthreads=1)
         with interruptible():
-            self.connection.register("given", table)
+            self.connection.register("given", rows)
             yield
             # After an error the transaction is dead, and a second error would hide the first.
             self.connection.unregister("given")
 
     def append(self, table: str, rows: pd.DataFrame | pa.Table, **constants: object) -> None:
         """Bulk-load rows by column name, each with the same `constants`."""
-        if len(rows) and self._gathered is not None:
-            self._gathered.setdefault(table, []).append(rows.assign(**constants))
-        elif len(rows):
-            extra = "".join(f", ? AS {name}" for name in constants)
-            with self.given(rows):
-                self.execute(f"INSERT INTO store.{table} BY NAME SELECT *{extra} FROM given", *constants.values())
-
-    @contextmanager
-    def gathering(self) -> Iterator[None]:
-        """The frames that are appended inside arrive at the end, as one load for each table."""
-        gathered: dict[str, list[pd.DataFrame]] = {}
-        self._gathered = gathered
-        try:
-            yield
-        finally:
-            self._gathered = None
-        for table, parts in gathered.items():
-            self.append(table, pd.concat(parts))
+        if not len(rows):
+            return
+        extra = "".join(f", ? AS {name}" for name in constants)
+        with self.given(rows):
+            self.execute(f"INSERT INTO store.{table} BY NAME SELECT *{extra} FROM given", *constants.values())
 
     def insert(self, table: str, /, **values: object) -> None:
         marks = ", ".join("?" * len(values))
@@ -115,13 +102,6 @@ class Session:
 
     def next_id(self, table: str, column: str) -> int:
         return self.value(f"SELECT coalesce(max({column}), 0) + 1 FROM store.{table}")
-
-    @contextmanager
-    def one_thread(self) -> Iterator[None]:
-        """For many small queries while workers have the cores: spreading one over threads costs a third more."""
-        self.execute("SET threads = 1")
-        yield
-        self.execute("RESET threads")
 
     @contextmanager
     def transaction(self, keep: bool = True) -> Iterator[None]:

@@ -14,17 +14,6 @@ from indexlab.market.needs import NOTHING, Needs
 from indexlab.market.panel import Panel
 from indexlab.market.tickers import identity, traded_as
 from indexlab.warehouse.imported import reading
-from indexlab.warehouse.imported.reading import (  # noqa: F401
-    factor_names,
-    former_tickers,
-    indices,
-    latest_prices,
-    priced_tickers,
-    read_benchmark,
-    read_factors,
-    read_prices,
-    require_index,
-)
 from indexlab.warehouse.imported.signals import read_signals, signal_names
 from indexlab.warehouse.imported.snapshot import Snapshot
 

@@ -15,7 +15,7 @@ from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import Panel
 from indexlab.simulation.record import REAL
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported.markets import read_factors
+from indexlab.warehouse.imported.reading import read_factors
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results.records import among, span_of
 from indexlab.warehouse.results.runs import Run

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from numba import njit
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Indices, Matrix, Vector
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -78,7 +78,7 @@ def subtract_rows(into: Vector, factors: Vector, rows: Matrix) -> None:
 
 
 @compiled
-def factorise(matrix: Matrix, order: Positions) -> None:
+def factorise(matrix: Matrix, order: Indices) -> None:
     """LU in place, with the rows exchanged as `order` records."""
     size = len(matrix)
     for column in range(size):
@@ -96,7 +96,7 @@ def factorise(matrix: Matrix, order: Positions) -> None:
 
 
 @compiled
-def substitute(matrix: Matrix, order: Positions, right: Vector) -> None:
+def substitute(matrix: Matrix, order: Indices, right: Vector) -> None:
     for row in range(len(right)):
         right[row], right[order[row]] = right[order[row]], right[row]
         for at in range(row):

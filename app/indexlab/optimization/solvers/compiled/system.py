@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Indices, Matrix, Vector
 from indexlab.optimization.solvers.compiled.loops import (
     add,
     clear,
@@ -50,10 +50,10 @@ class Model(NamedTuple):
     above: float  # the weight of u₊ or, for linex, the tilt
     below: float
     multiples: Vector  # by piece
-    lines: Positions  # by piece: which of a kinked score's two lines it bounds
+    lines: Indices  # by piece: which of a kinked score's two lines it bounds
     price: float  # of mean(q); zero where that is held at zero instead
     beta: float
-    bounded: Positions  # the bounds are signs·x[bounded] ≤ limits
+    bounded: Indices  # the bounds are signs·x[bounded] ≤ limits
     signs: Vector
     limits: Vector
     assets: int
@@ -86,7 +86,7 @@ class Local(NamedTuple):
     scalings: Vector
     dual_head: Vector
     matrix: Matrix
-    order: Positions  # of its rows, once factorised
+    order: Indices  # of its rows, once factorised
 
     @classmethod
     def blank(cls, dates: int, rows: int, unknowns: int) -> "Local":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from indexlab.arrays import Matrix, Positions, Vector
+from indexlab.arrays import Indices, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class HingeProgram:
     curvature: Vector
     dense: Matrix
     hard: int
-    columns: Positions
+    columns: Indices
     signs: Vector
     limits: Vector
     joint: Matrix

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.arrays import Indices, Mask, Matrix, Vector
 from indexlab.optimization.solvers.convex.hinge import Bowl, Hessian, HingeProgram
 from indexlab.optimization.window import Window
 from indexlab.units import PERCENT
@@ -71,7 +71,7 @@ class Program:
     """Collects the parts' structure over the `free` assets, then lays it out for the interior-point method."""
 
     def __init__(
-        self, window: Window, free: Positions, bounds: tuple[Vector, Vector], cuts: dict[int, list[Vector]]
+        self, window: Window, free: Indices, bounds: tuple[Vector, Vector], cuts: dict[int, list[Vector]]
     ) -> None:
         self.window, self.free, self._cuts = window, free, cuts
         self._fixed = np.where(bounds[0] == bounds[1], bounds[0], 0.0)
@@ -81,7 +81,7 @@ class Program:
         self._scalars: list[Hashable] = []
         self._squares: list[tuple[Rows, Vector | float]] = []
         self._hinges: dict[Hashable, tuple[Rows, float]] = {}  # rows, and the weight of their squares
-        self._kinks: dict[Hashable, tuple[Positions, Vector]] = {}  # (w − target)₊ for some assets
+        self._kinks: dict[Hashable, tuple[Indices, Vector]] = {}  # (w − target)₊ for some assets
         self._inequalities: list[Rows] = []
         self._couplings: list[Term] = []
         self._equalities: list[Term] = []

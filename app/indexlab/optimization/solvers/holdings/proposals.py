@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.arrays import Indices, Mask, Matrix, Vector
 from indexlab.optimization.constraints.max_turnover import MaxTurnover
 from indexlab.optimization.penalties import Trading
 from indexlab.optimization.problem import Problem
@@ -91,12 +91,12 @@ class Proposer:
         sides[self._free[fit.names]] = np.where(fit.weights < 0, -1.0, 1.0)
         return sides
 
-    def _dropping(self, names: Positions, weights: Vector, spared: Mask | bool = False) -> Iterator[int]:
+    def _dropping(self, names: Indices, weights: Vector, spared: Mask | bool = False) -> Iterator[int]:
         matrix = self._model.matrix[np.ix_(names, names)] + np.diag(_RIDGE * self._variances[names])
         droppable = ~(self._model.required | spared)[names]
         return (int(names[at]) for at, _, _ in eliminate(matrix, weights[names], droppable))
 
-    def drops(self, weights: Vector, count: int, spared: Mask) -> Positions:
+    def drops(self, weights: Vector, count: int, spared: Mask) -> Indices:
         """The next assets to drop from any portfolio, each the cheapest once the others have made up for the last."""
         weights = weights[self._free]
         return self._free[list(islice(self._dropping(np.flatnonzero(weights), weights, spared[self._free]), count))]
@@ -139,7 +139,7 @@ class Proposer:
             found[fit.names.tobytes()], steps = fit, steps - taken
         return sorted(found.values(), key=lambda each: each.value)
 
-    def _kicked(self, names: Positions, count: int, random: np.random.Generator) -> Positions:
+    def _kicked(self, names: Indices, count: int, random: np.random.Generator) -> Indices:
         loose = names[~self._model.required[names]]
         kept = np.setdiff1d(names, random.permutation(loose)[:count])
         others = np.setdiff1d(np.arange(len(self._free)), kept)

@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from indexlab.arrays import Mask, Matrix, Positions, Vector
+from indexlab.arrays import Indices, Mask, Matrix, Vector
 
 _CLAMPING_ROUNDS = 8
 _TRIED_SWAPS = 4  # a swap's promise ignores the others' bounds, so the best few are tried
@@ -37,7 +37,7 @@ def eliminate(matrix: Matrix, weights: Vector, droppable: Mask) -> Iterator[tupl
 
 class Fit(NamedTuple):
     value: float
-    names: Positions
+    names: Indices
     weights: Vector
     clamped: Mask  # at a bound
 
@@ -56,7 +56,7 @@ class Quadratic:
     def required(self) -> Mask:
         return (self.lower > 0) | (self.upper < 0)
 
-    def _allowed(self, weights: Vector, names: Positions) -> Vector:
+    def _allowed(self, weights: Vector, names: Indices) -> Vector:
         lower, upper = self.lower[names], self.upper[names]
         if not (lower < 0).any():
             return np.minimum(np.maximum(weights, np.maximum(lower, self.size)), upper)
@@ -65,7 +65,7 @@ class Quadratic:
             np.maximum(np.where(short, np.minimum(weights, -self.size), np.maximum(weights, self.size)), lower), upper
         )
 
-    def fit(self, names: Positions) -> Fit:
+    def fit(self, names: Indices) -> Fit:
         """The best weights on these names; nearly so, if several meet their bounds."""
         matrix, pull = self.matrix[names[:, None], names], self.pull[names]
         weights, clamped = cast(Vector, np.linalg.solve(matrix, pull)), np.zeros(len(names), dtype=bool)
@@ -108,7 +108,7 @@ class Quadratic:
         changes[:, fit.names] = np.inf
         return changes
 
-    def swaps(self, fit: Fit, count: int) -> Iterator[tuple[float, Positions]]:
+    def swaps(self, fit: Fit, count: int) -> Iterator[tuple[float, Indices]]:
         """The most promising sets one swap away, best first, each with its promised change."""
         changes = self._changes(fit)[:-1].ravel()
         best = np.argpartition(changes, count)[:count] if count < len(changes) else np.arange(len(changes))
