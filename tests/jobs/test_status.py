@@ -169,7 +169,6 @@ def test_a_run_of_newer_rules_is_not_called_behind_since_no_job_would_mend_it(do
     assert job(done) == "failed"
 
 
-@pytest.mark.xfail(strict=True, reason="the report repeats a failure of the night that has since passed")
 def test_a_run_of_newer_rules_is_up_to_date_after_the_upgrade_that_it_asks_for(done):
     bend(done, f"UPDATE store.runs SET rules_version = {RULES_VERSION + 1}")
     done.run()

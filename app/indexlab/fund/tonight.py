@@ -124,6 +124,8 @@ def _outcome(status: ModelStatus, done: list[Outcome]) -> Outcome:
     """`done` is what the night's jobs did to the model, oldest first."""
     if status.state in _OUTCOME_OF_STATE:
         return Outcome(status.model, _OUTCOME_OF_STATE[status.state], status.detail)
+    # A setback that the status no longer shows has passed.
+    done = [each for each in done if each.outcome not in ("failed", "waiting")]
     if not done:
         return Outcome(status.model, "unchanged", "")
     # An idle job after the night's must not hide a restatement.

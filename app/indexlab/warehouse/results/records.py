@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from indexlab.datasets.kinds.assets import sectors
+from indexlab.datasets.moment import PRESENT
 from indexlab.simulation.record import REAL
 from indexlab.warehouse.engine.session import Session
 
@@ -24,7 +26,7 @@ _SECTOR_WEIGHTS = f"""
         sum(weight) AS weight,
         sum(benchmark_weight) AS benchmark_weight
     FROM store.weights
-    LEFT JOIN (SELECT ticker, max(sector) AS sector FROM assets GROUP BY ticker) USING (ticker)
+    LEFT JOIN ({sectors(PRESENT)}) ON asset = ticker
     WHERE book = {REAL}
     GROUP BY ALL
 """
