@@ -1,6 +1,8 @@
 """The base of every validated block of keys: in a spec, in the settings, or among an import's options."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from typing import Annotated, Any, get_args
 
@@ -13,6 +15,15 @@ from indexlab.errors import InputError, suggest
 def key_error(key: object, cause: str, remedy: str = "") -> PydanticCustomError:
     """A validation error that belongs to one key of the block being read or, with None, to the value at hand."""
     return PydanticCustomError("key", "{cause}", {"key": key and str(key), "cause": cause, "remedy": remedy})
+
+
+@contextmanager
+def as_key_error() -> Iterator[None]:
+    """Inside a validator, for a check that also serves callers outside a block of keys."""
+    try:
+        yield
+    except InputError as error:
+        raise key_error(None, error.cause, error.remedy) from None
 
 
 def _iso_date(given: Any) -> Any:

@@ -45,10 +45,10 @@ def add_models(warehouse: Warehouse, settings: Settings, sources: Iterable[SpecS
             loaded = check_specs(session, placed)
             last_dates = {index: market.dates[-1].item() for index, market in loaded.items()}
             done = registry.register(session, [spec for _, spec in placed], last_dates)
-            changes_active_versions = done["action"].isin(["reactivated", "new version"]).any()
-            if changes_active_versions:
+            changes_stored_models = done["action"].isin(["reactivated", "new version", "relabelled"]).any()
+            if changes_stored_models:
                 refresh_standings(session)
-        if changes_active_versions:
+        if changes_stored_models:
             sync_or_warn(warehouse, settings.mlflow)  # so that the alias `current` never marks an inactive version
     return done
 

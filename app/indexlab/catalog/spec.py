@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, SerializeAsAny, field_validator, model_validator
 
+from indexlab.catalog import labels
 from indexlab.catalog.blocks import Costs, MonthEnds, Preselect, Triggers, Tune
 from indexlab.errors import suggest
 from indexlab.market.market import RISK_FREE
@@ -20,7 +21,7 @@ from indexlab.optimization.penalties import HoldingPeriod, Penalties
 from indexlab.optimization.risk import risk_model_class
 from indexlab.optimization.risk.model import RiskModel
 from indexlab.optimization.risk.sample import Sample
-from indexlab.parameters import Day, Parameters, key_error
+from indexlab.parameters import Day, Parameters, as_key_error, key_error
 
 NAMED_SCHEDULES = {"monthly": tuple(range(1, 13)), "quarterly": (3, 6, 9, 12), "annual": (12,), "never": ()}
 SCENARIOS_PER_YEAR = {"weekly": 52, "monthly": 12}
@@ -33,6 +34,13 @@ class Spec(Parameters):
     preset: str | None = Field(
         None, description="The preset that the other keys are merged over. `null` removes a value that it sets."
     )
+    experiment: str | None = Field(
+        None, exclude=True, description="The models of one index and experiment are ranked and tested together."
+    )
+    tags: dict[str, str | None] | None = Field(
+        None, exclude=True, description="Texts by key, such as `{owner: ana}`. They are added to the model's own."
+    )
+    description: str | None = Field(None, exclude=True, description="What the model is for.")
     index: str = Field(min_length=1, description="What to track. Its dates are the calendar.")
     universe: str | tuple[str, ...] | None = Field(
         None,
@@ -106,6 +114,29 @@ class Spec(Parameters):
         if not name.isprintable() or name != name.strip():
             raise key_error(None, "must be one line of text, with no space at either end.", "Rename the model.")
         return name
+
+    @field_validator("experiment")
+    @classmethod
+    def _experiment(cls, name: str | None) -> str | None:
+        if name is not None:
+            with as_key_error():
+                labels.check_experiment(name)
+        return name
+
+    @field_validator("tags", mode="plain", json_schema_input_type=dict[str, str | float | bool | None] | None)
+    @classmethod
+    def _tags(cls, given: Any) -> dict[str, str | None] | None:
+        if given is None:
+            return None
+        with as_key_error():
+            return labels.read_tags(given)
+
+    @field_validator("description")
+    @classmethod
+    def _description(cls, text: str | None) -> str | None:
+        with as_key_error():
+            labels.check_text(text or "")
+        return text or None
 
     @field_validator("relax")
     @classmethod
@@ -206,6 +237,11 @@ class Spec(Parameters):
     def plain(self) -> dict[str, Any]:
         """Every key with its value, as JSON or YAML would hold them."""
         return self.model_dump(mode="json", warnings=False)
+
+    @property
+    def given_labels(self) -> dict[str, Any]:
+        """The labels that it gives or clears. `plain` and `identity` leave them all out."""
+        return {key: getattr(self, key) for key in labels.LABEL_KEYS if key in self.model_fields_set}
 
     def identity(self) -> str:
         """Equal for equal models, in any release: a key at its default is left out, so a new key changes nothing."""

@@ -34,11 +34,14 @@ class JobVerbs(Folder):
             return registry.overview(session)
 
     def spec(self, model: str, version: int | None = None) -> dict[str, Any]:
-        """A registered spec, fully resolved."""
-        from indexlab.warehouse.results import registry
+        """A registered spec, fully resolved, with the model's labels."""
+        from indexlab.warehouse.results import labels, references, registry
 
         with self._reader.read() as session:
-            return registry.stored_spec(session, model, version).keys
+            found = references.find_version(session, model)
+            if version is not None:
+                found = registry.version_of(session, found.model, version)
+            return found.spec.keys | labels.read_labels(session)[found.model].as_keys()
 
     def retire_models(self, models: Names) -> list[str]:
         """Stop running these models. Their results stay, and adding a spec again brings it back."""

@@ -1,5 +1,6 @@
 """The versioned registry. A stored spec never changes; a changed one is the next version."""
 
+import getpass
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -7,10 +8,12 @@ from fnmatch import fnmatchcase
 
 import pandas as pd
 
+from indexlab.catalog.labels import Labels
 from indexlab.catalog.spec import Spec
 from indexlab.catalog.stored import StoredSpec
 from indexlab.errors import InputError, suggest
 from indexlab.warehouse.engine.session import Session, now
+from indexlab.warehouse.results import labels
 
 
 @dataclass(frozen=True)
@@ -57,35 +60,58 @@ def matching(names: Iterable[str], patterns: Iterable[str], what: str = "model")
 def register(session: Session, specs: list[Spec], last_dates: Mapping[str, date]) -> pd.DataFrame:
     """Add the specs that are new or changed, and give each one's model, version and action.
 
-    `last_dates` are the indices'. A version is live only on dates that neither the data nor the clock had reached.
-    The caller holds a transaction.
+    `last_dates` are the indices'. The caller holds a transaction.
     """
     known = latest(session)
-    added_at = now()
+    known_labels = labels.read_labels(session)
     actions = []
-    new_versions = []
     for spec in specs:
+        old_labels = known_labels.get(spec.name)
+        new_labels = (old_labels or Labels()).changed(spec.given_labels)
+        if new_labels != old_labels:
+            labels.store_labels(session, spec.name, new_labels)
+
         previous = known.get(spec.name)
-        if previous and _is_same(previous.spec, spec):
+        if previous is None or not _is_same(previous.spec, spec):
+            version = add_version(session, spec.name, StoredSpec.of(spec), last_dates[spec.index])
+            action = "new version" if previous else "added"
+        elif not previous.active:
             session.update("models", {"model": spec.name, "version": previous.version}, active=True)
             version = previous.version
-            action = "unchanged" if previous.active else "reactivated"
+            action = "reactivated"
         else:
-            if previous:
-                retire(session, spec.name)
-            version = previous.version + 1 if previous else 1
-            action = "new version" if previous else "added"
-            new_versions.append(
-                {
-                    "model": spec.name,
-                    "version": version,
-                    "spec": StoredSpec.of(spec).text,
-                    "live_after": max(added_at.date(), last_dates[spec.index]),
-                }
-            )
+            version = previous.version
+            action = "unchanged" if new_labels == old_labels else "relabelled"
         actions.append({"model": spec.name, "version": version, "action": action})
-    session.append("models", pd.DataFrame(new_versions), added_at=added_at, active=True)
     return pd.DataFrame(actions, columns=["model", "version", "action"])
+
+
+def add_version(session: Session, model: str, spec: StoredSpec, last_index_date: date) -> int:
+    """Make this the model's next and only active version, and give its number.
+
+    A version is live only on dates that neither the data nor the clock had reached.
+    """
+    retire(session, model)
+    version = 1 + session.value("SELECT coalesce(max(version), 0) FROM store.models WHERE model = ?", model)
+    added_at = now()
+    session.insert(
+        "models",
+        model=model,
+        version=version,
+        spec=spec.text,
+        added_at=added_at,
+        added_by=_user_name(),
+        active=True,
+        live_after=max(added_at.date(), last_index_date),
+    )
+    return version
+
+
+def _user_name() -> str | None:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # as in a container whose user has no name
+        return None
 
 
 def _is_same(stored: StoredSpec, spec: Spec) -> bool:
@@ -119,13 +145,12 @@ def overview(session: Session) -> pd.DataFrame:
     )
 
 
-def stored_spec(session: Session, model: str, version: int | None) -> StoredSpec:
-    """That version's spec, or with None the latest's."""
-    texts = dict(session.rows("SELECT version, spec FROM store.models WHERE model = ?", model))
-    if not texts:
+def version_of(session: Session, model: str, version: int) -> Registered:
+    rows = session.rows("SELECT version, spec, active FROM store.models WHERE model = ?", model)
+    versions = {number: Registered(model, number, StoredSpec(text), active) for number, text, active in rows}
+    if not versions:
         raise InputError(f"No model is named '{model}'.", suggest(model, latest(session)))
-    if version is None:
-        version = max(texts)
-    if version not in texts:
-        raise InputError(f"'{model}' has no version {version}.", f"Choose one from 1 to {max(texts)}.")
-    return StoredSpec(texts[version])
+    if version not in versions:
+        choices = f"Choose one from {min(versions)} to {max(versions)}."
+        raise InputError(f"'{model}' has no version {version}.", choices)
+    return versions[version]

@@ -19,6 +19,7 @@ class Run:
     version: int
     spec: StoredSpec
     index_name: str
+    experiment: str | None  # the one that its model is in today
     first_rebalance: date
     last_date: date
     periods_per_year: int
@@ -55,7 +56,7 @@ def current_runs(session: Session) -> dict[str, Run]:
     rows = session.records(
         f"""
         SELECT {columns}
-        FROM store.runs JOIN store.models USING (model, version)
+        FROM store.runs JOIN store.models USING (model, version) JOIN store.labels USING (model)
         WHERE status = 'current'
         ORDER BY model
         """

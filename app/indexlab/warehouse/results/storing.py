@@ -69,6 +69,7 @@ def begin_run(session: Session, *, model: str, version: int, index: str, job_id:
     # The id depends only on the model's own history, and not on the order of work.
     earlier_runs = session.value("SELECT count(*) FROM store.runs WHERE model = ?", model)
     run_id = sha256(f"{model}\0{version}\0{earlier_runs}".encode()).hexdigest()[:16]
+    replaces = session.value("SELECT run_id FROM store.runs WHERE model = ? AND status = 'current'", model)
     session.update(
         "runs",
         {"model": model, "status": "current"},
@@ -84,6 +85,7 @@ def begin_run(session: Session, *, model: str, version: int, index: str, job_id:
         index_name=index,
         status="current",
         created_job=job_id,
+        replaces=replaces,
     )
     return run_id
 

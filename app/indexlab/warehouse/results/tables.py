@@ -46,7 +46,14 @@ table(
     active=Boolean,
     live_after=Date,
     mlflow_alias=Boolean,
+    added_by=String,
+    code_digest=String,
 )
+# Each model has a row. Its tags are a JSON object.
+table("labels", ("model",), model=String, experiment=String, tags=String, description=String)
+table("aliases", ("model", "alias"), model=String, alias=String, version=Integer)
+# Every experiment that a model has been in. NULL is that of the models with none.
+table("memberships", model=String, experiment=String)
 
 # A run's status follows from data_revision, horizon, rules_version, due_date and due_date_is_final: see status.py.
 table(
@@ -78,6 +85,7 @@ table(
     stopped=String,
     due_date=Date,
     due_date_is_final=Boolean,
+    replaces=String,  # the run that it superseded
 )
 
 table(

@@ -5,6 +5,7 @@ _TICKER = {"ticker": "The asset, under its latest ticker."}
 _INDEX = {"index_name": "The index."}
 _SPAN = {"first_date": "The first date covered.", "last_date": "The last date covered."}
 _COMPARISON = {"comparison_id": "One call of compare.", "created_at": "When it ran, in UTC.", **_SPAN}
+_EXPERIMENT = {"experiment": "The model's experiment; NULL for none."}
 _VERSION = {"version": "The spec's version, from 1."}
 _SPEC = {"spec": "The fully resolved spec, as JSON."}
 _STATUS = {
@@ -120,6 +121,7 @@ STANDINGS = {
     "infeasible_share": "Of rebalances.",
     "ruined": "Whether it lost everything. Its figures then end there, and it bounds no other's dates.",
     "bounded_by": "The models whose late start or early end shortens the shared dates.",
+    **_EXPERIMENT,
 }
 WARNINGS = {"kind": "The finding's kind.", "message": "What was found, and what to do."}
 FINDINGS = {"kind": WARNINGS["kind"], **_INDEX, **_TICKER, **_SPAN, "message": WARNINGS["message"]}
@@ -137,6 +139,8 @@ RUNS = {
     "created_job": "The job that began it.",
     "updated_job": "The job that last changed it.",
     "rules_version": "Of the simulation's rules that made it, or last confirmed it.",
+    "replaces": "The run that it superseded.",
+    "last_import": "The last import before a job last found it up to date.",
 }
 STATUSES = {
     **_MODEL,
@@ -173,6 +177,12 @@ MODELS = {
     "added_at": "In UTC.",
     "active": "Whether run extends this version.",
     "live_after": "Its period `live` has the dates after this one.",
+    **_EXPERIMENT,
+    "tags": "The model's tags, as JSON.",
+    "description": "What the model is for.",
+    "aliases": "The list of this version's aliases.",
+    "added_by": "The user who added it; NULL if that is not known.",
+    "code_digest": "A hash of its plug-in's code; NULL for a model with none.",
 }
 COMPARISONS = {
     **_COMPARISON,

@@ -67,9 +67,20 @@ _IN_SAMPLE = """
     UNPIVOT (value FOR metric IN (COLUMNS(* EXCLUDE (run_id, date))))
 """
 _LEADERBOARD = """
-    SELECT s.*, model, index_name
-    FROM store.standings s JOIN store.runs USING (run_id)
-    ORDER BY index_name, ruined, tracking_error, model
+    SELECT s.*, model, index_name, experiment
+    FROM store.standings s JOIN store.runs USING (run_id) JOIN store.labels USING (model)
+    ORDER BY index_name, experiment NULLS FIRST, ruined, tracking_error, model
+"""
+_RUNS = """
+    SELECT *, (SELECT max(import_id) FROM store.imports WHERE revision <= data_revision) AS last_import
+    FROM store.runs JOIN store.models USING (model, version)
+"""
+_MODELS = """
+    SELECT * REPLACE (coalesce(aliases, []) AS aliases)
+    FROM store.models
+    JOIN store.labels USING (model)
+    LEFT JOIN (SELECT model, version, list(alias ORDER BY alias) AS aliases FROM store.aliases GROUP BY ALL)
+        USING (model, version)
 """
 _STUDIES = """
     FROM store.study_draws
@@ -158,7 +169,7 @@ _OTHERS = (
         name="run_history",
         comment="Every run, current or superseded.",
         columns=columns.RUN | columns.RUNS,
-        source="FROM store.runs JOIN store.models USING (model, version)",
+        source=_RUNS,
     ),
     View(
         name="model_status",
@@ -182,7 +193,7 @@ _OTHERS = (
         name="model_registry",
         comment="Every version of every model.",
         columns=columns.MODELS,
-        source="FROM store.models",
+        source=_MODELS,
     ),
     View(
         name="comparisons",

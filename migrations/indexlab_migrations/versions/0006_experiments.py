@@ -1,0 +1,39 @@
+"""Models' labels and aliases, and the run that each run superseded."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0006"
+down_revision = "0005"
+
+
+def upgrade() -> None:
+    op.add_column("models", sa.Column("added_by", sa.String), schema="store")
+    op.add_column("models", sa.Column("code_digest", sa.String), schema="store")
+    op.add_column("runs", sa.Column("replaces", sa.String), schema="store")
+    op.create_table(
+        "labels",
+        sa.Column("model", sa.String, primary_key=True),
+        sa.Column("experiment", sa.String),
+        sa.Column("tags", sa.String),
+        sa.Column("description", sa.String),
+        schema="store",
+    )
+    op.create_table(
+        "aliases",
+        sa.Column("model", sa.String, primary_key=True),
+        sa.Column("alias", sa.String, primary_key=True),
+        sa.Column("version", sa.Integer),
+        schema="store",
+    )
+    op.create_table("memberships", sa.Column("model", sa.String), sa.Column("experiment", sa.String), schema="store")
+
+    op.execute("INSERT INTO store.labels (model, tags) SELECT DISTINCT model, '{}' FROM store.models")
+    op.execute("INSERT INTO store.memberships (model) SELECT model FROM store.labels")
+    op.execute(
+        """UPDATE store.runs SET replaces = earlier.run_id_before
+        FROM (
+            SELECT run_id, lag(run_id) OVER (PARTITION BY model ORDER BY created_job) AS run_id_before FROM store.runs
+        ) earlier
+        WHERE runs.run_id = earlier.run_id"""
+    )

@@ -1,0 +1,8 @@
+"""What each night was computed from."""
+
+revision = "0007"
+down_revision = "0006"
+
+
+def upgrade() -> None:
+    pass
