@@ -12,9 +12,10 @@ def quick_stores(monkeypatch, mlflow_store):
 
 
 @pytest.fixture
-def server(mirrored, monkeypatch):
-    """The workspace's store, named as a server is."""
-    address = f"sqlite:///{mirrored.path}/mlflow/mlflow.db"
-    monkeypatch.chdir(mirrored.path)  # such a server keeps its artifacts in the current folder
+def server(tmp_path, mlflow_store, monkeypatch):
+    """The address of an empty store that every workspace of the test shares, as they would a server."""
+    folder = shutil.copytree(mlflow_store, tmp_path / "server")
+    address = f"sqlite:///{folder}/mlflow.db"
+    monkeypatch.chdir(folder)  # such a server keeps its artifacts in the current folder
     monkeypatch.setenv("MLFLOW_TRACKING_URI", address)
     return address

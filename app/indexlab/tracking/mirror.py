@@ -37,9 +37,7 @@ def sync(warehouse: Warehouse, settings: MlflowSettings, rebuild: bool = False, 
 
     with warehouse.write() as session, _blamed_on(store):
         writer = _begin(session, store, rebuild=rebuild, verify=verify)
-        written = writer.write_runs()
-        written += writer.write_studies()
-        writer.register_models()
+        written = writer.catch_up()
         mirror_state.end_sync(session)
     return written
 

@@ -2,15 +2,16 @@
 
 import logging
 import os
-import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
+from urllib.parse import unquote
 from uuid import uuid4
 
 from indexlab.addresses import public_part, with_quoted_password
 from indexlab.settings import MlflowSettings
+from indexlab.warehouse.database import Warehouse
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -30,6 +31,9 @@ ENVIRONMENT = {
     # A pooled connection would keep writing to a SQLite file that a rebuild has replaced, and saves little.
     "MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool",
 }
+_FOLDER = "mlflow"
+_DATABASE = "mlflow.db"
+_SET_ASIDE = "mlflow.previous"
 _URI_ESCAPES = str.maketrans({"?": "%3F", "#": "%23", "%": "%25"})
 
 
@@ -41,15 +45,15 @@ class Store:
 
     @classmethod
     def of(cls, home: Path, settings: MlflowSettings) -> Self:
-        return cls(
-            folder=home.resolve() / "mlflow",
-            server=os.environ.get("MLFLOW_TRACKING_URI") or settings.tracking_uri,
-            has_tables=settings.tables,
-        )
+        folder = home.resolve() / _FOLDER
+        server = _server_in_environment() or settings.tracking_uri
+        if server and _sqlite_file(server) == (folder / _DATABASE).resolve():
+            server = None
+        return cls(folder=folder, server=server, has_tables=settings.tables)
 
     @property
     def database(self) -> Path:
-        return self.folder / "mlflow.db"
+        return self.folder / _DATABASE
 
     @property
     def artifacts(self) -> Path:
@@ -97,13 +101,16 @@ class Store:
         created.engine.dispose()
         partial.replace(self.database)
 
-    def set_aside(self) -> None:
-        """Keep the one store before a rebuild, since people may have left notes in it."""
+    def set_aside(self) -> Path | None:
+        """Move the workspace's own store to a name that no earlier one has, since people may have left work in it."""
         if not self.folder.exists():
-            return
-        previous = self.folder.with_name("mlflow.previous")
-        shutil.rmtree(previous, ignore_errors=True)
-        self.folder.rename(previous)
+            return None
+        previous = self.folder.with_name(_SET_ASIDE)
+        number = 1
+        while os.path.lexists(previous):
+            number += 1
+            previous = self.folder.with_name(f"{_SET_ASIDE}.{number}")
+        return self.folder.rename(previous)
 
 
 def or_none(get: Callable[[str], Found], name: str) -> Found | None:
@@ -120,3 +127,31 @@ def or_none(get: Callable[[str], Found], name: str) -> Found | None:
 
 def _sqlite_uri(path: Path) -> str:
     return "sqlite:///" + path.as_posix().translate(_URI_ESCAPES)
+
+
+def _sqlite_file(uri: str) -> Path | None:
+    """The file that a SQLite address names. None for any other address."""
+    scheme, _, rest = uri.partition(":///")
+    if scheme.partition("+")[0] != "sqlite":
+        return None
+    return Path(unquote(rest.partition("?")[0])).resolve()
+
+
+def _server_in_environment() -> str | None:
+    """MLFLOW_TRACKING_URI, unless it names some workspace's own store.
+
+    `mlflow.set_tracking_uri` sets it for the whole process, and whoever calls that to load a model names no server.
+    """
+    uri = os.environ.get("MLFLOW_TRACKING_URI")
+    if not uri:
+        return None
+    file = _sqlite_file(uri)
+    if file is not None and _is_a_workspaces_store(file):
+        return None
+    return uri
+
+
+def _is_a_workspaces_store(file: Path) -> bool:
+    folder = file.parent
+    has_its_name = folder.name == _FOLDER or folder.name.startswith(_SET_ASIDE)
+    return file.name == _DATABASE and has_its_name and Warehouse(folder.parent).exists

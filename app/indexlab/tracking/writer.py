@@ -34,6 +34,20 @@ class Writer:
         self._experiments = Experiments(session, store, client, self._runs)
         self._registry = ModelRegistry(client, workspace_id)
 
+    def catch_up(self) -> int:
+        """Every step of a sync, once it is settled whose runs these are. Returns the number of runs written.
+
+        Whatever changes the store belongs here, where it cannot reach the runs of this workspace's original.
+        """
+        self.read_notes()
+        written = self.write_runs()
+        written += self.write_studies()
+        self.register_models()
+        return written
+
+    def read_notes(self) -> None:
+        """Keep what people have written in MLflow. This also precedes a rebuild, so it must write no artifact."""
+
     def bin_all_runs(self) -> None:
         """Move this workspace's runs on a server to its bin."""
         self._runs.move_to_bin(self._runs.live_ids(self._experiments.all_ids()))
