@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 from indexlab.addresses import scrubbed
 from indexlab.errors import IndexlabError
 from indexlab.settings import MlflowSettings
+from indexlab.tracking import notes
 from indexlab.tracking.store import Store
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import mirror_state
+from indexlab.warehouse.results import mirror_state, note_state
 from indexlab.warehouse.results.mirror_state import MirrorState
 
 if TYPE_CHECKING:
@@ -57,7 +58,9 @@ def sync_or_warn(warehouse: Warehouse, settings: MlflowSettings) -> str | None:
 def _is_up_to_date(warehouse: Warehouse, store: Store) -> bool:
     with warehouse.read() as session:
         state = mirror_state.read_state(session)
-        return not _is_another_store(state, store) and mirror_state.backlog(session) == 0
+        if _is_another_store(state, store) or note_state.is_stale(session):
+            return False
+        return mirror_state.backlog(session) == 0
 
 
 def _is_another_store(state: MirrorState, store: Store) -> bool:
@@ -74,6 +77,11 @@ def _begin(session: Session, store: Store, rebuild: bool, verify: bool) -> "Writ
 
     state = mirror_state.read_state(session)
     is_another_store = _is_another_store(state, store)
+    if not store.is_missing:
+        if rebuild:
+            notes.rescue(session, store, state.workspace_id)
+        else:
+            notes.read_back(session, store.client(), state.workspace_id, everything=verify)
     # Forget before anything is removed from the store: if the rest is cut short, the next sync goes on with it.
     with session.transaction():
         if rebuild or is_another_store:

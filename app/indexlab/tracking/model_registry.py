@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from indexlab.tracking import model_files, tags, texts
 from indexlab.tracking.store import or_none
+from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import mirror_state
 from indexlab.warehouse.results.mirror_state import MirroredVersion
 
 if TYPE_CHECKING:
@@ -35,6 +37,18 @@ class ModelRegistry:
     def __init__(self, client: "MlflowClient", workspace_id: str) -> None:
         self._client = client
         self._workspace_id = workspace_id
+
+    def catch_up(self, session: Session) -> None:
+        """Update each model that the registry is behind on."""
+        for model, versions in mirror_state.stale_models(session).items():
+            self.update(model, versions)
+            mirror_state.mark_registered(session, model, versions)
+
+    def remove(self, model: str) -> None:
+        """Take a deleted model out of the registry. Versions that people added themselves stay."""
+        name, registered = self._find(model)
+        if registered is not None:
+            self._client.delete_registered_model(name)
 
     def update(self, model: str, versions: list[MirroredVersion]) -> None:
         """Make the registry hold these versions, which are all that the model has, with the active one as current."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Self
 
-from indexlab.tracking import tags
+from indexlab.tracking import descriptions, tags
 from indexlab.tracking.entries import Entry, MarketInput
 from indexlab.tracking.store import or_none
 
@@ -84,7 +84,8 @@ class RemoteRuns:
             tags.KEY: self._key_of(entry),
             tags.WORKSPACE: self._workspace_id,
         }
-        run = self._client.create_run(experiment_id, tags=_shortened(identity | entry.tags))
+        run_tags = descriptions.sparing_peoples(_shortened(identity | entry.tags), present={})
+        run = self._client.create_run(experiment_id, tags=run_tags)
         return RemoteRun.of(run)
 
     def log(self, run: RemoteRun, entry: Entry) -> None:
@@ -155,7 +156,5 @@ def _shortened(run_tags: dict[str, str]) -> dict[str, str]:
 
 
 def _tags_to_set(run: RemoteRun, entry: Entry) -> dict[str, str]:
-    wanted = _shortened(entry.tags)
-    if tags.DESCRIPTION in run.tags:  # people may have edited it
-        wanted.pop(tags.DESCRIPTION, None)
+    wanted = descriptions.sparing_peoples(_shortened(entry.tags), run.tags)
     return {name: value for name, value in wanted.items() if value != run.tags.get(name)}

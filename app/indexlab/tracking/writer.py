@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from indexlab.tracking import entries
+from indexlab.tracking import entries, notes
 from indexlab.tracking.entries import Entry, RunEntries
 from indexlab.tracking.experiments import Experiments
 from indexlab.tracking.model_registry import ModelRegistry
@@ -27,6 +27,8 @@ class Writer:
 
     def __init__(self, session: Session, store: Store, workspace_id: str, may_have_unnoted_runs: bool) -> None:
         client = store.client()
+        self._client = client
+        self._workspace_id = workspace_id
         self._session = session
         self._store = store
         self._may_have_unnoted_runs = may_have_unnoted_runs
@@ -76,10 +78,9 @@ class Writer:
         return len(studies)
 
     def register_models(self) -> None:
-        """Call this after `write_runs`, since a version in the registry is linked to its run."""
-        for model, versions in mirror_state.stale_models(self._session).items():
-            self._registry.update(model, versions)
-            mirror_state.mark_registered(self._session, model, versions)
+        """Call this after `write_runs`, since a version in the registry is linked to its run. Notes come last."""
+        self._registry.catch_up(self._session)
+        notes.write_out(self._session, self._client, self._workspace_id)
 
     def _look_up(self, runs: Sequence[StaleRun | MirroredRun]) -> dict[str, RemoteRun]:
         """By the warehouse's id, those of the runs that MLflow has. The warehouse forgets those that it has lost."""

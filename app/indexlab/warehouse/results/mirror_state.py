@@ -10,6 +10,7 @@ import pandas as pd
 
 from indexlab.catalog.stored import StoredSpec
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import note_state
 
 Row = TypeVar("Row")
 
@@ -222,6 +223,7 @@ def forget_run(session: Session, run_id: str) -> None:
 def forget_everything(session: Session) -> None:
     """Treat the whole warehouse as never mirrored. The caller holds a transaction."""
     _forget_runs(session, {})
+    note_state.forget_sent(session)
     session.update("models", {}, mlflow_alias=None)
     session.update("studies", {}, mlflow_run_id=None, mlflow_draws=None)
 

@@ -48,12 +48,26 @@ table(
     mlflow_alias=Boolean,
     added_by=String,
     code_digest=String,
+    mlflow_link=String,  # the run in MLflow that its version in the registry leads to
 )
 # Each model has a row. Its tags are a JSON object.
 table("labels", ("model",), model=String, experiment=String, tags=String, description=String)
 table("aliases", ("model", "alias"), model=String, alias=String, version=Integer)
 # Every experiment that a model has been in. NULL is that of the models with none.
 table("memberships", model=String, experiment=String)
+
+# What people wrote in MLflow, but for labels and aliases: see notes.py. For the other two, see note_state.py.
+table("notes", ("model", "kind", "name"), model=String, kind=String, name=String, tags=String, description=String)
+table(
+    "note_baselines",
+    ("page_id", "stamp", "is_written"),
+    page_id=String,
+    stamp=String,
+    is_written=Boolean,
+    shows_labels=Boolean,
+    notes=String,
+)
+table("sent_notes", ("address",), address=String, notes=String)
 
 # A run's status follows from data_revision, horizon, rules_version, due_date and due_date_is_final: see status.py.
 table(
