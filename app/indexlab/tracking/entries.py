@@ -1,22 +1,26 @@
 """What MLflow gets of a run, a night or a study. This module reads the warehouse, and calls no MLflow."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from hashlib import sha256
 
 import pandas as pd
 
 from indexlab.analysis.run_summary import summarise_run
+from indexlab.analytics.metrics import HEADLINE
 from indexlab.catalog.yaml_text import yaml_of
 from indexlab.reports.files import csv_text
 from indexlab.reports.tear_sheet import tear_sheet
-from indexlab.tracking import points, tags, texts
+from indexlab.tracking import lineage, points, tags, texts
 from indexlab.tracking.points import NewMonths, Point
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import findings, studies, track_records
 from indexlab.warehouse.results.mirror_state import StaleNight, StaleRun, StaleStudy
 from indexlab.warehouse.results.records import Records
+from indexlab.warehouse.results.showing import RETIRED
+
+_SHARED_DATES = (tags.SHARED_FIRST_DATE, tags.SHARED_LAST_DATE)
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Entry:
     files: dict[str, bytes]
     parameters: dict[str, str] = field(default_factory=dict)
     market: MarketInput | None = None
+    absent_tags: tuple[str, ...] = ()  # which the run may have had
 
 
 class RunEntries:
@@ -51,37 +56,31 @@ class RunEntries:
         self._records = Records(session, [run.run_id for run in runs])
         self._warnings = findings.warnings_of(session, [run.model for run in runs])
 
-    def of_run(self, run: StaleRun, logged_keys: Iterable[str]) -> Entry:
-        """What is new since the run's `mlflow_date`. `logged_keys` name the metrics that MLflow has of it."""
+    def of_run(self, run: StaleRun, logged: Mapping[str, float]) -> Entry:
+        """What is new since the run's `mlflow_date`. `logged` are the latest metrics that MLflow has of it."""
+        entry = _of_standing(run, logged)
+        if run.has_new_results:
+            entry = self._with_results(entry, run, logged)
+        if run.mlflow_date is None:
+            entry = _with_constants(entry, run)
+        return entry
+
+    def _with_results(self, entry: Entry, run: StaleRun, logged: Mapping[str, float]) -> Entry:
         by_period = self._records.metrics(run.run_id, run.last_date)
-        metrics = points.keyed_metrics(by_period)
-        metrics |= points.lapsed_metrics(logged_keys, metrics)
-        latest = points.metric_points(metrics, run.last_date, run.updated_job)
+        recent = points.keyed_metrics(by_period)
+        yearly = points.keyed_metrics(self._records.years_metrics(run.run_id, HEADLINE))
+        lapsed = points.lapsed_metrics(logged, recent | yearly)
+        metrics = recent | points.changed_metrics(yearly | lapsed, logged)
+        entry = replace(entry, points=entry.points + points.metric_points(metrics, run.last_date, run.updated_job))
+        if run.pruned_at:  # its last metrics are all that is left
+            return entry
 
         files = {"tear_sheet.html": self._tear_sheet(run, by_period["all"])}
         if self._with_tables:
             files |= self._changed_tables(run)
-
-        parameters = {}
-        market = None
-        if run.mlflow_date is None:  # these never change, so they are sent once
-            files["spec.yaml"] = yaml_of(run.spec.keys).encode()
-            parameters = texts.parameters(run.spec)
-            market = MarketInput(
-                index=run.index_name,
-                fingerprint=run.data_fingerprint,
-                first_date=run.digests_from,
-                last_date=run.last_date,
-            )
-        return Entry(
-            key=run.run_id,
-            name=run.model,
-            tags=_run_tags(run),
-            points=latest + self._new_curves(run),
-            files=files,
-            parameters=parameters,
-            market=market,
-        )
+        dates = self._records.returns(run.run_id)["date"]
+        first_date = {tags.FIRST_DATE: f"{dates[0]:%Y-%m-%d}"} if len(dates) else {}
+        return replace(entry, tags=entry.tags | first_date, points=entry.points + self._new_curves(run), files=files)
 
     def of_night(self, night: StaleNight, model: str, parent_id: str) -> Entry:
         """The metrics as they stood on that night, and its proposal, for a child of MLflow's run `parent_id`."""
@@ -106,7 +105,7 @@ class RunEntries:
                 tags.DESCRIPTION: texts.as_markdown(description),
             },
             points=points.metric_points(metrics, night.date, night.job_id),
-            files={"proposed_weights.csv": _csv(proposal)},
+            files={"proposed_weights.csv": _csv(_held_first(proposal))},
         )
 
     def _new_curves(self, run: StaleRun) -> list[Point]:
@@ -143,11 +142,11 @@ class RunEntries:
         """The returns grow every night. The other tables, which are far larger, change only with a rebalance."""
         files = {"returns.csv": _csv(self._records.returns(run.run_id))}
         rebalances = self._records.rebalances(run.run_id)
-        if run.mlflow_date is not None and not _has_rebalanced_since(run.mlflow_date, rebalances):
+        if run.mlflow_showing and run.mlflow_date and not _has_rebalanced_since(run.mlflow_date, rebalances):
             return files
 
         files["rebalances.csv"] = _csv(rebalances)
-        files["weights.csv"] = _csv(track_records.weights_of(self._session, run.run_id))
+        files["weights.csv"] = _csv(_held_first(track_records.weights_of(self._session, run.run_id)))
         exposures = self._records.exposures(run.run_id)
         if len(exposures):
             files["exposures.csv"] = _csv(exposures)
@@ -172,22 +171,75 @@ def of_study(session: Session, study: StaleStudy) -> Entry:
     )
 
 
+def of_left_run(run_id: str, destination: str, logged: Mapping[str, float]) -> Entry:
+    """Retires a run in the experiment that its model has left."""
+    return Entry(
+        key=run_id,
+        name="",
+        tags={tags.STATUS: RETIRED, tags.MOVED_TO: destination},
+        points=points.shared_points({}, logged),
+        files={},
+        absent_tags=_SHARED_DATES,
+    )
+
+
+def _of_standing(run: StaleRun, logged: Mapping[str, float]) -> Entry:
+    """All that can change with no job on the run."""
+    run_tags = _run_tags(run) | lineage.lineage_tags(run)
+    shared = {}
+    # The leaderboard puts a ruined model last, whatever its figures. MLflow does so for a run that has none.
+    if run.standing and run.standing.first_date and not run.standing.is_ruined:
+        shared = run.standing.metrics
+        run_tags[tags.SHARED_FIRST_DATE] = str(run.standing.first_date)
+        run_tags[tags.SHARED_LAST_DATE] = str(run.standing.last_date)
+    return Entry(
+        key=run.run_id,
+        name=run.model,
+        tags=run_tags,
+        points=points.shared_points(shared, logged),
+        files={},
+        absent_tags=tuple(name for name in (*_SHARED_DATES, tags.MOVED_TO) if name not in run_tags),
+    )
+
+
+def _with_constants(entry: Entry, run: StaleRun) -> Entry:
+    """These never change, so they are sent once."""
+    market = MarketInput(
+        index=run.index_name,
+        fingerprint=run.data_fingerprint,
+        first_date=run.digests_from,
+        last_date=run.last_date,
+    )
+    files = entry.files | {"spec.yaml": yaml_of(run.spec.keys).encode()}
+    return replace(entry, files=files, parameters=texts.parameters(run.spec), market=market)
+
+
 def _run_tags(run: StaleRun) -> dict[str, str]:
     run_tags = {
         tags.KIND: "run",
         tags.MODEL: run.model,
         tags.VERSION: str(run.version),
         tags.RUN_ID: run.run_id,
-        tags.STATUS: run.status,
+        tags.STATUS: run.shown_status,
         tags.AS_OF: str(run.last_date),
+        tags.LAST_DATE: str(run.last_date),
         tags.LIVE_AFTER: str(run.live_after),
         tags.DATA_FINGERPRINT: run.data_fingerprint,
-        tags.DESCRIPTION: texts.description(run.spec),
+        tags.DESCRIPTION: "\n\n".join([texts.description(run.spec), *lineage.paragraphs(run)]),
     }
     if run.reason:
         run_tags[tags.SUPERSEDED_BECAUSE] = run.reason
         run_tags[tags.NAME] = f"{run.model} (superseded)"
+    if run.pruned_at:
+        run_tags[tags.PRUNED] = str(run.pruned_at.date())
     return run_tags
+
+
+def _held_first(weights: pd.DataFrame) -> pd.DataFrame:
+    """MLflow previews a table's first 500 rows, so the newest come first, and of those the largest holdings."""
+    keys = weights.assign(size=weights["weight"].abs())
+    order = keys.sort_values(["date", "size", "ticker"], ascending=[False, False, True]).index
+    return weights.loc[order]
 
 
 def _has_rebalanced_since(day: date, rebalances: pd.DataFrame) -> bool:

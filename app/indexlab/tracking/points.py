@@ -1,6 +1,8 @@
 """Metrics and curves as MLflow's points. A point that has been logged cannot be changed or taken back."""
 
 import json
+import re
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -17,7 +19,9 @@ _MILLISECONDS_IN_A_DAY = 86_400_000
 _LONGEST_SIGNAL_NAME = 200
 _LONGEST_PERIOD_NAME = 100
 
-_PERIOD_PREFIXES = ("1y/", "3y/", "live/")
+SHARED = "shared"  # the period of the leaderboard's dates
+
+_PERIOD_KEY = re.compile(r"(1y|3y|live|\d{4})/")
 _REBALANCE_CURVES = ("turnover", "holdings", "in_sample_tracking_error", "forecast_tracking_error", "tuned_value")
 _EXPOSURE_CURVES = ("portfolio", "benchmark", "coverage")
 _STUDY_METRICS = (
@@ -88,7 +92,27 @@ def keyed_metrics(by_period: Mapping[str, Mapping[str, float]]) -> dict[str, flo
 
 def lapsed_metrics(logged_keys: Iterable[str], defined: Mapping[str, float]) -> dict[str, float]:
     """NaN for each period's metric that is no longer defined, or MLflow would go on showing its old value."""
-    return {key: np.nan for key in logged_keys if key.startswith(_PERIOD_PREFIXES) and key not in defined}
+    return {key: np.nan for key in logged_keys if _PERIOD_KEY.match(key) and key not in defined}
+
+
+def changed_metrics(metrics: Mapping[str, float], logged: Mapping[str, float]) -> dict[str, float]:
+    """Those whose latest value in MLflow is another, or none."""
+    return {key: value for key, value in metrics.items() if key not in logged or _differ(value, logged[key])}
+
+
+def _differ(one: float, other: float) -> bool:
+    return one != other and not (np.isnan(one) and np.isnan(other))
+
+
+def shared_points(metrics: Mapping[str, float], logged: Mapping[str, float]) -> list[Point]:
+    """The leaderboard's metrics, and NaN for those that it no longer has, which MLflow sorts last.
+
+    They change between jobs too, so it is the clock that tells the later value from the earlier.
+    """
+    lapsed = {key: np.nan for key in logged if key.startswith(f"{SHARED}/")}
+    defined = {f"{SHARED}/{name}": value for name, value in metrics.items()}
+    timestamp = time.time_ns() // 1_000_000
+    return [Point(key, value, timestamp, step=0) for key, value in changed_metrics(lapsed | defined, logged).items()]
 
 
 def metric_points(metrics: Mapping[str, float], day: date, job_id: int) -> list[Point]:

@@ -27,7 +27,7 @@ class RemoteRun:
     is_deleted: bool
     is_finished: bool
     tags: Mapping[str, str]
-    metric_keys: Collection[str]
+    metrics: Mapping[str, float]  # the latest of each
 
     @classmethod
     def of(cls, run: "Run") -> Self:
@@ -36,7 +36,7 @@ class RemoteRun:
             is_deleted=run.info.lifecycle_stage == "deleted",
             is_finished=run.info.status == "FINISHED",
             tags=run.data.tags,
-            metric_keys=run.data.metrics.keys(),
+            metrics=run.data.metrics,
         )
 
 
@@ -44,6 +44,10 @@ class RemoteRuns:
     def __init__(self, client: "MlflowClient", workspace_id: str) -> None:
         self._client = client
         self._workspace_id = workspace_id
+
+    @property
+    def workspace_id(self) -> str:
+        return self._workspace_id
 
     def get(self, mlflow_id: str | None) -> RemoteRun | None:
         """The run, even if it is in the bin. None if it was never mirrored, or MLflow has lost it."""
@@ -98,14 +102,20 @@ class RemoteRuns:
             params=[Param(key, value) for key, value in entry.parameters.items()],
             tags=[RunTag(key, value) for key, value in _tags_to_set(run, entry).items()],
         )
-        with TemporaryDirectory(prefix="indexlab-") as folder:
-            for name, content in entry.files.items():
-                Path(folder, name).write_bytes(content)
-            self._client.log_artifacts(run.mlflow_id, folder)
+        for name in run.tags.keys() & entry.absent_tags:
+            self._client.delete_tag(run.mlflow_id, name)
+        if entry.files:
+            self._log_files(run, entry.files)
         if entry.market is not None:
             self._log_input(run, entry.market)
         if not run.is_finished:
             self._client.set_terminated(run.mlflow_id)
+
+    def _log_files(self, run: RemoteRun, files: Mapping[str, bytes]) -> None:
+        with TemporaryDirectory(prefix="indexlab-") as folder:
+            for name, content in files.items():
+                Path(folder, name).write_bytes(content)
+            self._client.log_artifacts(run.mlflow_id, folder)
 
     def _log_input(self, run: RemoteRun, market: MarketInput) -> None:
         from mlflow.entities import Dataset, DatasetInput, InputTag

@@ -8,13 +8,25 @@ MODEL = "indexlab.model"
 VERSION = "indexlab.version"
 RUN_ID = "indexlab.run_id"
 STUDY_ID = "indexlab.study_id"
+EXPERIMENT_KEY = "indexlab.holds"  # on an experiment: a digest of the names of what it is for
 
 # How it stands.
 STATUS = "indexlab.status"
 AS_OF = "indexlab.as_of"
+FIRST_DATE = "indexlab.first_date"
+LAST_DATE = "indexlab.last_date"
+SHARED_FIRST_DATE = "indexlab.shared_first_date"
+SHARED_LAST_DATE = "indexlab.shared_last_date"
 LIVE_AFTER = "indexlab.live_after"
 DATA_FINGERPRINT = "indexlab.data_fingerprint"
 SUPERSEDED_BECAUSE = "indexlab.superseded_because"
+RESTATED_BECAUSE = "indexlab.restated_because"
+REPLACES = "indexlab.replaces"
+REPLACED_BY = "indexlab.replaced_by"
+REPLACES_LINK = "indexlab.replaces_link"
+REPLACED_BY_LINK = "indexlab.replaced_by_link"
+MOVED_TO = "indexlab.moved_to"
+PRUNED = "indexlab.pruned"
 PROPOSAL = "indexlab.proposal"
 
 # MLflow's own.

@@ -16,8 +16,9 @@ import psutil
 import requests
 
 from indexlab.errors import IndexlabError, InputError
-from indexlab.tracking.experiments import VIEW_KEY, experiment_name
-from indexlab.tracking.store import ENVIRONMENT, Store
+from indexlab.tracking import saved_view, tags
+from indexlab.tracking.experiments import Rivals
+from indexlab.tracking.store import ENVIRONMENT, Store, or_none
 from indexlab.warehouse.results.mirror_state import MirroredRun
 
 HOST = "127.0.0.1"
@@ -29,24 +30,27 @@ _STOP_SECONDS = 5
 def links(store: Store, base: str, runs: list[MirroredRun]) -> Iterator[tuple[str, str]]:
     """A label and an address for each experiment's table, comparison and curves, since its own page opens empty.
 
-    The runs come closest tracker first.
+    The runs come in the leaderboard's order.
     """
-    ids_by_experiment = defaultdict(list)
+    ids_by_rivals = defaultdict(list)
     for run in runs:
-        ids_by_experiment[experiment_name(run)].append(run.mlflow_run_id)
+        ids_by_rivals[Rivals(run.index_name, run.experiment)].append(run.mlflow_run_id)
 
     client = store.client()
-    for name, run_ids in ids_by_experiment.items():
-        experiment = client.get_experiment_by_name(name)
-        if experiment is None:
+    for rivals, run_ids in ids_by_rivals.items():
+        first_run = or_none(client.get_run, run_ids[0])
+        if first_run is None:
             continue
+        experiment = client.get_experiment(first_run.info.experiment_id)
+        view_key = saved_view.view_key(experiment.tags, first_run.data.tags[tags.WORKSPACE])
+        order = f"orderByKey={quote(saved_view.ORDER)}&orderByAsc=true"
+        view = f"workflowType=machine_learning&{order}&viewStateShareKey={view_key}"
         closest = run_ids[:_MOST_COMPARED]
-        view = f"workflowType=machine_learning&viewStateShareKey={VIEW_KEY}"
         chosen = f"runs={_url_list(closest)}&experiments={_url_list([experiment.experiment_id])}"
         curve = f"metric=%22relative_wealth%22&plot_metric_keys={_url_list(['relative_wealth'])}&x_axis=wall"
-        yield f"{name}: the runs", f"{base}/#/experiments/{experiment.experiment_id}/runs?{view}"
-        yield f"{name}: the {len(closest)} closest trackers, compared", f"{base}/#/compare-runs?{chosen}"
-        yield f"{name}: their wealth against the index over time", f"{base}/#/metric?{chosen}&{curve}"
+        yield f"{rivals.name}: the runs", f"{base}/#/experiments/{experiment.experiment_id}/runs?{view}"
+        yield f"{rivals.name}: the {len(closest)} closest trackers, compared", f"{base}/#/compare-runs?{chosen}"
+        yield f"{rivals.name}: their wealth against the index over time", f"{base}/#/metric?{chosen}&{curve}"
 
 
 def _url_list(values: list[str]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from indexlab.tracking import entries, notes
+from indexlab.tracking import entries, moves, notes
 from indexlab.tracking.entries import Entry, RunEntries
 from indexlab.tracking.experiments import Experiments
 from indexlab.tracking.model_registry import ModelRegistry
@@ -61,9 +61,14 @@ class Writer:
 
     def write_runs(self) -> int:
         """Write the stale runs with their nights, and return how many runs those were."""
+        moves.leave_old_experiments(self._session, self._runs, self._experiments)
         runs = mirror_state.stale_runs(self._session)
         for batch in _batches(runs):
             self._write_batch(batch)
+        if any(run.predecessor or run.successor for run in runs):
+            # A run links to its relatives by MLflow's ids, which some of them have only just got.
+            for batch in _batches(mirror_state.stale_runs(self._session)):
+                self._write_batch(batch)
         return len(runs)
 
     def write_studies(self) -> int:
@@ -118,11 +123,11 @@ class Writer:
 
     def _write_run(self, source: RunEntries, run: StaleRun, remote: RemoteRun | None) -> Receipt:
         if remote is None:
-            entry = source.of_run(replace(run, mlflow_date=None), logged_keys=())
+            entry = source.of_run(replace(run, mlflow_date=None), logged={})
         else:
-            entry = source.of_run(run, remote.metric_keys)
+            entry = source.of_run(run, remote.metrics)
         remote = self._write(entry, remote, self._experiments.of_run(run))
-        return Receipt(run.run_id, remote.mlflow_id, job_id=run.updated_job, day=run.last_date)
+        return run.receipt(remote.mlflow_id, day=run.last_date)
 
     def _write_night(self, source: RunEntries, night: StaleNight, run: StaleRun, parent_id: str) -> Receipt:
         remote = self._runs.get(night.mlflow_run_id)
@@ -144,7 +149,7 @@ class Writer:
 def _left_deleted(run: StaleRun, remote: RemoteRun) -> Receipt:
     """Someone meant to delete it. The date stays, so that it is caught up from there if they restore it."""
     log.warning("%s was deleted in MLflow and is left so; `indexlab sync --rebuild` brings it back.", run.model)
-    return Receipt(run.run_id, remote.mlflow_id, job_id=run.updated_job, day=run.mlflow_date)
+    return run.receipt(remote.mlflow_id, day=run.mlflow_date)
 
 
 def _batches(items: list[Item]) -> Iterator[list[Item]]:

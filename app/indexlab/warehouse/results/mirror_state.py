@@ -11,15 +11,16 @@ import pandas as pd
 from indexlab.catalog.stored import StoredSpec
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import note_state
+from indexlab.warehouse.results.showing import RUNS_TO_SHOW, Relative, Standing
 
 Row = TypeVar("Row")
 
 _RUNS = "store.runs JOIN store.models USING (model, version)"
 _STUDIES = """store.studies
     JOIN (SELECT study_id, model, count(*) AS draws FROM store.study_draws GROUP BY ALL) USING (study_id, model)"""
-_IS_STALE_RUN = "mlflow_job IS DISTINCT FROM updated_job"
+_IS_STALE_RUN = "(mlflow_job IS DISTINCT FROM updated_job OR mlflow_showing IS DISTINCT FROM showing)"
 _IS_STALE_VERSION = "mlflow_alias IS DISTINCT FROM active"
-_IS_STALE_NIGHT = "mlflow_job IS DISTINCT FROM job_id"
+_IS_STALE_NIGHT = "mlflow_job IS DISTINCT FROM job_id AND is_pruned IS NOT TRUE"
 _IS_STALE_STUDY = "mlflow_draws IS DISTINCT FROM draws"
 
 
@@ -47,6 +48,24 @@ class StaleRun:
     data_fingerprint: str
     mlflow_run_id: str | None
     mlflow_date: date | None  # the last date that MLflow has of it
+    mlflow_job: int | None
+    mlflow_showing: str | None  # None also if an earlier release mirrored it
+    showing: str  # a digest of the fields below
+    shown_status: str
+    experiment: str | None
+    standing: Standing | None
+    predecessor: Relative | None
+    successor: Relative | None
+    pruned_at: datetime | None
+
+    @property
+    def has_new_results(self) -> bool:
+        """If not, MLflow lacks only a change of its status, its standing or its relatives."""
+        is_sent = self.mlflow_job == self.updated_job and self.mlflow_date == self.last_date
+        return not is_sent or self.mlflow_showing is None
+
+    def receipt(self, mlflow_run_id: str, day: date | None) -> "Receipt":
+        return Receipt(self.run_id, mlflow_run_id, self.updated_job, day, self.showing, self.experiment)
 
 
 @dataclass(frozen=True)
@@ -91,6 +110,7 @@ class MirroredVersion:
 class MirroredRun:
     run_id: str
     index_name: str
+    experiment: str | None  # in which MLflow has it
     mlflow_run_id: str
 
 
@@ -102,6 +122,8 @@ class Receipt:
     mlflow_run_id: str
     job_id: int
     day: date | None  # the night's date, or the last date that MLflow has of the run
+    showing: str | None = None  # this and the next are of a run alone
+    experiment: str | None = None
 
 
 def _select(session: Session, row_type: type[Row], source: str, *parameters: object) -> list[Row]:
@@ -112,6 +134,11 @@ def _select(session: Session, row_type: type[Row], source: str, *parameters: obj
     for row in rows:
         if "spec" in row:
             row["spec"] = StoredSpec(row["spec"])
+        if row.get("standing"):
+            row["standing"] = Standing.of(row["standing"])
+        for name in ("predecessor", "successor"):
+            if row.get(name):
+                row[name] = Relative(**row[name])
     return [row_type(**row) for row in rows]
 
 
@@ -131,14 +158,14 @@ def end_sync(session: Session) -> None:
 
 def backlog(session: Session) -> int:
     """How many runs and study results are stale, in MLflow itself or in its registry."""
-    runs = f"SELECT count(*) FROM {_RUNS} WHERE {_IS_STALE_RUN} OR {_IS_STALE_VERSION}"
+    runs = f"SELECT count(*) FROM {RUNS_TO_SHOW} WHERE {_IS_STALE_RUN} OR {_IS_STALE_VERSION}"
     studies = f"SELECT count(*) FROM {_STUDIES} WHERE {_IS_STALE_STUDY}"
     return session.value(f"SELECT ({runs}) + ({studies})")
 
 
 def stale_runs(session: Session) -> list[StaleRun]:
     """Oldest first, so that a superseded run is mirrored before its successor."""
-    return _select(session, StaleRun, f"{_RUNS} WHERE {_IS_STALE_RUN} ORDER BY created_job, model")
+    return _select(session, StaleRun, f"{RUNS_TO_SHOW} WHERE {_IS_STALE_RUN} ORDER BY created_job, model")
 
 
 def stale_nights(session: Session, run_ids: list[str]) -> list[StaleNight]:
@@ -169,16 +196,17 @@ def stale_models(session: Session) -> dict[str, list[MirroredVersion]]:
 
 def mirrored_runs(session: Session) -> list[MirroredRun]:
     """The active models' current runs that MLflow has, closest tracker first."""
-    source = """store.runs JOIN (SELECT run_id, tracking_error FROM leaderboard) USING (run_id)
+    source = """(SELECT *, mlflow_experiment AS experiment FROM store.runs)
+        JOIN (SELECT run_id, ruined, tracking_error FROM store.standings) USING (run_id)
         WHERE mlflow_run_id NOTNULL
-        ORDER BY index_name, tracking_error"""
+        ORDER BY index_name, experiment NULLS FIRST, ruined, tracking_error, model"""
     return _select(session, MirroredRun, source)
 
 
 def mlflow_ids(session: Session) -> set[str]:
     """The ids in MLflow of every run, night and study that has been mirrored."""
     ids = set()
-    for table in ("runs", "nights", "studies"):
+    for table in ("runs", "nights", "studies", "mlflow_left_runs"):
         ids.update(session.column(f"SELECT mlflow_run_id FROM store.{table} WHERE mlflow_run_id NOTNULL"))
     return ids
 
@@ -186,7 +214,11 @@ def mlflow_ids(session: Session) -> set[str]:
 def mark_mirrored(session: Session, runs: Sequence[Receipt], nights: Sequence[Receipt]) -> None:
     """Note what MLflow now holds. It is one transaction, since only a stale run's nights are ever looked at."""
     update_runs = """UPDATE store.runs
-        SET mlflow_run_id = given.mlflow_run_id, mlflow_job = given.job_id, mlflow_date = given.day
+        SET mlflow_run_id = given.mlflow_run_id,
+            mlflow_job = given.job_id,
+            mlflow_date = given.day,
+            mlflow_showing = given.showing,
+            mlflow_experiment = given.experiment
         FROM given WHERE runs.run_id = given.run_id"""
     update_nights = """UPDATE store.nights
         SET mlflow_run_id = given.mlflow_run_id, mlflow_job = given.job_id
@@ -215,19 +247,25 @@ def mark_registered(session: Session, model: str, versions: Sequence[MirroredVer
 def forget_run(session: Session, run_id: str) -> None:
     """Treat a run and its nights as never mirrored, and its model as not registered."""
     with session.transaction():
-        _forget_runs(session, {"run_id": run_id})
-        model = session.value("SELECT model FROM store.runs WHERE run_id = ?", run_id)
-        session.update("models", {"model": model}, mlflow_alias=None)
+        forget_ids(session, run_id)
+
+
+def forget_ids(session: Session, run_id: str) -> None:
+    """The same, in a transaction that the caller holds."""
+    _forget_runs(session, {"run_id": run_id})
+    model = session.value("SELECT model FROM store.runs WHERE run_id = ?", run_id)
+    session.update("models", {"model": model}, mlflow_alias=None)
 
 
 def forget_everything(session: Session) -> None:
     """Treat the whole warehouse as never mirrored. The caller holds a transaction."""
     _forget_runs(session, {})
+    session.execute("DELETE FROM store.mlflow_left_runs")
     note_state.forget_sent(session)
     session.update("models", {}, mlflow_alias=None)
     session.update("studies", {}, mlflow_run_id=None, mlflow_draws=None)
 
 
 def _forget_runs(session: Session, where: dict[str, object]) -> None:
-    session.update("runs", where, mlflow_run_id=None, mlflow_job=None, mlflow_date=None)
+    session.update("runs", where, mlflow_run_id=None, mlflow_job=None, mlflow_date=None, mlflow_showing=None)
     session.update("nights", where, mlflow_run_id=None, mlflow_job=None)

@@ -18,6 +18,13 @@ _METRICS = """
     FROM store.metrics
     WHERE as_of = ? AND period IN ('all', '1y', '3y', 'live') AND value IS NOT NULL
 """
+# A year's metrics are stored only on the nights when they may have changed.
+_YEARS_METRICS = """
+    SELECT run_id, period, metric, arg_max_null(value, as_of) AS value
+    FROM store.metrics
+    WHERE period BETWEEN '0000' AND '9999' AND length(period) = 4 AND metric IN ?
+    GROUP BY ALL
+"""
 _SECTOR_WEIGHTS = f"""
     SELECT
         run_id,
@@ -100,6 +107,14 @@ class Records:
             metrics = by_period.setdefault(row["period"], {})
             metrics[row["metric"]] = row["value"]
         return by_period
+
+    def years_metrics(self, run_id: str, names: tuple[str, ...]) -> dict[str, dict[str, float]]:
+        """Those of these metrics that are defined over each calendar year, by year."""
+        by_year: dict[str, dict[str, float]] = {}
+        for row in self.listed(run_id, _YEARS_METRICS, "period, metric", names):
+            if row["value"] is not None:
+                by_year.setdefault(row["period"], {})[row["metric"]] = row["value"]
+        return by_year
 
     def returns(self, run_id: str) -> pd.DataFrame:
         return self.select(run_id, "FROM store.returns", "date")

@@ -100,6 +100,9 @@ table(
     due_date=Date,
     due_date_is_final=Boolean,
     replaces=String,  # the run that it superseded
+    pruned_at=DateTime,
+    mlflow_experiment=String,  # its model's, when it was mirrored
+    mlflow_showing=String,  # see showing.py
 )
 
 table(
@@ -224,6 +227,7 @@ table(
     mlflow_run_id=String,
     mlflow_job=Integer,
     trigger=String,
+    is_pruned=Boolean,  # from MLflow, for good
 )
 
 table(
@@ -294,6 +298,26 @@ table(
     data_revision=Integer,
     saw_all_dates=Boolean,
 )
+
+
+# A number is never given twice, so that neither it nor a run's id comes to name something else.
+table("deleted_versions", model=String, version=Integer, deleted_at=DateTime)
+
+table("mlflow_experiments", ("key",), key=String, mlflow_id=String)
+
+# What MLflow has of a run, or of its night, in an experiment that its model has left.
+table(
+    "mlflow_left_runs",
+    run_id=String,
+    night=Date,
+    experiment=String,
+    mlflow_run_id=String,
+    mlflow_job=Integer,
+    mlflow_date=Date,
+)
+
+# What MLflow has still to lose: a registered model, a run with its nights, or one night.
+table("mlflow_removals", model=String, run_id=String, night=Date)
 
 
 table(
