@@ -16,7 +16,7 @@ from indexlab.tracking.mirror import sync_or_warn
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import findings, job_log, leaderboard, registry
+from indexlab.warehouse.results import experiments, findings, job_log, leaderboard, references, registry
 from indexlab.warehouse.results.job_log import JobStatus, Outcome
 from indexlab.warehouse.results.status import ModelStatus, State, model_statuses
 from indexlab_jobs import checks, planning
@@ -51,6 +51,7 @@ def run_job(
     as_of: date | None = None,
     patterns: Sequence[str] = (),
     progress: Progress = lambda done, total: None,
+    experiment: str | None = None,
 ) -> JobResult:
     """Models are stored as they finish, so a job that is killed loses only those under way, and a few solves."""
     warehouse.require()
@@ -58,17 +59,18 @@ def run_job(
     with warehouse.lock("a job"):
         # Leaving this block publishes what was stored, so no reader waits for the mirror.
         with warehouse.write() as session:
-            models = _chosen_models(session, patterns)
+            models = _chosen_models(session, patterns, experiment)
             result = _Job(session, as_of).run(models, solver)
         mlflow_error = sync_or_warn(warehouse, settings.mlflow)
     return replace(result, mlflow_error=mlflow_error)
 
 
-def _chosen_models(session: Session, patterns: Sequence[str]) -> list[ModelStatus]:
+def _chosen_models(session: Session, patterns: Sequence[str], experiment: str | None) -> list[ModelStatus]:
     active = {name: status for name, status in model_statuses(session).items() if status.is_active}
-    if not patterns:
-        return list(active.values())
-    return [active[name] for name in registry.matching(active, patterns, "active model")]
+    names = list(active)
+    if patterns:
+        names = registry.matching(active, references.without_versions(session, patterns, "run"), "active model")
+    return [active[name] for name in experiments.narrowed(session, names, experiment, are_named=bool(patterns))]
 
 
 class _Job:

@@ -48,7 +48,7 @@ def attribute(session: Session, run: Run, asked: DateRange) -> Attribution:
     """Explain a run's returns on the dates that were asked for."""
     tracks = on_shared_dates(track_records.tracks_of(session, [run]), asked, least_dates=1)
     market = markets.market_for(Snapshot(session), [run.spec.runnable], more=REGRESSION_NEEDS)
-    return attribute_track(session, market, run, tracks[run.model])
+    return attribute_track(session, market, run, tracks[run.name])
 
 
 def attribute_track(session: Session, market: Market, run: Run, track: Track) -> Attribution:

@@ -14,7 +14,7 @@ from indexlab.analytics.metrics import Track, require_metrics
 from indexlab.analytics.standings import index_label
 from indexlab.errors import InputError, suggest
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import track_records
+from indexlab.warehouse.results import track_records, trials
 from indexlab.warehouse.results.runs import Run, chosen_runs
 
 LEAST_DATES = 30
@@ -29,7 +29,7 @@ class Comparison:
     block_length: int
     seed: int
     pairs: pd.DataFrame = field(repr=False)  # the tests between the models named
-    ranking: pd.DataFrame = field(repr=False)  # the tests across the index's models
+    ranking: pd.DataFrame = field(repr=False)  # the tests across the models of their experiments
     alternative: str = "two-sided"
 
 
@@ -54,7 +54,7 @@ def compare(session: Session, runs: list[Run], asked: DateRange, tests: Tests) -
 
 def compare_tracks(session: Session, runs: list[Run], tracks: dict[str, Track], tests: Tests) -> Comparison:
     """Like `compare`, where the runs' tracks are at hand, and on the same dates."""
-    dates = tracks[runs[0].model].dates
+    dates = tracks[runs[0].name].dates
     _require_known_choices(tests)
     block_length = _block_length(tests, len(dates))
     _require_sound_draws(tests)
@@ -65,7 +65,7 @@ def compare_tracks(session: Session, runs: list[Run], tracks: dict[str, Track], 
         block_length=block_length,
         seed=tests.seed,
         pairs=_test_pairs(runs, tracks, tests, block_length),
-        ranking=_rank_across_index(session, runs, tracks, tests, block_length),
+        ranking=_rank_among_rivals(session, runs, tracks, tests, block_length),
         alternative=tests.alternative,
     )
 
@@ -101,7 +101,7 @@ def _pairs_of(models: list[str]) -> list[tuple[str, str]]:
 
 
 def _test_pairs(runs: list[Run], tracks: dict[str, Track], tests: Tests, block_length: int) -> pd.DataFrame:
-    models = [run.model for run in runs]
+    models = [run.name for run in runs]
     pairs = _pairs_of(models)
     if tests.with_index:
         index = index_label(runs[0].index_name, models)
@@ -117,34 +117,39 @@ def _test_pairs(runs: list[Run], tracks: dict[str, Track], tests: Tests, block_l
         tested=tests.metrics,
         alternative=tests.alternative,
     )
-    run_ids = {run.model: run.run_id for run in runs}
+    run_ids = {run.name: run.run_id for run in runs}
     table["run_id"] = table["model"].map(run_ids)
     table["baseline_run_id"] = table["baseline"].map(run_ids)
     return table
 
 
-def _rank_across_index(
+def _rank_among_rivals(
     session: Session, runs: list[Run], tracks: dict[str, Track], tests: Tests, block_length: int
 ) -> pd.DataFrame:
-    """Rank these runs among all the index's active models that have the same dates."""
+    """Rank these runs among the active models of their index and their experiments that have the same dates."""
     index = runs[0].index_name
-    dates = tracks[runs[0].model].dates
-    others = [run for run in chosen_runs(session, index=index) if run.model not in tracks]
+    dates = tracks[runs[0].name].dates
+    experiments = {run.experiment for run in runs}
+    compared_ids = {run.run_id for run in runs}
+    active = chosen_runs(session, index=index)
+    rivals = [run for run in active if run.experiment in experiments and run.run_id not in compared_ids]
 
     ranked = dict(tracks)
-    for model, whole_track in track_records.tracks_of(session, others).items():
+    for name, whole_track in track_records.tracks_of(session, rivals).items():
         track = whole_track.between(dates[0], dates[-1])
         if np.array_equal(track.dates, dates):
-            ranked[model] = track
+            ranked[name] = track
 
-    trial_ratios = track_records.trial_ratios(session, index, dates[0].item(), dates[-1].item())
+    run_of = {run.name: run for run in runs + rivals if run.name in ranked}
+    models = {run.model for run in run_of.values()}
+    ratios = trials.trial_ratios(session, models, index, dates[0].item(), dates[-1].item())
     ranking = selection.rank_trackers(
         ranked,
-        trial_ratios=np.array(trial_ratios, dtype=float),
+        trial_ratios={name: ratios[run.model] for name, run in run_of.items()},
         draws=tests.draws,
         block=block_length,
         seed=tests.seed,
     )
-    run_ids = {run.model: run.run_id for run in runs + others}
-    ranking.insert(1, "run_id", [run_ids[model] for model in ranking["model"]])
+    ranking.insert(1, "run_id", [run_of[name].run_id for name in ranking["model"]])
+    ranking["experiment"] = pd.Series([run_of[name].experiment for name in ranking["model"]], dtype="str")
     return ranking

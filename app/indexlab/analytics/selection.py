@@ -15,11 +15,11 @@ _MOST_FOR_RANGE_TEST = 50  # it is the sharper one, but its memory grows with th
 
 
 def rank_trackers(
-    tracks: Mapping[str, Track], *, trial_ratios: Vector, draws: int, block: int, seed: int
+    tracks: Mapping[str, Track], *, trial_ratios: Mapping[str, Vector], draws: int, block: int, seed: int
 ) -> pd.DataFrame:
     """A row for each model, the closest tracker first: whether it can be told from that one, and whether it has skill.
 
-    The tracks are on the same dates. `trial_ratios` has the active Sharpe ratio per period of all that was ever tried.
+    The tracks are on the same dates. `trial_ratios` has, for each model, its trials' active Sharpe ratios per period.
     """
     periods_per_year = next(iter(tracks.values())).periods_per_year
     active = np.column_stack([track.active for track in tracks.values()])
@@ -33,8 +33,8 @@ def rank_trackers(
             "confidence_set_p_value": p_values,
             "in_confidence_set": p_values > LEVEL,
             "information_ratio": active.mean(axis=0) / volatility * periods_per_year**0.5,
-            "deflated_sharpe": [deflated_sharpe(returns, trial_ratios) for returns in active.T],
-            "trials": len(trial_ratios),
+            "deflated_sharpe": [deflated_sharpe(track.active, trial_ratios[model]) for model, track in tracks.items()],
+            "trials": [len(trial_ratios[model]) for model in tracks],
         }
     )
     return ranking.sort_values(["tracking_loss", "model"], ignore_index=True)

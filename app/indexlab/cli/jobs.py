@@ -10,7 +10,18 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from indexlab.cli.shared import AsFormat, Cluster, Format, ModelGlobs, Workers, emit, say, warn_about, workspace
+from indexlab.cli.shared import (
+    AsFormat,
+    Cluster,
+    Format,
+    ModelGlobs,
+    OfExperiment,
+    Workers,
+    emit,
+    say,
+    warn_about,
+    workspace,
+)
 from indexlab.errors import IndexlabError, InputError, listing
 
 if TYPE_CHECKING:
@@ -80,6 +91,7 @@ def run(
     context: typer.Context,
     as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Act as if the data ended on this date.")] = None,
     models: ModelGlobs = None,
+    experiment: OfExperiment = None,
     workers: Workers = None,
     cluster: Cluster = None,
     as_format: AsFormat = Format.table,
@@ -89,7 +101,7 @@ def run(
 
     space = workspace(context)
     with progress_bar("Rebalances") as progress:
-        job = space.run(as_of, models, workers=workers, cluster=cluster, progress=progress)
+        job = space.run(as_of, models, experiment=experiment, workers=workers, cluster=cluster, progress=progress)
 
     changed = job.models[job.models["outcome"] != "unchanged"]
     if as_format is not Format.table:

@@ -35,11 +35,15 @@ AsFormat = Annotated[Format, typer.Option("--format", help="csv and json keep ev
 From = Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first date to count.")]
 To = Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last date to count.")]
 OfIndex = Annotated[str | None, typer.Option("--index", metavar="NAME", help="Only this index's models.")]
+OfExperiment = Annotated[
+    str | None,
+    typer.Option("--experiment", metavar="NAME", help="Only this experiment's models; none for those that have none."),
+]
 ModelGlobs = Annotated[
     list[str] | None,
     typer.Option("--model", metavar="GLOB", help="Only these models; may be repeated.", autocompletion=model_names),
 ]
-OneModel = Annotated[str, typer.Argument(help="The model's name.", autocompletion=model_names)]
+OneModel = Annotated[str, typer.Argument(help="A name, NAME@2 or NAME@ALIAS.", autocompletion=model_names)]
 Metrics = Annotated[
     list[str] | None, typer.Option("--metric", metavar="NAME", help="In the place of the usual ones; may be repeated.")
 ]

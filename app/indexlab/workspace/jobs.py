@@ -55,6 +55,7 @@ class JobVerbs(Folder):
         as_of: When = None,
         models: Names = None,
         *,
+        experiment: str | None = None,
         workers: int | None = None,
         cluster: str | None = None,
         progress: "Progress | None" = None,
@@ -68,6 +69,7 @@ class JobVerbs(Folder):
             settings,
             as_of=as_day(as_of, "--as-of"),
             patterns=as_names(models),
+            experiment=experiment,
             progress=progress or _unseen,
         )
 

@@ -1,4 +1,4 @@
-"""Models' labels and aliases, and the run that each run superseded."""
+"""Models' labels and aliases, the trials of deleted ones, and the run that each run superseded."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -27,7 +27,25 @@ def upgrade() -> None:
         schema="store",
     )
     op.create_table("memberships", sa.Column("model", sa.String), sa.Column("experiment", sa.String), schema="store")
+    op.create_table(
+        "kept_versions",
+        sa.Column("model", sa.String, primary_key=True),
+        sa.Column("version", sa.Integer, primary_key=True, autoincrement=False),
+        sa.Column("index_name", sa.String),
+        schema="store",
+    )
+    op.create_table(
+        "kept_returns",
+        sa.Column("model", sa.String),
+        sa.Column("version", sa.Integer),
+        sa.Column("date", sa.Date),
+        sa.Column("active_return", sa.Double),
+        schema="store",
+    )
+    op.add_column("standings", sa.Column("own_dates", sa.Boolean), schema="store")
+    op.add_column("rankings", sa.Column("experiment", sa.String), schema="store")
 
+    op.execute("UPDATE store.standings SET own_dates = false")
     op.execute("INSERT INTO store.labels (model, tags) SELECT DISTINCT model, '{}' FROM store.models")
     op.execute("INSERT INTO store.memberships (model) SELECT model FROM store.labels")
     op.execute(

@@ -92,7 +92,7 @@ def add_version(session: Session, model: str, spec: StoredSpec, last_index_date:
     A version is live only on dates that neither the data nor the clock had reached.
     """
     retire(session, model)
-    version = 1 + session.value("SELECT coalesce(max(version), 0) FROM store.models WHERE model = ?", model)
+    version = _last_number(session, model) + 1
     added_at = now()
     session.insert(
         "models",
@@ -105,6 +105,20 @@ def add_version(session: Session, model: str, spec: StoredSpec, last_index_date:
         live_after=max(added_at.date(), last_index_date),
     )
     return version
+
+
+def _last_number(session: Session, model: str) -> int:
+    """A deleted model's numbers stay taken, so that MODEL@2 never comes to mean another spec."""
+    return session.value(
+        """
+        SELECT greatest(
+            0,
+            (SELECT max(version) FROM store.models WHERE model = $1),
+            (SELECT max(version) FROM store.kept_versions WHERE model = $1)
+        )
+        """,
+        model,
+    )
 
 
 def _user_name() -> str | None:

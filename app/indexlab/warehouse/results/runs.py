@@ -1,15 +1,15 @@
 """Reading runs. A run is the track record of one version of a model, until a restatement supersedes it."""
 
 import json
-from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from datetime import date
 
 from indexlab.catalog.stored import StoredSpec
 from indexlab.errors import InputError
 from indexlab.simulation.record import REAL
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import registry
+from indexlab.warehouse.results import experiments, references, registry
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,17 @@ class Run:
     risk_free_digest: str | None
     rules_version: int
     stopped: str | None  # why the record cannot go on, if so
+    # These two say how it was asked for, and are not stored.
+    reference: str | None = None  # MODEL@2 or MODEL@champion
+    is_earlier_version: bool = False  # whether that names a version which a later one has replaced
+
+    @property
+    def name(self) -> str:
+        """What it is shown by, which sets it apart from another version of its model."""
+        return self.reference or self.model
+
+
+_STORED_FIELDS = [field.name for field in fields(Run) if field.name not in ("reference", "is_earlier_version")]
 
 
 @dataclass(frozen=True)
@@ -50,39 +61,70 @@ class Night:
     trigger: str | None = None
 
 
-def current_runs(session: Session) -> dict[str, Run]:
-    """Each model's current run, by model. It is of an earlier version until a job has run the latest."""
-    columns = ", ".join(field.name for field in fields(Run))
+def read_runs(session: Session, condition: str, *parameters: object) -> list[Run]:
+    """The runs that meet a condition in SQL, by model and then oldest first."""
     rows = session.records(
         f"""
-        SELECT {columns}
+        SELECT {", ".join(_STORED_FIELDS)}
         FROM store.runs JOIN store.models USING (model, version) JOIN store.labels USING (model)
-        WHERE status = 'current'
-        ORDER BY model
-        """
+        WHERE {condition}
+        ORDER BY model, created_job
+        """,
+        *parameters,
     )
-    runs = {}
-    for row in rows:
-        spec = StoredSpec(row.pop("spec"))
-        runs[row["model"]] = Run(spec=spec, **row)
-    return runs
+    return [Run(spec=StoredSpec(row.pop("spec")), **row) for row in rows]
 
 
-def chosen_runs(session: Session, patterns: Iterable[str] = (), index: str | None = None) -> list[Run]:
-    """The current runs of the models named or, with none named, of all the active ones."""
+def current_runs(session: Session) -> dict[str, Run]:
+    """Each model's current run, by model. It is of an earlier version until a job has run the latest."""
+    return {run.model: run for run in read_runs(session, "status = 'current'")}
+
+
+def chosen_runs(
+    session: Session, patterns: Iterable[str] = (), index: str | None = None, experiment: str | None = None
+) -> list[Run]:
+    """The runs that the patterns give, each once, or with no pattern those of all the active models.
+
+    A name or a glob gives current runs, and MODEL@2 or MODEL@champion the last run of that version.
+    """
     patterns = list(patterns)
-    runs = current_runs(session)
+    current = current_runs(session)
     models = registry.latest(session)
-    names = [name for name in models if models[name].active]
-    if patterns:
-        # A retired model is found by its name, but not by a glob.
-        named = [pattern for pattern in patterns if pattern in models]
-        names = registry.matching([*names, *named], patterns)
-        for name in named:
-            if name not in runs:
-                raise InputError(f"Model '{name}' has no results yet.", "Run `indexlab run`.")
-    chosen = [runs[name] for name in names if name in runs]
-    return [run for run in chosen if index in (None, run.index_name)]
+    active = [name for name in models if models[name].active]
+
+    found = []
+    if not patterns:
+        found = [current[name] for name in active if name in current]
+    for pattern in patterns:
+        if references.is_reference(pattern, models):
+            found.append(_run_of_version(session, pattern, models))
+        elif pattern in current:  # a retired model is found by its name, but not by a glob
+            found.append(current[pattern])
+        elif pattern in models:
+            raise InputError(f"Model '{pattern}' has no results yet.", "Run `indexlab run`.")
+        else:
+            found += [current[name] for name in registry.matching(active, [pattern]) if name in current]
+
+    kept_models = set(experiments.narrowed(session, [run.model for run in found], experiment, are_named=bool(patterns)))
+    chosen: dict[str, Run] = {}
+    for run in found:
+        if run.model in kept_models and index in (None, run.index_name):
+            chosen.setdefault(run.run_id, run)
+    return list(chosen.values())
+
+
+def _run_of_version(session: Session, reference: str, latest: Mapping[str, registry.Registered]) -> Run:
+    named = references.find_version(session, reference)
+    is_earlier = named.version < latest[named.model].version
+    runs = read_runs(session, "model = ? AND version = ?", named.model, named.version)
+    if runs:
+        return replace(runs[-1], reference=reference, is_earlier_version=is_earlier)
+    if named.active:
+        raise InputError(f"'{reference}' has no results yet.", "Run `indexlab run`.")
+    raise InputError(
+        f"'{reference}' has no results, since it was replaced or retired before a job ran it.",
+        "To run it, add what `indexlab models show` prints for it.",
+    )
 
 
 def night_of(session: Session, run_id: str, day: date) -> Night:

@@ -55,6 +55,9 @@ table("labels", ("model",), model=String, experiment=String, tags=String, descri
 table("aliases", ("model", "alias"), model=String, alias=String, version=Integer)
 # Every experiment that a model has been in. NULL is that of the models with none.
 table("memberships", model=String, experiment=String)
+# What is left of versions whose results are gone: see trials.py. One that never ran has no index, and is no trial.
+table("kept_versions", ("model", "version"), model=String, version=Integer, index_name=String)
+table("kept_returns", model=String, version=Integer, date=Date, active_return=Double)
 
 # What people wrote in MLflow, but for labels and aliases: see notes.py. For the other two, see note_state.py.
 table("notes", ("model", "kind", "name"), model=String, kind=String, name=String, tags=String, description=String)
@@ -257,6 +260,7 @@ table(
     infeasible_share=Double,
     ruined=Boolean,
     bounded_by=String,
+    own_dates=Boolean,
 )
 
 table(
@@ -358,6 +362,7 @@ table(
     information_ratio=Double,
     deflated_sharpe=Double,
     trials=Integer,
+    experiment=String,
 )
 
 table(

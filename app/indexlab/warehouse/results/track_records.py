@@ -25,11 +25,11 @@ _REBALANCES = f"SELECT run_id, {', '.join(LOG_COLUMNS)} FROM store.rebalances WH
 
 
 def tracks_of(session: Session, runs: Iterable[Run]) -> dict[str, Track]:
-    """The tracks of these runs, by model, with today's risk-free rate."""
+    """The tracks of these runs, by their names, with today's risk-free rate."""
     runs = list(runs)
     periods_per_year = {run.run_id: run.periods_per_year for run in runs}
     tracks = read_tracks(session, periods_per_year, read_risk_free(Snapshot(session)))
-    return {run.model: tracks[run.run_id] for run in runs}
+    return {run.name: tracks[run.run_id] for run in runs}
 
 
 def read_risk_free(snapshot: Snapshot) -> Panel | None:
@@ -113,24 +113,3 @@ def in_sample_means(session: Session, run_ids: list[str], first: date, last: dat
         last,
     )
     return means.pivot(index="run_id", columns="metric", values="value")
-
-
-def trial_ratios(session: Session, index: str, first: date, last: date) -> list[float | None]:
-    """For every model version ever run on the index, its active Sharpe ratio per period between these dates."""
-    return session.column(
-        """
-        WITH trials AS (
-            FROM store.runs
-            WHERE index_name = ?
-            QUALIFY created_job = max(created_job) OVER (PARTITION BY model, version)
-        )
-        SELECT avg(net_return - benchmark_return) / nullif(round(stddev_samp(net_return - benchmark_return), 14), 0)
-        FROM trials
-        LEFT JOIN store.returns held ON held.run_id = trials.run_id AND held.date BETWEEN ? AND ?
-        GROUP BY trials.run_id
-        ORDER BY trials.run_id
-        """,
-        index,
-        first,
-        last,
-    )

@@ -210,7 +210,8 @@ RANKINGS = {
     "in_confidence_set": "Whether it cannot be told from the closest tracker at 5%.",
     "information_ratio": "The Sharpe ratio of its active returns, yearly.",
     "deflated_sharpe": "The probability that this ratio beats the best that luck would give among the trials.",
-    "trials": "Model versions ever run on the index.",
+    "trials": "Versions ever run on the index in the experiments that the model has been in, deleted ones too.",
+    "experiment": "The one that the model was in at the time.",
 }
 STUDIES = {
     "study": "The study's name.",
