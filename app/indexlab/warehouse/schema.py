@@ -6,10 +6,11 @@ from indexlab.datasets.view import View
 from indexlab.warehouse.engine.tables import metadata
 from indexlab.warehouse.imported import tables as imported_tables
 from indexlab.warehouse.imported import views as imported_views
+from indexlab.warehouse.results import live_tables
 from indexlab.warehouse.results import tables as result_tables
 from indexlab.warehouse.results import views as result_views
 
-__all__ = ["imported_tables", "metadata", "result_tables", "view_statements", "views"]
+__all__ = ["imported_tables", "live_tables", "metadata", "result_tables", "view_statements", "views"]
 
 
 def views() -> list[View]:

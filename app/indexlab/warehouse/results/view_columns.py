@@ -28,6 +28,14 @@ RETURNS = {
     "cash_weight": "The share held in cash over the date.",
     "rebalance_date": "The rebalance whose weights are held.",
 }
+LIVE_RETURNS = {
+    **_MODEL,
+    **_VERSION,
+    "date": RETURNS["date"],
+    "net_return": "Of the decisions as they were first made, on today's prices and net of costs.",
+    "benchmark_return": RETURNS["benchmark_return"],
+    "wealth": "What 1 invested when the live period opened has become.",
+}
 WEIGHTS = {
     "date": "The last date that the decision saw.",
     **_TICKER,

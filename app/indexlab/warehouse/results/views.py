@@ -82,6 +82,10 @@ _MODELS = """
     LEFT JOIN (SELECT model, version, list(alias ORDER BY alias) AS aliases FROM store.aliases GROUP BY ALL)
         USING (model, version)
 """
+_LIVE_RETURNS = """
+    SELECT *, product(1 + net_return) OVER (PARTITION BY model, version ORDER BY date) AS wealth
+    FROM store.live_returns
+"""
 _STUDIES = """
     FROM store.study_draws
     JOIN store.studies USING (study_id, model)
@@ -158,6 +162,12 @@ _OTHERS = (
         comment="Active models' headline metrics over the dates that an index's models share.",
         columns=columns.RUN | columns.STANDINGS,
         source=_LEADERBOARD,
+    ),
+    View(
+        name="live_returns",
+        comment="Each version's live record: what it decided at the time, on the dates after it was added.",
+        columns=columns.LIVE_RETURNS,
+        source=_LIVE_RETURNS,
     ),
     View(
         name="model_warnings",
