@@ -1,15 +1,37 @@
 """Telling a description that indexlab generated from one that a person wrote."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from hashlib import sha256
 
-from indexlab.tracking import tags
+from indexlab.catalog.stored import StoredSpec
+from indexlab.tracking import tags, texts
 
 DIGEST = "indexlab.description_digest"  # of the text that was generated
+
+# Earlier releases left no digest, so their words are known by heart.
+_RELEASED_NIGHT = re.compile(
+    r"The record of .* up to \d{4}-\d\d-\d\d, and the weights that it would have traded to then\.", re.DOTALL
+)
+_RELEASED_STUDY_ENDING = " Here it runs on random draws of assets."
 
 
 def digest(text: str) -> str:
     return sha256(text.strip().encode()).hexdigest()[:12]
+
+
+def peoples(text: str | None, page_tags: Mapping[str, str], specs: Callable[[], Collection[StoredSpec]]) -> str | None:
+    """A page's description, if a person wrote or edited it. `specs` gives those of its model."""
+    if not text or not text.strip():
+        return None
+    if DIGEST in page_tags:
+        is_generated = page_tags[DIGEST] == digest(text)
+    elif _RELEASED_NIGHT.fullmatch(text):
+        is_generated = True
+    else:
+        words = text.removesuffix(_RELEASED_STUDY_ENDING)
+        is_generated = any(words == texts.description(spec) for spec in specs())
+    return None if is_generated else text
 
 
 def sparing_peoples(wanted: Mapping[str, str], present: Mapping[str, str]) -> dict[str, str]:

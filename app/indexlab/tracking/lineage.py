@@ -15,13 +15,13 @@ def lineage_tags(run: StaleRun) -> dict[str, str]:
     if run.predecessor:
         found[tags.REPLACES] = run.predecessor.run_id
         if run.predecessor.mlflow_run_id:
-            found[tags.REPLACES_LINK] = _address(run.predecessor)
+            found[tags.REPLACES_LINK] = run_address(run.predecessor.mlflow_run_id)
         if run.predecessor.version == run.version:
             found[tags.RESTATED_BECAUSE] = run.predecessor.cause
     if run.successor:
         found[tags.REPLACED_BY] = run.successor.run_id
         if run.successor.mlflow_run_id:
-            found[tags.REPLACED_BY_LINK] = _address(run.successor)
+            found[tags.REPLACED_BY_LINK] = run_address(run.successor.mlflow_run_id)
     return found
 
 
@@ -40,15 +40,15 @@ def paragraphs(run: StaleRun) -> Iterator[str]:
         yield f"It was followed by {_link(later)} of version {later.version}: {_cause(later)}."
 
 
-def _address(relative: Relative) -> str:
+def run_address(mlflow_run_id: str) -> str:
     """Relative to MLflow's page, wherever that is served."""
-    return f"#/runs/{relative.mlflow_run_id}"
+    return f"#/runs/{mlflow_run_id}"
 
 
 def _link(relative: Relative) -> str:
     if relative.mlflow_run_id is None:
         return f"run {relative.run_id}"
-    return f"[run {relative.run_id}]({_address(relative)})"
+    return f"[run {relative.run_id}]({run_address(relative.mlflow_run_id)})"
 
 
 def _cause(relative: Relative) -> str:

@@ -1,17 +1,16 @@
-"""MLflow's Model Registry: each version of a model once, under its own number, as a pyfunc in its run's artifacts."""
+"""MLflow's Model Registry: each version of a model once, and only ever under its own number."""
 
 import logging
 import re
 from hashlib import sha256
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from indexlab.tracking import model_files, tags, texts
+from indexlab.catalog.labels import CURRENT
+from indexlab.tracking import model_versions, searches, tags
 from indexlab.tracking.store import or_none
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import mirror_state
-from indexlab.warehouse.results.mirror_state import MirroredVersion
+from indexlab.warehouse.results import note_state, registry_state
+from indexlab.warehouse.results.registry_state import MirroredVersion
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("indexlab.mlflow")
 
-CURRENT = "current"  # the alias of the active version
 _REFUSED_IN_NAMES = re.compile(r"[^\w .,=+()-]|^\.")
 
 
@@ -32,7 +30,10 @@ def registered_name(model: str) -> str:
 
 
 class ModelRegistry:
-    """Looks before it writes, so that doing it twice is the same as doing it once."""
+    """Looks before it writes, so that doing it twice is the same as doing it once.
+
+    Read people's notes back first, and write them out afterwards: a registered model may be replaced.
+    """
 
     def __init__(self, client: "MlflowClient", workspace_id: str) -> None:
         self._client = client
@@ -40,96 +41,149 @@ class ModelRegistry:
 
     def catch_up(self, session: Session) -> None:
         """Update each model that the registry is behind on."""
-        for model, versions in mirror_state.stale_models(session).items():
-            self.update(model, versions)
-            mirror_state.mark_registered(session, model, versions)
+        stale = registry_state.stale_models(session)
+        if not stale:
+            return
+        registered = searches.registered_models(self._client, self._workspace_id)
+        for model, versions in stale.items():
+            if model in registered:
+                self._update(session, registered[model], versions)
+            elif not all(version.was_registered for version in versions):
+                self._register(session, self._free_name(model), versions)
+        with session.transaction():
+            registry_state.mark_registered(session, stale.keys())
+            note_state.forget_sent_to_registry(session, stale.keys())
 
     def remove(self, model: str) -> None:
         """Take a deleted model out of the registry. Versions that people added themselves stay."""
-        name, registered = self._find(model)
-        if registered is not None:
-            self._client.delete_registered_model(name)
-
-    def update(self, model: str, versions: list[MirroredVersion]) -> None:
-        """Make the registry hold these versions, which are all that the model has, with the active one as current."""
-        name, registered = self._find(model)
+        registered = searches.registered_models(self._client, self._workspace_id).get(model)
         if registered is None:
-            self._register(name, model, versions)
             return
-
-        run_ids = {run_id for version in versions for run_id in version.mlflow_run_ids}
-        present = self._client.search_model_versions(f"name = '{name}'")
-        ours = [each for each in present if tags.VERSION in each.tags]
-        orphans = [each for each in ours if each.run_id not in run_ids]  # their runs were lost or rebuilt
-        if orphans and len(ours) == len(present):
-            self._register_anew(registered, model, versions)
+        present = self._versions_of(registered)
+        ours = [each for each in present if model_versions.is_ours(each)]
+        if len(ours) == len(present):
+            self._client.delete_registered_model(registered.name)
             return
+        for each in ours:
+            self._client.delete_model_version(registered.name, each.version)
 
-        # People have added versions of their own, or nothing was lost: the registered model stays.
-        for orphan in orphans:
-            self._client.delete_model_version(name, orphan.version)
-        kept = [each for each in ours if each.run_id in run_ids]
-        self._complete(name, versions, kept)
-        if CURRENT in registered.aliases and not any(version.active for version in versions):
-            self._client.delete_registered_model_alias(name, CURRENT)
-
-    def _find(self, model: str) -> tuple[str, "RegisteredModel | None"]:
-        """The name that this workspace may use, and the registered model of that name, if there is one."""
+    def _free_name(self, model: str) -> str:
         name = registered_name(model)
-        registered = or_none(self._client.get_registered_model, name)
-        if registered is None or registered.tags.get(tags.WORKSPACE) == self._workspace_id:
-            return name, registered
-
+        if or_none(self._client.get_registered_model, name) is None:
+            return name
         own_name = f"{name}-{self._workspace_id[:8]}"
         log.warning("MLflow's registry has someone else's model '%s', so this one is '%s' there.", name, own_name)
-        return own_name, or_none(self._client.get_registered_model, own_name)
+        return own_name
 
-    def _register(self, name: str, model: str, versions: list[MirroredVersion]) -> dict[str, int]:
+    def _versions_of(self, registered: "RegisteredModel") -> list["ModelVersion"]:
+        quote = '"' if "'" in registered.name else "'"  # someone may have renamed it
+        return list(searches.every(self._client.search_model_versions, f"name = {quote}{registered.name}{quote}"))
+
+    def _register(self, session: Session, name: str, versions: list[MirroredVersion], replace: bool = False) -> None:
+        """Only a new registered model lets MLflow count from 1 again, so `replace` deletes the one that is there."""
+        model = versions[0].model
+        if any(version.was_registered for version in versions):
+            # If this is cut short, what is missing must not look as if someone had deleted it.
+            registry_state.mark_unregistered(session, model)
+        if replace:
+            self._client.delete_registered_model(name)
         self._client.create_registered_model(name, {tags.WORKSPACE: self._workspace_id, tags.MODEL: model})
-        return self._complete(name, versions, kept=[])
 
-    def _register_anew(self, registered: "RegisteredModel", model: str, versions: list[MirroredVersion]) -> None:
-        """Only a new registered model lets MLflow count the versions from 1 again. People's aliases carry over."""
-        name = registered.name
-        self._client.delete_registered_model(name)
-        numbers = self._register(name, model, versions)
-        for alias, number in registered.aliases.items():
-            if alias != CURRENT and int(number) in numbers.values():
-                self._client.set_registered_model_alias(name, alias, number)
-
-    def _complete(self, name: str, versions: list[MirroredVersion], kept: list["ModelVersion"]) -> dict[str, int]:
-        """Add the versions that are missing, and mark the active one. Returns each version's number in the registry."""
-        numbers = {each.tags[tags.VERSION]: int(each.version) for each in kept}
+        last_number = 0
         for version in versions:
-            label = str(version.version)
-            if label not in numbers:
-                numbers[label] = self._add_version(name, version)
-            if version.active:
-                self._client.set_registered_model_alias(name, CURRENT, str(numbers[label]))
-        return numbers
+            for _ in range(last_number + 1, version.version):
+                model_versions.use_up_a_number(self._client, name, version)
+            created = self._add(name, version, last_number=version.version - 1)
+            if created is None:  # someone has added a version meanwhile
+                _warn_of_missing(name, version)
+            else:
+                self._show(created, version)
+            last_number = version.version
 
-    def _add_version(self, name: str, version: MirroredVersion) -> int:
-        """Returns the number that MLflow gave it, which is its own unless that was taken."""
-        run_id = version.mlflow_run_ids[-1]
-        source = self._upload(version, run_id)
-        while True:
-            created = self._client.create_model_version(
-                name,
-                source,
-                run_id=run_id,
-                tags={tags.VERSION: str(version.version)},
-                description=texts.description(version.spec),
-            )
-            number = int(created.version)
-            if number >= version.version:
-                return number
-            # MLflow counts by itself. This number belongs to a version that never ran, so it is used up.
-            self._client.delete_model_version(name, str(number))
+    def _update(self, session: Session, registered: "RegisteredModel", versions: list[MirroredVersion]) -> None:
+        name = registered.name
+        present = self._versions_of(registered)
+        ours = [each for each in present if model_versions.is_ours(each)]
+        may_replace = len(ours) == len(present)  # or people's own versions would go with it
 
-    def _upload(self, version: MirroredVersion, run_id: str) -> str:
-        """Put the model's files among the run's artifacts, and return their address."""
-        with TemporaryDirectory(prefix="indexlab-") as folder:
-            model_files.write_model(Path(folder), version, run_id)
-            self._client.log_artifacts(run_id, folder, model_files.FOLDER)
-        artifacts = self._client.get_run(run_id).info.artifact_uri
-        return f"{artifacts}/{model_files.FOLDER}"
+        kept = {}
+        for each in ours:
+            if self._may_stay(each, versions, even_from_bin=not may_replace):
+                kept[int(each.version)] = each
+            elif may_replace:
+                self._register(session, name, versions, replace=True)
+                return
+            else:
+                self._client.delete_model_version(name, each.version)
+
+        last_number = _last_number(registered, present)
+        for version in versions:
+            if version.version in kept or version.was_registered:
+                continue
+            created = self._add(name, version, last_number)
+            if created is not None:
+                kept[version.version] = created
+                last_number = version.version
+            elif may_replace:
+                self._register(session, name, versions, replace=True)
+                return
+            else:
+                last_number = _last_number(self._client.get_registered_model(name), present)
+
+        for version in versions:
+            if version.version in kept:
+                self._show(kept[version.version], version)
+            elif version.active or not version.was_registered:
+                _warn_of_missing(name, version)
+        has_active = any(version.active and version.version in kept for version in versions)
+        if CURRENT in registered.aliases and not has_active:
+            self._client.delete_registered_model_alias(name, CURRENT)
+
+    def _may_stay(self, found: "ModelVersion", versions: list[MirroredVersion], even_from_bin: bool) -> bool:
+        """Whether it is the version that its number says, and the run that holds its files is still there."""
+        by_number = {version.version: version for version in versions}
+        number = int(found.version)
+        if model_versions.version_meant(found, {each.version: each.spec for each in versions}) != number:
+            return False
+        if found.run_id in by_number[number].mlflow_run_ids:
+            return True
+        source_run = or_none(self._client.get_run, found.run_id)  # it may be in the model's earlier experiment
+        if source_run is None:
+            return False
+        return even_from_bin or source_run.info.lifecycle_stage != "deleted"
+
+    def _add(self, name: str, version: MirroredVersion, last_number: int) -> "ModelVersion | None":
+        """None if its number is used up. `last_number` is the highest that is known to be; deleted ones may be too."""
+        while last_number < version.version:
+            created = model_versions.create(self._client, name, version)
+            last_number = int(created.version)
+            if last_number != version.version:
+                self._client.delete_model_version(name, created.version)
+            # Asking uses a number up. Without this note, each later version would come one too late for its own.
+            self._client.set_registered_model_tag(name, tags.LAST_NUMBER, str(last_number))
+            if last_number == version.version:
+                return created
+        return None
+
+    def _show(self, found: "ModelVersion", version: MirroredVersion) -> None:
+        model_versions.link(self._client, found, version)
+        if version.active:
+            self._client.set_registered_model_alias(found.name, CURRENT, str(version.version))
+
+
+def _last_number(registered: "RegisteredModel", present: list["ModelVersion"]) -> int:
+    noted = registered.tags.get(tags.LAST_NUMBER, "")
+    numbers = [int(each.version) for each in present]
+    if noted.isdecimal():
+        numbers.append(int(noted))
+    return max(numbers, default=0)
+
+
+def _warn_of_missing(name: str, version: MirroredVersion) -> None:
+    log.warning(
+        "Version %d of %s is not in MLflow's registry: its number in '%s' was deleted or taken, and MLflow never gives "
+        "one twice. Delete any versions that people added there, then run `indexlab sync --rebuild`.",
+        version.version,
+        version.model,
+        name,
+    )

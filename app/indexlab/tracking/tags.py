@@ -28,6 +28,12 @@ REPLACED_BY_LINK = "indexlab.replaced_by_link"
 MOVED_TO = "indexlab.moved_to"
 PRUNED = "indexlab.pruned"
 PROPOSAL = "indexlab.proposal"
+NOTES_SYNCED = "indexlab.notes_synced"  # when its tags, description and aliases were last written, in UTC
+
+# In the registry.
+SPEC_DIGEST = "indexlab.spec_digest"
+MLFLOW_RUN_ID = "indexlab.mlflow_run_id"  # of a version's latest run
+LAST_NUMBER = "indexlab.last_number"  # the highest that a registered model is known to have used up
 
 # MLflow's own.
 NAME = "mlflow.runName"

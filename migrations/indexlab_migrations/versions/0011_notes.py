@@ -23,7 +23,6 @@ def upgrade() -> None:
         sa.Column("page_id", sa.String, primary_key=True),
         sa.Column("stamp", sa.String, primary_key=True),
         sa.Column("is_written", sa.Boolean, primary_key=True),
-        sa.Column("shows_labels", sa.Boolean),
         sa.Column("notes", sa.String),
         schema="store",
     )

@@ -1,6 +1,5 @@
 """What MLflow has been told so far, and what it still lacks. A row is stale if MLflow has an older state, or none."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields
 from datetime import date, datetime
@@ -95,18 +94,6 @@ class StaleStudy:
 
 
 @dataclass(frozen=True)
-class MirroredVersion:
-    """A version of a model, of which MLflow has at least one run."""
-
-    model: str
-    version: int
-    spec: StoredSpec
-    active: bool
-    first_rebalance: date  # of its latest run
-    mlflow_run_ids: list[str]  # oldest first
-
-
-@dataclass(frozen=True)
 class MirroredRun:
     run_id: str
     index_name: str
@@ -177,23 +164,6 @@ def stale_studies(session: Session) -> list[StaleStudy]:
     return _select(session, StaleStudy, f"{_STUDIES} WHERE {_IS_STALE_STUDY} ORDER BY study, model")
 
 
-def stale_models(session: Session) -> dict[str, list[MirroredVersion]]:
-    """For each model that the registry is behind on, all its mirrored versions, oldest first."""
-    source = f"""(
-        SELECT model, version, spec, active,
-            arg_max(first_rebalance, created_job) AS first_rebalance,
-            list(mlflow_run_id ORDER BY created_job) AS mlflow_run_ids
-        FROM {_RUNS}
-        WHERE mlflow_run_id NOTNULL
-        GROUP BY model, version, spec, active, mlflow_alias
-        QUALIFY bool_or({_IS_STALE_VERSION}) OVER (PARTITION BY model)
-    ) ORDER BY model, version"""
-    by_model = defaultdict(list)
-    for version in _select(session, MirroredVersion, source):
-        by_model[version.model].append(version)
-    return dict(by_model)
-
-
 def mirrored_runs(session: Session) -> list[MirroredRun]:
     """The active models' current runs that MLflow has, closest tracker first."""
     source = """(SELECT *, mlflow_experiment AS experiment FROM store.runs)
@@ -237,11 +207,6 @@ def _update_from(session: Session, statement: str, receipts: Sequence[Receipt]) 
 def mark_study_mirrored(session: Session, study: StaleStudy, mlflow_run_id: str) -> None:
     where: dict[str, object] = {"study_id": study.study_id, "model": study.model}
     session.update("studies", where, mlflow_run_id=mlflow_run_id, mlflow_draws=study.draws)
-
-
-def mark_registered(session: Session, model: str, versions: Sequence[MirroredVersion]) -> None:
-    numbers = [each.version for each in versions]
-    session.execute("UPDATE store.models SET mlflow_alias = active WHERE model = ? AND version IN ?", model, numbers)
 
 
 def forget_run(session: Session, run_id: str) -> None:

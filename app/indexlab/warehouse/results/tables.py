@@ -67,7 +67,6 @@ table(
     page_id=String,
     stamp=String,
     is_written=Boolean,
-    shows_labels=Boolean,
     notes=String,
 )
 table("sent_notes", ("address",), address=String, notes=String)

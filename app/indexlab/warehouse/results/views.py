@@ -76,9 +76,21 @@ _RUNS = """
     FROM store.runs JOIN store.models USING (model, version)
 """
 _MODELS = """
-    SELECT * REPLACE (coalesce(aliases, []) AS aliases)
+    SELECT * REPLACE (
+        coalesce(aliases, []) AS aliases,
+        CASE WHEN coalesce(model_tags, version_tags) ISNULL THEN tags
+            ELSE json_merge_patch(coalesce(model_tags, '{}'), tags, coalesce(version_tags, '{}'))::VARCHAR
+        END AS tags,
+        coalesce(version_description, description, model_description) AS description
+    )
     FROM store.models
     JOIN store.labels USING (model)
+    LEFT JOIN (SELECT model, tags AS model_tags, description AS model_description FROM store.notes WHERE kind = 'model')
+        USING (model)
+    LEFT JOIN (
+        SELECT model, try_cast(name AS INTEGER) AS version, tags AS version_tags, description AS version_description
+        FROM store.notes WHERE kind = 'version'
+    ) USING (model, version)
     LEFT JOIN (SELECT model, version, list(alias ORDER BY alias) AS aliases FROM store.aliases GROUP BY ALL)
         USING (model, version)
 """
