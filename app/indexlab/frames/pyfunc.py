@@ -40,8 +40,8 @@ class RegisteredModel:
 
     def predict(self, frame: pd.DataFrame, params: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """The columns ticker and weight, for the frame's last date."""
-        params = params or {}
         given = WideFrame(frame)
+        params = {**(params or {}), **given.params}  # columns prevail, since MLflow fills in a default for each param
         data = given.market_data()
         market = assemble(data)
         spec = _untuned(self._spec_for_last_date(market, given.tickers), params.get("tuned_value"))

@@ -69,7 +69,7 @@ def dated(given: Any, place: str) -> pd.DataFrame:
     if not isinstance(given, pd.DataFrame | pd.Series) or not given.notna().any(axis=None):
         raise InputError("must be a pandas table or series with values, indexed by date.", "Pass one.", place=place)
     try:
-        days = _days(given.index)
+        days = as_days(given.index)
         numbers = pd.DataFrame(given).astype(float)
     except (ValueError, TypeError) as error:
         raise InputError(f"must hold numbers and be indexed by date ({error}).", "Convert it.", place=place) from None
@@ -88,7 +88,7 @@ def refuse_cells(table: pd.DataFrame, is_wrong: pd.DataFrame, *, wanted: str, re
         raise InputError(f"must be {wanted}, and {cell}.", remedy, place=place)
 
 
-def _days(index: pd.Index) -> pd.DatetimeIndex:
+def as_days(index: pd.Index) -> pd.DatetimeIndex:
     if pd.api.types.is_numeric_dtype(index):
         raise ValueError("its index holds numbers")
     if isinstance(index, pd.PeriodIndex):

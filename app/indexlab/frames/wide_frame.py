@@ -7,11 +7,14 @@ import pandas as pd
 
 from indexlab.errors import InputError, suggest
 from indexlab.frames.inputs import INDEX, gather
-from indexlab.frames.tables import History, dated, read_history
+from indexlab.frames.tables import History, as_days, dated, read_history
 from indexlab.market.assemble import MarketData
 
 # A column KIND:NAME holds what `optimize` takes under the keyword KIND.
-_KINDS = ("holdings", "members", "index_weights", "sectors", "issuers", "factors", "signals", "volumes", "priced")
+_TABLES = ("holdings", "members", "index_weights", "sectors", "issuers", "factors", "signals", "volumes", "priced")
+_KINDS = (*_TABLES, "params")
+_PARAMS = ("risk_scale", "tuned_value", "fund_value", "first_rebalance")
+_DATE_COLUMNS = ("date", "Unnamed: 0")  # the second is what pandas makes of a CSV's index that has no name
 
 
 class WideFrame:
@@ -21,9 +24,7 @@ class WideFrame:
         if not isinstance(frame, pd.DataFrame) or INDEX not in frame:
             cause = f"must be a frame of returns by date, with the index's in the column `{INDEX}`."
             raise InputError(cause, "Pass one.", place="predict")
-        if "date" in frame:
-            frame = frame.set_index("date")
-        self._frame = frame.rename(columns=str).sort_index()
+        self._frame = _by_date(frame).rename(columns=str)
         self._kinds = self._frame.columns.str.extract(r"^([a-z_]+):", expand=False)
         for kind in self._kinds.dropna().unique():
             if kind not in _KINDS:
@@ -40,14 +41,27 @@ class WideFrame:
     def holdings(self) -> pd.Series | None:
         return self._latest("holdings")
 
+    @property
+    def params(self) -> dict[str, Any]:
+        """Those given as columns, since a CSV has no other place for them."""
+        table = self._table("params")
+        if table is None:
+            return {}
+        params = {}
+        for name, column in table.dropna(axis=1, how="all").items():
+            if name not in _PARAMS:
+                raise InputError(f"`params:{name}` is no parameter.", suggest(name, _PARAMS), place="predict")
+            params[name] = _read_param(name, column.dropna().iloc[-1])
+        return params
+
     def market_data(self) -> MarketData:
         index_weights = self._table("index_weights")
         data = gather(
             self._history(),
             index_weights=index_weights,
             members=self._table("members"),
-            sectors=self._latest("sectors"),
-            issuers=self._latest("issuers"),
+            sectors=self._names("sectors"),
+            issuers=self._names("issuers"),
             factors=self._table("factors"),
             signals=self._signals(),
             volumes=self._table("volumes"),
@@ -92,6 +106,13 @@ class WideFrame:
             return None
         return table.iloc[-1].dropna()
 
+    def _names(self, kind: str) -> pd.Series | None:
+        """A CSV's reader makes 10.0 of a sector's code 10, which would then match none of the spec's limits."""
+        names = self._latest(kind)
+        if names is None:
+            return None
+        return names.map(_as_name)
+
     def _signals(self) -> dict[str, pd.DataFrame]:
         table = self._table("signals")
         if table is None:
@@ -102,6 +123,33 @@ class WideFrame:
             name, ticker = _split_label(label, tickers)
             by_name.setdefault(name, {})[ticker] = values
         return {name: pd.DataFrame(columns).dropna(how="all") for name, columns in by_name.items()}
+
+
+def _by_date(frame: pd.DataFrame) -> pd.DataFrame:
+    """JSON and CSV give the dates as text, which must become dates before the last row is known."""
+    columns = [name for name in _DATE_COLUMNS if name in frame]
+    if columns:
+        frame = frame.set_index(columns[0]).drop(columns=columns[1:])
+    try:
+        return frame.set_axis(as_days(frame.index)).sort_index()
+    except (ValueError, TypeError) as error:
+        remedy = "Give the dates as its index or in a column `date`, written as 2024-06-28."
+        raise InputError(f"must be indexed by date ({error}).", remedy, place="predict") from None
+
+
+def _read_param(name: str, value: Any) -> float | str:
+    if name == "first_rebalance":
+        return str(value)[: len("2024-06-28")]
+    try:
+        return float(value)
+    except ValueError:
+        raise InputError(f"must be a number; it is {value!r}.", "Change it.", place=f"params:{name}") from None
+
+
+def _as_name(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return str(value)
 
 
 def _split_label(label: str, tickers: set[str]) -> tuple[str, str]:
