@@ -124,7 +124,17 @@ def views():
             "SELECT table_name, column_index, column_name, data_type FROM duckdb_columns() "
             "WHERE database_name = 'warehouse' AND schema_name = 'main' AND table_name <> 'alembic_version'"
         )
-    return (f"view {view} {place} {name} {kind}" for view, place, name, kind in rows.itertuples(index=False))
+        yield from (f"view {view} {place} {name} {kind}" for view, place, name, kind in rows.itertuples(index=False))
+        yield from macros(space)
+
+
+def macros(space):
+    found = space.sql("SELECT function_name, parameters FROM duckdb_functions() WHERE database_name = 'warehouse'")
+    for macro, parameters in found.itertuples(index=False):
+        yield f"macro {macro}({', '.join(parameters)})"
+        columns = space.sql(f"DESCRIBE FROM {macro}({', '.join(['NULL'] * len(parameters))})")
+        for place, column in enumerate(columns.itertuples(), 1):
+            yield f"macro {macro} {place} {column.column_name} {column.column_type}"
 
 
 def recorded(name):

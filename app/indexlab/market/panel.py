@@ -11,7 +11,7 @@ from indexlab.arrays import Dates, Mask, Matrix, Vector, as_days
 from indexlab.market.spacing import DAILY, EVERY_DAY, frequencies
 
 # A weekend and a holiday: how much older than a period's end its last price may be.
-_CLOSING_DAYS = np.timedelta64(4, "D")
+CLOSING_DAYS = np.timedelta64(4, "D")
 _PERIOD_DAYS = {EVERY_DAY: 1, DAILY: 1, 52: 7, 26: 14, 12: 31, 4: 92, 1: 366}
 
 
@@ -71,7 +71,7 @@ class Panel:
         if not (monthly := frequencies(calendar) == 12).any():
             return self
         at = np.minimum(np.searchsorted(month_ends(calendar), month_ends(self.dates)), len(calendar) - 1)
-        near = (month_ends(calendar)[at] == month_ends(self.dates)) & (abs(calendar[at] - self.dates) <= _CLOSING_DAYS)
+        near = (month_ends(calendar)[at] == month_ends(self.dates)) & (abs(calendar[at] - self.dates) <= CLOSING_DAYS)
         near &= monthly[at] & (frequencies(self.dates) == 12)
         return replace(self, dates=np.where(near, calendar[at], self.dates))
 
@@ -84,7 +84,7 @@ class Panel:
         returns = np.zeros(shape)
         observed, closed, opened = (np.zeros(shape, dtype=bool) for _ in range(3))
         periods = frequencies(calendar) if periods is None else periods
-        oldest_close = calendar - np.where(periods >= DAILY, np.timedelta64(0, "D"), _CLOSING_DAYS)
+        oldest_close = calendar - np.where(periods >= DAILY, np.timedelta64(0, "D"), CLOSING_DAYS)
         eve = calendar[0] - _PERIOD_DAYS[int(periods[0])]
         if periods[0] == 12:
             eve = as_days(calendar[0].astype("datetime64[M]")) - 1

@@ -11,10 +11,10 @@ DAILY, EVERY_DAY = 252, 365
 FREQUENCY_NAMES = {
     EVERY_DAY: "daily", DAILY: "daily", 52: "weekly", 26: "fortnightly", 12: "monthly", 4: "quarterly", 1: "annual",
 }  # fmt: skip
-_LONGEST_GAPS = np.array([4, 10, 20, 45, 135])
-_PERIODS = np.array([DAILY, 52, 26, 12, 4, 1])
-_GAPS_JUDGED = 60
-_GAPS_FOR_A_CHANGE = 5  # fewer are a closure
+LONGEST_GAPS = np.array([4, 10, 20, 45, 135])
+PERIODS = np.array([DAILY, 52, 26, 12, 4, 1])
+GAPS_JUDGED = 60
+GAPS_FOR_A_CHANGE = 5  # fewer are a closure
 
 
 class Change(NamedTuple):
@@ -25,18 +25,18 @@ class Change(NamedTuple):
     @property
     def known_on(self) -> int:
         """The row that ends its fifth gap."""
-        return self.row + _GAPS_FOR_A_CHANGE
+        return self.row + GAPS_FOR_A_CHANGE
 
 
 def _periods(gaps: np.ndarray | np.floating) -> np.ndarray:
-    return _PERIODS[np.searchsorted(_LONGEST_GAPS, gaps)]
+    return PERIODS[np.searchsorted(LONGEST_GAPS, gaps)]
 
 
 def changes(dates: Dates) -> list[Change]:
     gaps = np.diff(dates).astype(int)
     classes = _periods(gaps)
     starts = np.flatnonzero(np.diff(classes, prepend=0))
-    lasting = starts[np.diff(starts, append=len(gaps)) >= _GAPS_FOR_A_CHANGE]
+    lasting = starts[np.diff(starts, append=len(gaps)) >= GAPS_FOR_A_CHANGE]
     if not len(lasting):
         return []
     # A few dates at another spacing may open a series; one or two long gaps there are a closure.
@@ -60,7 +60,7 @@ def _judged(dates: Dates) -> int:
 def periods_per_year(dates: Dates) -> int:
     """At the calendar's end: by its last 60 gaps, going back no further than a change."""
     since = max((change.row for change in changes(dates)), default=0)
-    return _judged(dates[since:][-_GAPS_JUDGED - 1 :])
+    return _judged(dates[since:][-GAPS_JUDGED - 1 :])
 
 
 def frequencies(dates: Dates) -> Vector:
@@ -68,5 +68,5 @@ def frequencies(dates: Dates) -> Vector:
     found = np.full(len(dates), float(DAILY))
     edges = [0, *(change.row for change in changes(dates)), len(dates)]
     for begin, end in pairwise(edges):
-        found[begin + bool(begin) :] = _judged(dates[begin : min(end, begin + _GAPS_JUDGED) + 1])
+        found[begin + bool(begin) :] = _judged(dates[begin : min(end, begin + GAPS_JUDGED) + 1])
     return found

@@ -62,6 +62,7 @@ def _go_back(session: Session, sql: str, known_at: int | datetime) -> None:
     words = set(re.findall(r"\w+", sql.lower()))
     of_today = session.column(
         """SELECT view_name FROM duckdb_views() WHERE database_name = 'warehouse'
+        UNION SELECT function_name FROM duckdb_functions() WHERE database_name = 'warehouse'
         EXCEPT SELECT view_name FROM duckdb_views() WHERE temporary"""
     )
     named = sorted(words.intersection(of_today))

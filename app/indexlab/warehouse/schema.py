@@ -9,6 +9,7 @@ from indexlab.warehouse.imported import views as imported_views
 from indexlab.warehouse.results import live_tables
 from indexlab.warehouse.results import tables as result_tables
 from indexlab.warehouse.results import views as result_views
+from indexlab.warehouse.results.macros import macros
 
 __all__ = ["imported_tables", "live_tables", "metadata", "result_tables", "view_statements", "views"]
 
@@ -18,6 +19,8 @@ def views() -> list[View]:
 
 
 def view_statements() -> Iterator[str]:
+    """Those that make the views and the table macros afresh."""
+
     def literal(text: str) -> str:
         return "'" + text.replace("'", "''") + "'"
 
@@ -26,3 +29,7 @@ def view_statements() -> Iterator[str]:
         yield f"COMMENT ON VIEW main.{view.name} IS {literal(view.comment)}"
         for name, comment in view.columns.items():
             yield f'COMMENT ON COLUMN main.{view.name}."{name}" IS {literal(comment)}'
+    for macro in macros():
+        parameters = ", ".join(f'"{name}"' for name in macro.parameters)
+        yield f"CREATE OR REPLACE MACRO main.{macro.name}({parameters}) AS TABLE {macro.query}"
+        yield f"COMMENT ON MACRO TABLE main.{macro.name} IS {literal(macro.comment)}"
