@@ -24,7 +24,7 @@ from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets, reading
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import registry
+from indexlab.warehouse.results import references, registry
 from indexlab.warehouse.results.leaderboard import refresh_standings
 
 log = logging.getLogger("indexlab.models")
@@ -58,6 +58,7 @@ def retire_models(warehouse: Warehouse, settings: Settings, patterns: Iterable[s
     warehouse.require()
     with warehouse.lock("a change of models"):
         with warehouse.write() as session, session.transaction():
+            patterns = references.without_versions(session, patterns, "retired")
             names = registry.matching(registry.latest(session), patterns)
             for name in names:
                 registry.retire(session, name)

@@ -95,3 +95,25 @@ def test_hostile_names_stay_text(space, page, tmp_path):
     assert set(page.locator("figure", has_text="Largest weights").locator(".xtick").all_text_contents()) == set(HOSTILE)
     assert page.locator("img").count() == 0
     assert page.problems == page.outside == []
+
+
+def test_each_experiment_is_drawn_over_its_own_dates(space, page, tmp_path):
+    space.add_models(
+        [
+            model("fund", "equal_weight", experiment="production"),
+            model("early", "equal_weight", end=f"{DAYS[150]:%F}"),
+            model("late", "inverse_volatility", start=f"{DAYS[200]:%F}"),
+        ]
+    )
+    space.run()
+    page.goto(space.report(output=tmp_path / "all.html").as_uri())
+    growth = 1 + space.leaderboard(metrics="cumulative_return").set_index("model")["cumulative_return"]
+    assert set(names(page)) == {"early", "late"}
+    assert lines(page, "Wealth")["late"][1] == pytest.approx(growth["late"], rel=1e-6)
+    page.keep("report-experiments")
+
+    page.locator("#group").select_option("production")
+    assert names(page) == ["fund"]
+    assert lines(page, "Wealth").keys() == {"index", "fund"}
+    assert lines(page, "Wealth")["fund"][1] == pytest.approx(growth["fund"], rel=1e-6)
+    assert page.problems == page.outside == []

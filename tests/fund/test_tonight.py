@@ -95,7 +95,7 @@ def test_models_that_share_no_dates_still_get_their_night_told(space):
     space.add_models([model("old", end=f"{DAYS[100]:%F}"), model("new", start=f"{DAYS[200]:%F}")])
     space.run()
     page = space.report(output=space.path / "report.html").read_text()
-    assert "2 up to date" in page and "The models cannot be compared" in page
+    assert "2 up to date" in page and "share no dates, so each is over its own" in page
 
 
 def test_a_limit_that_cannot_be_checked_hides_no_other(empty):

@@ -13,7 +13,6 @@ from indexlab.analytics.attribution import REGRESSION_NEEDS, HeldDay, regression
 from indexlab.analytics.metrics import Track
 from indexlab.arrays import Dates, as_days
 from indexlab.catalog.spec import Spec
-from indexlab.errors import InputError
 from indexlab.market.market import Market
 from indexlab.market.readings import z_scores
 from indexlab.simulation.book import Book
@@ -24,6 +23,7 @@ from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import track_records
+from indexlab.warehouse.results.caveats import data_changed
 from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.resuming import resume_from
 from indexlab.warehouse.results.runs import Run
@@ -91,7 +91,7 @@ def _require_replayable(market: Market, run: Run, dates: Dates, weights: pd.Data
     has_dates = np.isin(dates, market.dates).all()
     has_assets = set(ever_held) <= set(market.tickers)
     if not (has_dates and has_assets):
-        raise InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
+        raise data_changed(run)
 
 
 def _held_days(book: Book, dates: Dates) -> Iterator[HeldDay]:

@@ -61,7 +61,7 @@ def forecast_risk(night: Tonight, run: Run) -> ForecastRisk | None:
     if parts.empty:
         return None
 
-    forecast = night.forecasts["tonight"][run.model]
+    forecast = night.forecasts["tonight"][run.name]
     contributions = {}
     if forecast > NO_FORECAST:
         for kind in ("factor", "sector", "asset"):

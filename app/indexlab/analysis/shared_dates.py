@@ -43,6 +43,11 @@ def shared_index(runs: list[Run]) -> str:
     return indices[0]
 
 
+def on_own_dates(tracks: dict[str, Track], asked: DateRange) -> dict[str, Track]:
+    """Cut each model's track to the dates in `asked` that it has, which may be none."""
+    return {model: track.between(asked.earliest, asked.latest) for model, track in tracks.items()}
+
+
 def on_shared_dates(tracks: dict[str, Track], asked: DateRange, least_dates: int) -> dict[str, Track]:
     """Cut each model's track to the dates in `asked` that all of them have."""
     empty = [model for model, track in tracks.items() if not len(track.dates)]
@@ -58,7 +63,8 @@ def on_shared_dates(tracks: dict[str, Track], asked: DateRange, least_dates: int
     dates = next(iter(shared.values())).dates
     if not all(np.array_equal(track.dates, dates) for track in shared.values()):
         raise InputError(
-            "These models were run on different versions of the index's calendar.", "Run `indexlab run` first."
+            "These models were run on different versions of the index's calendar.",
+            "Run `indexlab run` first or, for a model that no longer runs, keep to other dates with --from and --to.",
         )
     if len(dates) < least_dates:
         spans = [f"{model}: {track.dates[0]} to {track.dates[-1]}" for model, track in tracks.items()]

@@ -19,6 +19,12 @@ class Shortlist:
     best_information_ratio: int
 
 
+def first_few(information_ratios: Vector) -> Shortlist:
+    """For models on different dates, among which no twins can be told."""
+    by_ratio = np.argsort(-information_ratios, kind="stable").tolist()
+    return Shortlist(places=list(range(len(by_ratio)))[:_LENGTH], best_information_ratio=by_ratio[0])
+
+
 def shortlist(tracks: list[Track], information_ratios: Vector) -> Shortlist:
     """Take by turns the closest trackers and the best information ratios, passing over near twins of one taken.
 

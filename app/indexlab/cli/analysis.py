@@ -12,6 +12,7 @@ from indexlab.cli.shared import (
     From,
     Metrics,
     ModelGlobs,
+    OfExperiment,
     OfIndex,
     OneModel,
     To,
@@ -53,6 +54,7 @@ def leaderboard(
     context: typer.Context,
     models: ModelGlobs = None,
     index: OfIndex = None,
+    experiment: OfExperiment = None,
     start: From = None,
     end: To = None,
     metrics: Metrics = None,
@@ -61,13 +63,14 @@ def leaderboard(
     yearly: Annotated[bool, typer.Option("--yearly", help="A row for each calendar year.")] = False,
     as_format: AsFormat = Format.table,
 ) -> None:
-    """The headline metrics, over the dates that each index's models share."""
+    """The headline metrics, over the dates that the models of an index and experiment share."""
     from indexlab.reports.terminal import print_leaderboard, tell
 
     space = workspace(context)
     board = space.leaderboard(
         models,
         index=index,
+        experiment=experiment,
         start=start,
         end=end,
         metrics=metrics,
@@ -76,7 +79,7 @@ def leaderboard(
         yearly=yearly,
     )
     if as_format is Format.table:
-        print_leaderboard(board, metrics, live=live, yearly=yearly)
+        print_leaderboard(board, metrics, live=live, yearly=yearly, are_named=bool(models))
     else:
         emit(board, as_format)
     if board.empty:
@@ -86,7 +89,10 @@ def leaderboard(
 
 def compare(
     context: typer.Context,
-    models: Annotated[list[str], typer.Argument(metavar="A B...", help="Names or globs.", autocompletion=model_names)],
+    models: Annotated[
+        list[str],
+        typer.Argument(metavar="A B...", help="Names, globs, NAME@2 or NAME@ALIAS.", autocompletion=model_names),
+    ],
     start: From = None,
     end: To = None,
     draws: Annotated[int, typer.Option(help="Bootstrap draws.")] = 5000,
@@ -156,12 +162,15 @@ def report(
     ] = None,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = _REPORT_FILE,
     index: OfIndex = None,
+    experiment: OfExperiment = None,
     start: From = None,
     end: To = None,
     with_index: WithIndex = False,
 ) -> None:
     """Write one offline HTML file: tonight's events, the models compared, and each in detail."""
-    written = workspace(context).report(models, output, index=index, start=start, end=end, with_index=with_index)
+    written = workspace(context).report(
+        models, output, index=index, experiment=experiment, start=start, end=end, with_index=with_index
+    )
     say(str(written))
 
 

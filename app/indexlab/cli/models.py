@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from indexlab.cli.shared import AsFormat, Format, OneModel, emit, group, model_names, say, workspace
+from indexlab.cli.shared import AsFormat, Format, OfExperiment, OneModel, emit, group, model_names, say, workspace
 
 app = group("Register and inspect models.")
 
@@ -22,9 +22,9 @@ def add(
 
 
 @app.command("list")
-def list_models(context: typer.Context, as_format: AsFormat = Format.table) -> None:
-    """Each model's latest version."""
-    emit(workspace(context).models(), as_format)
+def list_models(context: typer.Context, experiment: OfExperiment = None, as_format: AsFormat = Format.table) -> None:
+    """Each model's latest version, its experiment and its aliases."""
+    emit(workspace(context).models(experiment=experiment), as_format)
 
 
 @app.command()
@@ -48,6 +48,30 @@ def retire(
     """Stop running models. Their results stay."""
     for name in workspace(context).retire_models(models):
         say(f"{name}: retired.")
+
+
+@app.command()
+def tag(
+    context: typer.Context,
+    model: OneModel,
+    tags: Annotated[list[str], typer.Argument(metavar="KEY=VALUE...", help="With --remove, the keys alone.")],
+    remove: Annotated[bool, typer.Option("--remove", help="Take these tags off.")] = False,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Tag a model, with all its versions, and show its tags."""
+    emit(workspace(context).tag_model(model, tags, remove=remove), as_format)
+
+
+@app.command()
+def alias(
+    context: typer.Context,
+    model: OneModel,
+    alias: Annotated[str, typer.Argument(help="Such as champion. It leaves any other version of the model.")],
+    remove: Annotated[bool, typer.Option("--remove", help="Take this alias off.")] = False,
+    as_format: AsFormat = Format.table,
+) -> None:
+    """Give a version a name, to be used as MODEL@ALIAS, and show the model's aliases."""
+    emit(workspace(context).alias_model(model, alias, remove=remove), as_format)
 
 
 @app.command()

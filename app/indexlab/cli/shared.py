@@ -90,7 +90,7 @@ def warn_about(space: "Workspace", models: list[str]) -> None:
     """Repeat, beside results, the data findings that bear on them."""
     from indexlab.reports.terminal import print_warnings
     from indexlab.warehouse.database import Warehouse
-    from indexlab.warehouse.results.findings import warnings_of
+    from indexlab.warehouse.results.caveats import warnings_by_name
 
     with Warehouse(space.path).read() as session:
-        print_warnings(warnings_of(session, models))
+        print_warnings(warnings_by_name(session, models))

@@ -20,7 +20,7 @@ from indexlab.simulation.allocation import Allocation
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import reading
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import findings
+from indexlab.warehouse.results.caveats import earlier_version_note, warnings_by_name
 from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.runs import Run, night_of
 from indexlab.warehouse.results.status import outdated
@@ -80,7 +80,7 @@ def build_orders(
     try:
         task = rounding_task(ticket)
     except NoPortfolio as error:
-        raise InputError(f"its limits cannot be checked: {error}", place=run.model) from None
+        raise InputError(f"its limits cannot be checked: {error}", place=run.name) from None
 
     shares = whole_lots(task)
     if shares is None:
@@ -97,7 +97,7 @@ def build_orders(
         warnings.append(
             f"{idle:.1%} stays in cash, since no further lot can be bought within the money and the limits."
         )
-    warnings += findings.warnings_of(session, [run.model])["message"].to_list()
+    warnings += warnings_by_name(session, [run.name])["message"].to_list()
 
     cost = task.total_cost(shares)
     return Orders(
@@ -135,7 +135,7 @@ def _proposed(session: Session, state: ModelState) -> Allocation:
     night = night_of(session, run.run_id, run.last_date)
     if night.status not in SUCCEEDED:
         cause = f"no proposal to trade to ({night.status or 'its record has ended'})."
-        raise InputError(cause, night.reason or "", place=f"{run.model}, {run.last_date}")
+        raise InputError(cause, night.reason or "", place=f"{run.name}, {run.last_date}")
 
     proposal = Records(session, [run.run_id]).proposal(run.run_id, run.last_date)
     weights = proposal.set_index("ticker")["weight"]
@@ -151,7 +151,7 @@ def _reoptimized(state: ModelState, start: Allocation | None, value: float) -> t
     decision = state.rebalancer.decide(spec, start, state.standing(value))
     solution = decision.solution
     if not decision.succeeded:
-        place = f"{state.run.model}, {state.run.last_date}"
+        place = f"{state.run.name}, {state.run.last_date}"
         raise InputError(f"from these holdings it is {solution.status}.", solution.reason, place=place)
     warnings = [solution.reason] if solution.status == "relaxed" else []
     return decision.after, warnings
@@ -181,7 +181,9 @@ def _with_fewer_trades(ticket: Ticket, task: Rounding, target: Allocation, share
 
 def _warnings_on_inputs(session: Session, ticket: Ticket) -> Iterator[str]:
     run = ticket.state.run
-    if run.horizon or outdated(session, [run]):
+    if run.is_earlier_version:
+        yield f"these orders are to the proposal of {run.last_date}: {earlier_version_note(session, run)}."
+    elif run.horizon or outdated(session, [run]):
         yield f"the proposal of {run.last_date} may rest on older data or an older spec; run `indexlab run` first."
 
     frozen = ticket.quotes.index[~ticket.tradable]

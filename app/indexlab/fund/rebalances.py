@@ -70,8 +70,8 @@ def _is_newly_logged(spec: Spec, last: LastDecisions) -> bool:
 def _rebalance(run: Run, day: date, why: str, decision: LoggedRebalance | Night, weights: pd.DataFrame) -> Rebalance:
     if decision.status in ("infeasible", "failed"):
         failure = f"None: {decision.status}. {decision.reason}"
-        return Rebalance(run.model, day, why, turnover=None, largest_trades=failure)
-    return Rebalance(run.model, day, why, turnover=decision.turnover, largest_trades=_largest_trades(weights))
+        return Rebalance(run.name, day, why, turnover=None, largest_trades=failure)
+    return Rebalance(run.name, day, why, turnover=decision.turnover, largest_trades=_largest_trades(weights))
 
 
 def _largest_trades(weights: pd.DataFrame) -> str:

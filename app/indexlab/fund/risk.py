@@ -44,10 +44,10 @@ def explain_risk(
         allocation = state.allocation(weights)
 
     if allocation is None:
-        raise InputError(f"holds nothing on {day}.", "See the view rebalance_log.", place=run.model)
+        raise InputError(f"holds nothing on {day}.", "See the view rebalance_log.", place=run.name)
     forecast = state.forecast(allocation)
     if forecast is None:
-        raise InputError(f"has no window on {day}.", "See the view rebalance_log.", place=run.model)
+        raise InputError(f"has no window on {day}.", "See the view rebalance_log.", place=run.name)
 
     index_weights = state.market.index_weights(state.row, state.market.alive[state.row])
     return RiskReport(

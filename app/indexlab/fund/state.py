@@ -20,6 +20,7 @@ from indexlab.simulation.walk import Walk
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets
 from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results.caveats import data_changed
 from indexlab.warehouse.results.resuming import resume_from
 from indexlab.warehouse.results.runs import Run
 
@@ -27,17 +28,13 @@ from indexlab.warehouse.results.runs import Run
 def require_in_record(run: Run, day: date) -> None:
     if not run.first_rebalance <= day <= run.last_date:
         span = f"{run.first_rebalance} to {run.last_date}"
-        raise InputError(f"{day} is outside the record of {run.model}.", f"Choose a date from {span}.", place="--date")
+        raise InputError(f"{day} is outside the record of {run.name}.", f"Choose a date from {span}.", place="--date")
 
 
 def require_in_market(run: Run, tickers: Collection[str], market: Market) -> None:
     """Refuse to go on from stored weights in assets that the data no longer has."""
     if not set(tickers) <= set(market.tickers):
-        raise _data_changed(run)
-
-
-def _data_changed(run: Run) -> InputError:
-    return InputError("the data has changed since it was run.", "Run `indexlab run` first.", place=run.model)
+        raise data_changed(run)
 
 
 def walk_to(
@@ -49,7 +46,7 @@ def walk_to(
     row = market.row_of(day)
     first_row = first_due(market, spec)
     if first_row is None:
-        raise _data_changed(run)
+        raise data_changed(run)
 
     day_before = market.dates[row].item() - timedelta(days=1)
     stored = resume_from(session, run.run_id, day if decided else day_before)

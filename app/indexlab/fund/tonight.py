@@ -1,7 +1,7 @@
 """What someone needs to know the morning after: what ran, which limits are at stake, and what is to be traded."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from datetime import date
 
 import pandas as pd
@@ -15,13 +15,16 @@ from indexlab.settings import AlertSettings
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import job_log, latest
+from indexlab.warehouse.results import experiments, job_log, latest
+from indexlab.warehouse.results.caveats import earlier_version_note
 from indexlab.warehouse.results.latest import LastDecisions, Outcome
 from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.runs import Run, current_runs
 from indexlab.warehouse.results.status import ModelStatus, State, model_statuses
 
-TROUBLES = ("failed", "not run", "stopped", "restated", "waiting")  # the outcomes that need a look, worst first
+EARLIER_VERSION = "replaced"
+# The outcomes that need a look, worst first.
+TROUBLES = ("failed", "not run", "stopped", "restated", "waiting", EARLIER_VERSION)
 NO_FORECAST = 1e-6  # a smaller tracking error is rounding
 _MOST_NAMES = 5  # in a line of a chat message
 # A model in any other state is up to date, and its outcome is what the night's jobs did to it.
@@ -71,19 +74,28 @@ class Tonight:
         return lines
 
 
-def tonight(session: Session, index: str, alerts: AlertSettings, chosen: list[Run] | None = None) -> Tonight:
-    """The night of these runs or, with None, of all the index's active models, whether or not they have results."""
+def tonight(
+    session: Session,
+    index: str,
+    alerts: AlertSettings,
+    chosen: list[Run] | None = None,
+    experiment: str | None = None,
+) -> Tonight:
+    """The night of these runs or, with None, of all the index's active models, whether or not they have results.
+
+    `experiment` narrows the latter.
+    """
     statuses = model_statuses(session)
+    without_results = []
     if chosen is None:
-        models = _active_models(statuses, index)
-        runs = current_runs(session).values()
-        chosen = [run for run in runs if run.model in models and run.index_name == index]
-    else:
-        models = [run.model for run in chosen]
+        models = experiments.narrowed(session, _active_models(statuses, index), experiment, are_named=False)
+        runs = current_runs(session)
+        chosen = [runs[model] for model in models if model in runs and runs[model].index_name == index]
+        without_results = sorted(set(models) - {run.model for run in chosen})
 
     # A model whose plug-in is gone has only an outcome, since the job reports it as failed.
     runnable = [run for run in chosen if run.spec.is_runnable]
-    active = [run for run in runnable if statuses[run.model].is_active]
+    active = [run for run in runnable if statuses[run.model].is_active and not run.is_earlier_version]
     market = _market(Snapshot(session), index, runnable)
     records = Records(session, [run.run_id for run in chosen])
     decisions = latest.decisions(session, active)
@@ -92,7 +104,7 @@ def tonight(session: Session, index: str, alerts: AlertSettings, chosen: list[Ru
         index=index,
         market=market,
         job=job_log.last_job(session),
-        outcomes=_outcomes(session, [statuses[model] for model in models]),
+        outcomes=_outcomes(session, statuses, chosen, without_results),
         limits=_limits(records, market, decisions, alerts),
         rebalances=_rebalances(records, market, decisions),
         forecasts=_forecasts(session, records, chosen, contributions),
@@ -111,12 +123,20 @@ def _market(snapshot: Snapshot, index: str, runs: list[Run]) -> Market:
     return markets.market_for(snapshot, [run.spec.runnable for run in runs], more=REGRESSION_NEEDS)
 
 
-def _outcomes(session: Session, statuses: list[ModelStatus]) -> pd.DataFrame:
-    """A row for each model, those that need a look first."""
+def _outcomes(
+    session: Session, statuses: dict[str, ModelStatus], runs: list[Run], without_results: list[str]
+) -> pd.DataFrame:
+    """A row for each run and each model that has none, those that need a look first."""
     done = latest.outcomes(session)
-    outcomes = [_outcome(status, done.get(status.model, [])) for status in statuses]
+    outcomes = [_outcome(statuses[model], done.get(model, [])) for model in without_results]
+    for run in runs:
+        if run.is_earlier_version:
+            outcomes.append(Outcome(run.name, EARLIER_VERSION, earlier_version_note(session, run)))
+        else:
+            outcome = _outcome(statuses[run.model], done.get(run.model, []))
+            outcomes.append(replace(outcome, model=run.name))
     rank = {trouble: place for place, trouble in enumerate(TROUBLES)}
-    outcomes.sort(key=lambda each: rank.get(each.outcome, len(rank)))
+    outcomes.sort(key=lambda each: (rank.get(each.outcome, len(rank)), each.model))
     return pd.DataFrame(map(asdict, outcomes), columns=[field.name for field in fields(Outcome)])
 
 
@@ -136,7 +156,7 @@ def _outcome(status: ModelStatus, done: list[Outcome]) -> Outcome:
 def _limits(records: Records, market: Market, decisions: list[LastDecisions], alerts: AlertSettings) -> pd.DataFrame:
     """A row for each limit that is at stake, worst first."""
     rows = [
-        {"model": last.run.model, "state": notice.state, "detail": notice.detail}
+        {"model": last.run.name, "state": notice.state, "detail": notice.detail}
         for last in decisions
         for notice in limits.notices(records, market, last, alerts)
     ]
@@ -153,7 +173,7 @@ def _rebalances(records: Records, market: Market, decisions: list[LastDecisions]
 
 
 def _forecasts(session: Session, records: Records, runs: list[Run], contributions: pd.DataFrame) -> pd.DataFrame:
-    model_of = {run.run_id: run.model for run in runs}
+    model_of = {run.run_id: run.name for run in runs}
     by_factor = contributions[contributions["kind"] == "factor"]
 
     table = pd.DataFrame(index=pd.Index(list(model_of), name="run_id"))

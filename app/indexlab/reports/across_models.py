@@ -10,7 +10,7 @@ from indexlab.analytics.significance import USUAL
 from indexlab.reports.grid_charts import grid_charts
 from indexlab.reports.headline import HEADLINE_COLUMNS
 from indexlab.reports.layout import Section, Sheet
-from indexlab.reports.readable import pairs_in_brief, readable_pairs
+from indexlab.reports.readable import pairs_in_brief, ranked_group, readable_pairs
 
 _MOST_ROWS = 12
 _MOST_OPEN_CHARTS = 10
@@ -64,15 +64,17 @@ def _significance(significance: Significance, models: list[str]) -> Section:
 
 
 def _ranking(comparison: Comparison, models: list[str]) -> Sheet:
-    """The ranking is across all the index's models, but only those of this report are shown."""
+    """The ranking is across all the models of their experiments, but only those of this report are shown."""
     ranking = comparison.ranking
     note = (
         f"The confidence set holds those of {len(ranking)} models that cannot be told from the closest tracker "
         "at 5%. The deflated Sharpe ratio is the probability that a model's information ratio beats the best that luck "
-        "would give in as many trials as have been run."
+        "would give in as many trials as its experiments have had."
     )
     table = ranking[ranking["model"].isin(models)].drop(columns=["run_id", "tracking_loss"])
-    return Sheet.of("Across the index's models", table, note, most=_MOST_ROWS)
+    if ranking["experiment"].nunique(dropna=False) == 1:
+        table = table.drop(columns="experiment")
+    return Sheet.of(f"Across {ranked_group(ranking)}", table, note, most=_MOST_ROWS)
 
 
 def _pairs(title: str, comparison: Comparison) -> Sheet:

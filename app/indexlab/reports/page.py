@@ -1,92 +1,58 @@
 """The reports on models and on studies: one HTML file that needs no network."""
 
-from base64 import b64encode
 from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from indexlab.analysis.report import ComparedModels, Report
-from indexlab.analytics.curves import rolling_window
+from indexlab.analysis.report import Report
 from indexlab.analytics.grids import find_grids
-from indexlab.arrays import Vector
 from indexlab.catalog.stored import StoredSpec
 from indexlab.reports.across_models import sections_across
-from indexlab.reports.charts import COLOURS
 from indexlab.reports.grid_charts import grid_charts
-from indexlab.reports.headline import HEADLINE_COLUMNS, subtitle
+from indexlab.reports.headline import subtitle
 from indexlab.reports.layout import Section, Sheet, render, script_json
 from indexlab.reports.model_section import model_section
 from indexlab.reports.opening import opening
-from indexlab.reports.run_charts import LIVE_MARK, live_start
+from indexlab.reports.record import group_label, record_board, script_data, span_of
 
 
 def models_report(report: Report) -> bytes:
-    """The night's events, the models compared, and each in detail."""
+    """The night's events, each experiment's models compared, and each model in detail."""
     night = report.night
-    compared = report.compared
+    groups = report.groups
     models = list(night.outcomes["model"])
-    first_screen: dict[str, Any] = {
-        "title": models[0] if len(models) == 1 else f"{len(models)} models on {night.index}",
-        "tonight": opening(night),
-        "warnings": report.warnings,
-    }
-    if compared is None:
-        return render(
-            "models.html",
-            **first_screen,
-            subtitle="Simulated results.",
-            board=None,
-            record=script_json({"models": []}),
-            details=[],
-            sections=[],
-        )
+    has_one_span = len(groups) == 1 and not groups[0].has_own_dates
 
-    board = compared.metrics[HEADLINE_COLUMNS].rename_axis("model").reset_index()
+    heading = "Simulated results."
+    if has_one_span:
+        heading = subtitle(night.index, groups[0].longest_track)
+    elif groups:
+        heading = f"Against {night.index}, net of costs. Simulated results."
+
+    details = []
+    sections = []
+    for group in groups:
+        for detail in group.details:
+            section = model_section(detail)
+            if not has_one_span:
+                section.note += f" Its figures are over {span_of(detail.track)}."
+            details.append(section)
+        for section in sections_across(group):
+            if len(groups) > 1:
+                section.title += f": {group_label(group)}"
+            sections.append(section)
+
     return render(
         "models.html",
-        **first_screen,
-        subtitle=subtitle(night.index, compared.shared_track),
-        board=Sheet.of("", board),
-        record=script_json(_script_data(compared, night.forecasts)),
-        details=[model_section(detail) for detail in compared.details],
-        sections=list(sections_across(compared)),
+        title=models[0] if len(models) == 1 else f"{len(models)} models on {night.index}",
+        subtitle=heading,
+        tonight=opening(night),
+        warnings=report.warnings,
+        board=record_board(groups) if groups else None,
+        record=script_json(script_data(groups, night.forecasts)),
+        details=details,
+        sections=sections,
     )
-
-
-def _script_data(compared: ComparedModels, forecasts: pd.DataFrame) -> dict[str, Any]:
-    """What report.js draws from."""
-    judged_forecasts = forecasts.dropna(subset="ratio")[["forecast", "realised"]]
-    points = compared.metrics[["tracking_error", "excess_return"]].join(judged_forecasts)
-    points = points.astype(object).where(np.isfinite(points), None)
-    models = [
-        {
-            "name": detail.model,
-            "net": _packed(detail.track.net),
-            "live": live_start(detail.track),
-            **points.loc[detail.model],
-        }
-        for detail in compared.details
-    ]
-    shared = compared.shared_track
-    return {
-        "models": models,
-        "chosen": compared.shortlist.places,
-        "detailed": compared.shortlist.best_information_ratio,
-        "values": compared.metrics[HEADLINE_COLUMNS].to_numpy(dtype=float),
-        "dates": shared.dates,
-        "index": _packed(shared.benchmark),
-        "periods": shared.periods_per_year,
-        "window": rolling_window(shared),
-        "palette": COLOURS,
-        "live": LIVE_MARK,
-    }
-
-
-def _packed(returns: Vector) -> str:
-    """Returns travel as 32-bit numbers, which is far finer than a pixel."""
-    return b64encode(returns.astype("<f4").tobytes()).decode()
 
 
 def study_report(name: str, spec_texts: Mapping[str, str], summary: pd.DataFrame) -> bytes:

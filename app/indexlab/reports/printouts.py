@@ -1,9 +1,11 @@
 """What `signals`, `compare` and `attribution` print for people."""
 
+import pandas as pd
+
 from indexlab.analysis.attribution import Attribution
 from indexlab.analysis.comparison import Comparison
 from indexlab.analytics.signal_study import SignalReport
-from indexlab.reports.readable import readable_pairs, readable_regressions
+from indexlab.reports.readable import ranked_group, readable_pairs, readable_regressions
 from indexlab.reports.terminal import print_table, say
 
 _SHORT_LABELS = {
@@ -50,9 +52,20 @@ def print_comparison(comparison: Comparison) -> None:
         print_table(tests.drop(columns=["model", "baseline"]), f"{model} against {baseline}", _SHORT_LABELS)
         print()
 
-    trials = comparison.ranking["trials"][0]
-    title = f"Across the index: who cannot be told from the closest tracker, and whose IR beats luck in {trials} trials"
-    print_table(comparison.ranking.drop(columns=["run_id", "tracking_loss", "trials"]), title, _SHORT_LABELS)
+    _print_ranking(comparison.ranking)
+
+
+def _print_ranking(ranking: pd.DataFrame) -> None:
+    """What is the same for all the models is in the title, and what differs has a column."""
+    hidden = ["run_id", "tracking_loss"]
+    trials = "its trials"
+    if ranking["trials"].nunique() == 1:
+        trials = f"{ranking['trials'][0]} trials"
+        hidden.append("trials")
+    if ranking["experiment"].nunique(dropna=False) == 1:
+        hidden.append("experiment")
+    questions = f"who cannot be told from the closest tracker, and whose IR beats luck in {trials}"
+    print_table(ranking.drop(columns=hidden), f"Across {ranked_group(ranking)}: {questions}", _SHORT_LABELS)
 
 
 def print_attribution(attribution: Attribution) -> None:

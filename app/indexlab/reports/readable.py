@@ -49,3 +49,13 @@ def readable_regressions(estimates: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(list(rows.values()))
     table.attrs["numeric"] = list(table.columns[2:])
     return table
+
+
+def ranked_group(ranking: pd.DataFrame) -> str:
+    """What a ranking is across, in words."""
+    experiments = ranking["experiment"].fillna("").unique()
+    if len(experiments) > 1:
+        return "their experiments"
+    if experiments[0]:
+        return f"the experiment {experiments[0]}"
+    return "the index"

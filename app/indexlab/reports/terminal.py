@@ -116,40 +116,68 @@ def _console_for(columns: list[_Column]) -> Console:
 
 
 def print_leaderboard(
-    board: pd.DataFrame, metrics: list[str] | None = None, *, live: bool = False, yearly: bool = False
+    board: pd.DataFrame,
+    metrics: list[str] | None = None,
+    *,
+    live: bool = False,
+    yearly: bool = False,
+    are_named: bool = False,
 ) -> None:
-    """A table for each index. The rows of a `live` or `yearly` one have dates of their own."""
+    """A table for each index and experiment; models that were named have one for each index."""
     usual = [name for name in board if name in _USUAL_METRICS]
     shown = list(dict.fromkeys(metrics or usual))
-    for index, rows in board.groupby("index_name", sort=False):
-        if live or yearly:
-            dates = "on dates that came after each model was registered" if live else "year by year"
-            table = rows[["model", "first_date", "last_date", *shown]]
-            print_table(table, f"{index}, {dates}, net of costs", _SHORT_LABELS)
+    groups = ["index_name"] if are_named else ["index_name", "experiment"]
+    for (index, *_), rows in board.groupby(groups, sort=False, dropna=False):
+        experiments = rows["experiment"].fillna("").unique()
+        subject = index
+        leading = ["model"]
+        if len(experiments) > 1:
+            leading.append("experiment")
+        elif experiments[0]:
+            subject = f"{index}/{experiments[0]}"
+
+        with_dates = rows[[*leading, "first_date", "last_date", *shown]]
+        is_apart = rows["own_dates"].all()
+        if live:
+            title = f"{subject}, on dates that came after each model was registered, net of costs"
+            print_table(with_dates, title, _SHORT_LABELS)
+        elif yearly:
+            print_table(with_dates, f"{subject}, year by year, net of costs", _SHORT_LABELS)
+        elif is_apart:
+            print_table(with_dates, f"{subject}, each model over its own dates, net of costs", _SHORT_LABELS)
         else:
-            _print_on_shared_dates(index, rows, shown)
+            _print_on_shared_dates(subject, rows, [*leading, *shown])
+
+        if is_apart and not live:
+            say("These models share no dates, so each is over its own, and their figures cannot be compared.")
+        if not (live or yearly):
+            _say_ruined(rows)
             if not metrics:
                 say("Returns are yearly means, and TE is the tracking error. Turnover is one-way, for each rebalance.")
         print()
 
 
-def _print_on_shared_dates(index: str, rows: pd.DataFrame, metrics: list[str]) -> None:
+def _print_on_shared_dates(subject: str, rows: pd.DataFrame, columns: list[str]) -> None:
     is_ruined = rows["ruined"]
     sound = rows if is_ruined.all() else rows[~is_ruined]
     first = sound["first_date"].max()
     last = sound["last_date"].min()
     if pd.isna(first):
-        tell(f"{index}: its models share no dates here. Choose some with --model, or change --from and --to.")
-        title = index
+        tell(f"{subject}: its models have no returns here. Change --from and --to, or see the view rebalance_log.")
+        title = subject
     else:
-        title = f"{index}, {first:%Y-%m-%d} to {last:%Y-%m-%d}, net of costs"
-    print_table(rows[["model", *metrics]], title, _SHORT_LABELS)
+        title = f"{subject}, {first:%Y-%m-%d} to {last:%Y-%m-%d}, net of costs"
+    print_table(rows[columns], title, _SHORT_LABELS)
 
     bounding = rows["bounded_by"].dropna()
     if len(bounding):
         say(f"The dates are bounded by {bounding.iloc[0]}.")
-    if is_ruined.any():
-        say(f"Ruined, and shown up to then: {listing(rows['model'][is_ruined])}.")
+
+
+def _say_ruined(rows: pd.DataFrame) -> None:
+    ruined = rows["model"][rows["ruined"]]
+    if len(ruined):
+        say(f"Ruined, and shown up to then: {listing(ruined)}.")
 
 
 def print_warnings(warnings: pd.DataFrame) -> None:

@@ -1,7 +1,7 @@
 """The arguments that several verbs share, as users give them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
 
@@ -13,6 +13,19 @@ When = date | str | None
 
 def as_names(given: Names) -> list[str]:
     return [given] if isinstance(given, str) else list(given or ())
+
+
+def as_tags(given: Mapping[str, object] | Names, needs_values: bool) -> Mapping[str, object]:
+    """From a mapping, or from texts KEY=VALUE. A key alone has the value None."""
+    if isinstance(given, Mapping):
+        return given
+    tags: dict[str, str | None] = {}
+    for text in as_names(given):
+        key, has_value, value = text.partition("=")
+        if needs_values and not has_value:
+            raise InputError(f"The tag '{key}' has no value.", "Write it as KEY=VALUE, or give --remove.")
+        tags[key] = value if has_value else None
+    return tags
 
 
 def as_day(given: When, name: str) -> date | None:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from indexlab.workspace.arguments import Names, When, as_day, as_names
+from indexlab.errors import InputError
+from indexlab.workspace.arguments import Names, When, as_day, as_names, as_tags
 from indexlab.workspace.folder import Folder
 
 if TYPE_CHECKING:
@@ -26,12 +27,14 @@ class JobVerbs(Folder):
         sources = [specs] if isinstance(specs, str | PathLike | Mapping) else specs
         return add_models(warehouse, settings, sources)
 
-    def models(self) -> pd.DataFrame:
-        """Each model's latest version, retired ones too."""
-        from indexlab.warehouse.results import registry
+    def models(self, *, experiment: str | None = None) -> pd.DataFrame:
+        """Each model's latest version, retired ones too, with its experiment and the version of each alias."""
+        from indexlab.warehouse.results import experiments, registry
 
         with self._reader.read() as session:
-            return registry.overview(session)
+            table = registry.overview(session)
+            is_asked_for = table["model"].isin(experiments.models_in(session, experiment))
+        return table[is_asked_for].reset_index(drop=True)
 
     def spec(self, model: str, version: int | None = None) -> dict[str, Any]:
         """A registered spec, fully resolved, with the model's labels."""
@@ -40,6 +43,8 @@ class JobVerbs(Folder):
         with self._reader.read() as session:
             found = references.find_version(session, model)
             if version is not None:
+                if model != found.model and version != found.version:
+                    raise InputError(f"'{model}' is version {found.version}.", "Leave one out.", place="--version")
                 found = registry.version_of(session, found.model, version)
             return found.spec.keys | labels.read_labels(session)[found.model].as_keys()
 
@@ -49,6 +54,20 @@ class JobVerbs(Folder):
 
         warehouse, settings = self._open()
         return retire_models(warehouse, settings, as_names(models))
+
+    def tag_model(self, model: str, tags: Mapping[str, object] | Names, *, remove: bool = False) -> pd.DataFrame:
+        """Set tags, given as a mapping or as texts KEY=VALUE, or remove them by their keys. Returns all the model's."""
+        from indexlab_jobs.labelling import tag_model
+
+        warehouse, settings = self._open()
+        return tag_model(warehouse, settings, model, as_tags(tags, needs_values=not remove), remove=remove)
+
+    def alias_model(self, model: str, alias: str, *, remove: bool = False) -> pd.DataFrame:
+        """Put an alias on a version, by default the latest, or remove it. Returns all the model's aliases."""
+        from indexlab_jobs.labelling import alias_model
+
+        warehouse, settings = self._open()
+        return alias_model(warehouse, settings, model, alias, remove=remove)
 
     def run(
         self,

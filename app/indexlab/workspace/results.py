@@ -46,6 +46,7 @@ class ResultVerbs(Folder):
         models: Names = None,
         *,
         index: str | None = None,
+        experiment: str | None = None,
         start: When = None,
         end: When = None,
         metrics: Names = None,
@@ -53,7 +54,10 @@ class ResultVerbs(Folder):
         live: bool = False,
         yearly: bool = False,
     ) -> pd.DataFrame:
-        """The headline metrics or those named, over the dates that each index's chosen models share."""
+        """The headline metrics or those named, over the dates that the models of an index and experiment share.
+
+        Models that are named share their dates across experiments.
+        """
         from indexlab.analytics.metrics import HEADLINE, metric_names, require_metrics
         from indexlab.analytics.standings import Board
         from indexlab.warehouse.results.leaderboard import rank
@@ -63,9 +67,13 @@ class ResultVerbs(Folder):
         require_metrics(shown, metric_names(), "--metric")
         first, last = as_span(start, end)
         board = Board(first, last, metrics=shown, live=live, yearly=yearly, with_index=with_index)
+        named = as_names(models)
         with self._reader.read() as session:
-            runs = self._runs(session, models, index, least=0)
-            return rank(runs, tracks_of(session, runs), board)
+            runs = self._runs(session, named, index, experiment, least=0)
+            table = rank(runs, tracks_of(session, runs), board, are_named=bool(named))
+        if (first or last) and not live:
+            return _without_blank_rows(table)
+        return table
 
     def compare(
         self,
@@ -114,6 +122,7 @@ class ResultVerbs(Folder):
         output: str | PathLike[str] = "report.html",
         *,
         index: str | None = None,
+        experiment: str | None = None,
         start: When = None,
         end: When = None,
         with_index: bool = False,
@@ -130,9 +139,9 @@ class ResultVerbs(Folder):
         _, settings = self._open()
         named = as_names(models)
         with self._reader.read() as session:
-            runs = self._runs(session, named, index)
+            runs = self._runs(session, named, index, experiment)
             # With none named, the night also tells of the models that have no results.
-            night = tonight(session, shared_index(runs), settings.alerts, runs if named else None)
+            night = tonight(session, shared_index(runs), settings.alerts, runs if named else None, experiment)
             report = gather_report(session, night, runs, asked=asked, are_named=bool(named), with_index=with_index)
         path = Path(output)
         write_file(path, models_report(report))
@@ -198,20 +207,27 @@ class ResultVerbs(Folder):
         with self._reader.read() as session:
             return model_input(session, self._run(session, model), as_day(date, "date"))
 
-    def _runs(self, session: "Session", models: Names, index: str | None = None, least: int = 1) -> list["Run"]:
-        """The current runs of the models named, or of all. Those that are out of date draw a warning."""
+    def _runs(
+        self, session: "Session", models: Names, index: str | None = None, experiment: str | None = None, least: int = 1
+    ) -> list["Run"]:
+        """The runs of the models named, or of all. Those that are out of date draw a warning."""
         from indexlab.warehouse.imported import reading
+        from indexlab.warehouse.results.caveats import earlier_version_note
         from indexlab.warehouse.results.runs import chosen_runs
         from indexlab.warehouse.results.status import outdated
 
         if index is not None:
             reading.require_index(Snapshot(session), index, "--index")
-        runs = chosen_runs(session, as_names(models), index)
+        runs = chosen_runs(session, as_names(models), index, experiment)
         if len(runs) < least:
             raise InputError(
-                f"This needs {least} or more models with results, and has {len(runs)}.", "See `indexlab models list`."
+                f"This needs {least} or more models with results, and has {len(runs)}.",
+                "See `indexlab models list`; two names for one version count once.",
             )
-        stale = outdated(session, runs)
+        for run in runs:
+            if run.is_earlier_version:
+                log.warning("%s: %s.", run.name, earlier_version_note(session, run))
+        stale = outdated(session, [run for run in runs if not run.is_earlier_version])
         if stale:
             log.warning(
                 "%s: the data or spec has changed since these results, or the rules have; `indexlab run` updates them.",
@@ -224,6 +240,16 @@ class ResultVerbs(Folder):
         if len(runs) > 1:
             raise InputError(f"'{model}' fits {len(runs)} models.", f"Name one, such as '{runs[0].model}'.")
         return runs[0]
+
+
+def _without_blank_rows(board: pd.DataFrame) -> pd.DataFrame:
+    """Leave out, with a warning, the models that have none of the dates that were asked for, unless that is all."""
+    is_blank = board["first_date"].isna()
+    if is_blank.all() or not is_blank.any():
+        return board
+    is_model = board["run_id"].notna()
+    log.warning("%s: left out, having no returns on these dates.", listing(board["model"][is_blank & is_model], 3))
+    return board[~is_blank].reset_index(drop=True)
 
 
 def _each_once(names: Names) -> tuple[str, ...]:

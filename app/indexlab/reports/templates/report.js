@@ -11,11 +11,14 @@ for (const part of $("rest").children) {
   else drawWithin(part);
 }
 
-// The record is `_record` of page.py. A model is known by its place in `models`, which is also its table row's.
+// The record is `script_data` of record.py. A model is known by its place in `models`, which is also its table row's.
 const record = JSON.parse($("record-data").textContent);
-const { models, palette, dates } = record;
+const { models, calendars, palette } = record;
 const rows = [...document.querySelectorAll("#models tbody tr")];
 const chosen = new Set();
+// One experiment is in view at a time, since only its own models share their dates.
+let group = 0;
+const isInGroup = row => record.groups[row] === group;
 const PERCENT = ".2~%", GREY = "#aab2bd", BLACK = "#222", MOST_NAMED = 8;
 
 // ---- Colours: a model keeps its own for as long as no other that is in view has it.
@@ -51,47 +54,60 @@ function drawdown(returns) {
   return wealth(returns).map(level => level / (peak = Math.max(peak, level)) - 1);
 }
 
-function rollingError(returns, index) {
+function rollingError(returns, { index, window, periods }) {
   const active = returns.map((each, at) => each - index[at]);
   return active.map((_, end) => {
-    if (end + 1 < record.window) return null;
-    const part = active.slice(end + 1 - record.window, end + 1);
+    if (end + 1 < window) return null;
+    const part = active.slice(end + 1 - window, end + 1);
     const mean = part.reduce((sum, each) => sum + each) / part.length;
-    return Math.sqrt(part.reduce((sum, each) => sum + (each - mean) ** 2, 0) / (part.length - 1) * record.periods);
+    return Math.sqrt(part.reduce((sum, each) => sum + (each - mean) ** 2, 0) / (part.length - 1) * periods);
   });
 }
 
-function yearly(returns) {
+function yearly(returns, dates) {
   const growth = new Map();
   returns.forEach((each, at) => growth.set(dates[at].slice(0, 4), (growth.get(dates[at].slice(0, 4)) ?? 1) * (1 + each)));
   return [...growth.values()].map(each => each - 1);
 }
 
+for (const calendar of calendars) {
+  calendar.index = unpack(calendar.index);
+  calendar.wealth = wealth(calendar.index);
+  calendar.yearly = yearly(calendar.index, calendar.dates);
+  calendar.years = [...new Set(calendar.dates.map(day => day.slice(0, 4)))];
+}
+
 function drawCurves() {
-  const index = unpack(record.index), indexWealth = wealth(index), indexYears = yearly(index);
-  const drawn = [...chosen].map(model => ({ model, net: unpack(models[model].net) }));
-  const line = (name, y, style) => ({ type: "scatter", mode: "lines", name, x: dates, y, line: { width: 1.5, ...style } });
+  const calendarOf = model => calendars[models[model].calendar];
+  const drawn = [...chosen].map(model => ({ model, net: unpack(models[model].net), calendar: calendarOf(model) }));
+  const inView = [...new Set((chosen.size ? [...chosen] : [record.groups.indexOf(group)]).map(calendarOf))];
+  const line = (name, x, y, style) => ({ type: "scatter", mode: "lines", name, x, y, line: { width: 1.5, ...style } });
   const shapes = [...new Set(drawn.map(each => models[each.model].live))].filter(Boolean).map(day => ({ ...record.live, x0: day, x1: day }));
-  const chart = (y_title, y_format, curve, ofIndex, yaxis) => ({
+  const chart = (y_title, y_format, curve, hasIndex, yaxis) => ({
     x_title: "Date", y_title, y_format, legend: false, layout: { shapes, yaxis, xaxis: { type: "date" } },
     traces: [
-      ...(ofIndex ? [line("index", ofIndex, { color: BLACK })] : []),
-      ...drawn.map(({ model, net }) => line(label(model), curve(net), { color: colour(model), dash: dash(model) })),
+      ...(hasIndex ? inView : []).map(calendar => line("index", calendar.dates, curve(calendar.index), { color: BLACK })),
+      ...drawn.map(({ model, net, calendar }) => line(label(model), calendar.dates, curve(net, calendar), { color: colour(model), dash: dash(model) })),
     ],
   });
 
   // A single model is set beside the index; several are easier to tell apart by their gaps to it.
-  const alone = models.length === 1, years = [...new Set(dates.map(day => day.slice(0, 4)))];
-  const bar = (name, y, color) => ({ type: "bar", name, x: years, y, marker: { color } });
-  const bars = drawn.map(({ model, net }) => bar(label(model), yearly(net).map((each, at) => each - (alone ? 0 : indexYears[at])), colour(model)));
+  const alone = models.length === 1;
+  const bar = (name, x, y, color) => ({ type: "bar", name, x, y, marker: { color } });
+  const bars = drawn.map(({ model, net, calendar }) => {
+    const heights = yearly(net, calendar.dates).map((each, at) => each - (alone ? 0 : calendar.yearly[at]));
+    return bar(label(model), calendar.years, heights, colour(model));
+  });
+  const windows = [...new Set(inView.map(calendar => calendar.window))].join(" or ");
   const figures = [
-    chart("Wealth over the index's", PERCENT, net => wealth(net).map((level, at) => level / indexWealth[at] - 1)),
-    chart(`Yearly, over the last ${record.window} dates`, PERCENT, net => rollingError(net, index), null, { rangemode: "tozero" }),
-    chart("Growth of 1, net of costs", ".2f", wealth, indexWealth),
-    chart("Below the highest wealth so far", PERCENT, drawdown, drawdown(index)),
+    chart("Wealth over the index's", PERCENT, (net, calendar) => wealth(net).map((level, at) => level / calendar.wealth[at] - 1)),
+    chart(`Yearly, over the last ${windows} dates`, PERCENT, rollingError, false, { rangemode: "tozero" }),
+    chart("Growth of 1, net of costs", ".2f", wealth, true),
+    chart("Below the highest wealth so far", PERCENT, drawdown, true),
     {
       x_title: "Year", y_title: alone ? "Over the dates held" : "Less the index's", y_format: PERCENT, legend: false,
-      layout: { xaxis: { type: "category" }, height: 260 }, traces: alone ? [...bars, bar("index", indexYears, BLACK)] : bars,
+      layout: { xaxis: { type: "category", categoryorder: "category ascending" }, height: 260 },
+      traces: alone ? [...bars, bar("index", inView[0].years, inView[0].yearly, BLACK)] : bars,
     },
   ];
   document.querySelectorAll("#curves figure > div").forEach((box, at) => draw(box, figures[at]));
@@ -107,21 +123,27 @@ function points(members, x, y, marker) {
   };
 }
 
-function drawPoints(box, x, y, figure) {
-  const others = [...models.keys()].filter(model => !chosen.has(model));
+function drawPoints(box, members, x, y, figure) {
+  const others = members.filter(model => !chosen.has(model));
   const traces = [
     points(others, x, y, { color: GREY, size: 8, opacity: 0.7 }),
     points([...chosen], x, y, { color: [...chosen].map(colour), size: 12, line: { color: "#fff", width: 1 } }),
   ];
   if (figure.isNamed && chosen.size <= MOST_NAMED && !NARROW) {
-    const all = models.map(each => each[x]), middle = (Math.min(...all) + Math.max(...all)) / 2;
+    const all = members.map(model => models[model][x]), middle = (Math.min(...all) + Math.max(...all)) / 2;
     const isBelow = place => traces[1].x.filter(other => other < place).length % 2;  // neighbours take turns
     const textposition = traces[1].x.map(place => `${isBelow(place) ? "bottom" : "top"} ${place > middle ? "left" : "right"}`);
     Object.assign(traces[1], { mode: "markers+text", textposition, textfont: { color: traces[1].marker.color }, cliponaxis: false });
   }
   const isNew = !box.data;
   draw(box, { y_format: PERCENT, legend: false, ...figure, traces: [...(figure.traces ?? []), ...traces] });
-  if (isNew) box.on("plotly_click", ({ points: [{ customdata: model }] }) => choose([model], !chosen.has(model)));
+  if (isNew) box.on("plotly_click", ({ points: [{ customdata: model }] }) => toggle(model));
+}
+
+function toggle(model) {
+  if (isInGroup(model)) return choose([model], !chosen.has(model));
+  showGroup(record.groups[model]);
+  choose([model], true);
 }
 
 // Tracking errors that span orders of magnitude would otherwise huddle at zero.
@@ -133,14 +155,15 @@ function axisFor(values) {
 }
 
 function drawScatters() {
-  const across = axisFor(models.map(each => each.tracking_error));
-  drawPoints($("scatter"), "tracking_error", "excess_return", {
+  const rivals = [...models.keys()].filter(isInGroup);
+  const across = axisFor(rivals.map(model => models[model].tracking_error));
+  drawPoints($("scatter"), rivals, "tracking_error", "excess_return", {
     x_title: `Tracking error${across.type ? ", on a logarithmic scale" : ""}`, y_title: "Excess return, yearly",
-    isNamed: true, layout: { xaxis: across, uirevision: 1, height: NARROW ? 290 : 360 },
+    isNamed: true, layout: { xaxis: across, uirevision: group + 1, height: NARROW ? 290 : 360 },
   });
   const errors = models.filter(each => each.forecast !== null).flatMap(each => [each.forecast, each.realised]);
   const both = axisFor(errors), ends = [Math.min(...errors), Math.max(...errors)];
-  drawPoints($("forecasts"), "forecast", "realised", {
+  drawPoints($("forecasts"), [...models.keys()], "forecast", "realised", {
     x_title: "Forecast; above the line, it was too low", y_title: "Realised",
     layout: { xaxis: both, yaxis: both, uirevision: 1, height: 290 },
     traces: [{ type: "scatter", mode: "lines", x: ends, y: ends, line: { color: GREY, width: 1 }, hoverinfo: "skip" }],
@@ -200,13 +223,25 @@ function showDetail(model) {
   });
 }
 
+function filterRows() {
+  const text = $("filter").value.toLowerCase();
+  rows.forEach((row, at) => row.hidden = !isInGroup(at) || !row.querySelector("label").textContent.toLowerCase().includes(text));
+}
+
+function showGroup(place) {
+  group = $("group").selectedIndex = place;
+  filterRows();
+  chosen.clear();
+  choose(record.shortlists[place].chosen, true);
+  showDetail(record.shortlists[place].detailed);
+}
+
 if (models.length) {
   models.forEach((_, model) => rows[model].querySelector("input").onchange = event => choose([model], event.target.checked));
   document.querySelectorAll("#models th").forEach((heading, column) => heading.onclick = () => sortBy(column, heading));
   document.querySelectorAll("#models th")[1].ariaSort = "ascending";
-  $("filter").oninput = ({ target }) => {
-    for (const row of rows) row.hidden = !row.cells[0].textContent.toLowerCase().includes(target.value.toLowerCase());
-  };
+  $("filter").oninput = filterRows;
+  $("group").onchange = ({ target }) => showGroup(target.selectedIndex);
   $("none").onclick = () => choose([...chosen], false);
   $("top").onclick = () => {
     const shown = [...rows[0].parentNode.rows].filter(row => !row.hidden).map(row => rows.indexOf(row));
@@ -214,6 +249,5 @@ if (models.length) {
     choose(shown.filter(model => model < models.length).slice(0, 5), true);
   };
   $("picker").onchange = ({ target }) => showDetail(models.findIndex(each => each.name === target.value));
-  choose(record.chosen, true);
-  showDetail(record.detailed);
+  showGroup(0);
 }

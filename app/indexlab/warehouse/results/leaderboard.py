@@ -1,4 +1,4 @@
-"""The leaderboard: the headline metrics of an index's models, over the dates that they share."""
+"""The leaderboard: the headline metrics of an experiment's models, over the dates that they share."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,23 +7,29 @@ import pandas as pd
 from indexlab.analytics.metrics import Track
 from indexlab.analytics.standings import Board, standings
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results.rivals import Rivals, rivals_among
 from indexlab.warehouse.results.runs import Run, chosen_runs
 from indexlab.warehouse.results.track_records import tracks_of
 
 
-def rank(runs: Sequence[Run], tracks: Mapping[str, Track], board: Board) -> pd.DataFrame:
-    """The leaderboard of these runs, each index's apart. The tracks go by model."""
-    indices = sorted({run.index_name for run in runs}) or [""]  # with no runs, a table that has only its columns
-    tables = []
-    for index in indices:
-        rivals = {run.model: tracks[run.model] for run in runs if run.index_name == index}
-        tables.append(standings(index, rivals, board))
-    table = pd.concat(tables, ignore_index=True)
+def rank(runs: Sequence[Run], tracks: Mapping[str, Track], board: Board, *, are_named: bool = False) -> pd.DataFrame:
+    """The leaderboard of these runs, each group of rivals apart. The tracks go by the runs' names."""
+    groups = rivals_among(runs, are_named=are_named)
+    if not groups:
+        groups = [Rivals(index="", runs=[])]  # for a table that has only its columns
+    return pd.concat([_rank_rivals(rivals, tracks, board) for rivals in groups], ignore_index=True)
+
+
+def _rank_rivals(rivals: Rivals, tracks: Mapping[str, Track], board: Board) -> pd.DataFrame:
+    table = standings(rivals.index, {run.name: tracks[run.name] for run in rivals.runs}, board)
 
     # The index may have a row of its own, which has no run.
-    run_ids = {(run.index_name, run.model): run.run_id for run in runs}
-    rows = zip(table["index_name"], table["model"], strict=True)
-    table.insert(1, "run_id", pd.Series([run_ids.get(row) for row in rows], dtype=table["model"].dtype))
+    run_ids = {run.name: run.run_id for run in rivals.runs}
+    experiment_of = {run.name: run.experiment for run in rivals.runs}
+    experiments = [experiment_of.get(name, rivals.experiment) for name in table["model"]]
+    text = table["model"].dtype
+    table.insert(1, "run_id", pd.Series([run_ids.get(name) for name in table["model"]], dtype=text))
+    table.insert(table.columns.get_loc("own_dates"), "experiment", pd.Series(experiments, dtype=text))
     return table
 
 
@@ -32,4 +38,4 @@ def refresh_standings(session: Session) -> None:
     runs = chosen_runs(session)
     table = rank(runs, tracks_of(session, runs), Board())
     session.execute("DELETE FROM store.standings")
-    session.append("standings", table.drop(columns=["model", "index_name"]))
+    session.append("standings", table.drop(columns=["model", "index_name", "experiment"]))

@@ -150,8 +150,15 @@ def overview(session: Session) -> pd.DataFrame:
             spec ->> 'index' AS index_name,
             spec ->> 'preset' AS preset,
             spec ->> '$.objective.kind' AS objective,
-            r.last_date
+            r.last_date,
+            l.experiment,
+            (
+                SELECT string_agg(alias || '=' || a.version, ' ' ORDER BY alias)
+                FROM store.aliases a
+                WHERE a.model = m.model
+            ) AS aliases
         FROM store.models m
+        JOIN store.labels l ON l.model = m.model
         LEFT JOIN store.runs r ON r.model = m.model AND r.version = m.version AND r.status = 'current'
         QUALIFY m.version = max(m.version) OVER (PARTITION BY m.model)
         ORDER BY m.model

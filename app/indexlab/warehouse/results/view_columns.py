@@ -130,6 +130,7 @@ STANDINGS = {
     "ruined": "Whether it lost everything. Its figures then end there, and it bounds no other's dates.",
     "bounded_by": "The models whose late start or early end shortens the shared dates.",
     **_EXPERIMENT,
+    "own_dates": "Whether it is shown over dates of its own, since it and its rivals share none.",
 }
 WARNINGS = {"kind": "The finding's kind.", "message": "What was found, and what to do."}
 FINDINGS = {"kind": WARNINGS["kind"], **_INDEX, **_TICKER, **_SPAN, "message": WARNINGS["message"]}

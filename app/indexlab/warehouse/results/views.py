@@ -171,7 +171,7 @@ _OF_RUNS = (
 _OTHERS = (
     View(
         name="leaderboard",
-        comment="Active models' headline metrics over the dates that an index's models share.",
+        comment="Active models' headline metrics over the dates that the models of an index and experiment share.",
         columns=columns.RUN | columns.STANDINGS,
         source=_LEADERBOARD,
     ),
@@ -225,7 +225,7 @@ _OTHERS = (
     ),
     View(
         name="rankings",
-        comment="The tests that `compare` ran across an index.",
+        comment="The tests that `compare` ran across experiments.",
         columns=columns.RANKINGS,
         source="FROM store.rankings",
     ),
