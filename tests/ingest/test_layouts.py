@@ -178,7 +178,7 @@ def weights(batch):
 
 def test_holdings_in_other_languages_and_on_two_exchanges(read):
     text = (
-        'Indices au,"5 févr. 2023"\n \nTicker;Nom;Classe d\'actifs;Súly;Bourse\n'.replace(",", ";")
+        'Positions au,"5 févr. 2023"\n \nTicker;Nom;Classe d\'actifs;Súly;Bourse\n'.replace(",", ";")
         + "A;Un;Actions;50,0;NYSE\nA;Deux;Actions;30,01;Euronext Paris\nB;Trois;Actions;20,0;NYSE\n"
         + "C;Quatre;Actions;-0,01;NYSE\nEUR;Euro;Liquidités;0,0;-\n"
     )
