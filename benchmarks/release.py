@@ -1,6 +1,7 @@
 """The main work with MLflow off, by today's code and by the last release's in turn."""
 
 import json
+import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from indexlab import Workspace
 _TARGET = "≤ 1.15"
 _EVE = "2024-12-16"
 _NIGHTS = ("2024-12-17", "2024-12-18", "2024-12-19")
-_DRAWS = 10
+_DRAWS = 6
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,8 @@ def release(bench: Bench) -> None:
 
     # The first study compiles the small solver.
     pair.prepare("study", _written(bench, "first-study", STUDY | {"seed": 1, "draws": 1}))
-    study = _written(bench, "study", STUDY | {"seed": 0, "draws": _DRAWS})
-    pair.compare(f"a study of {_DRAWS} draws", [["study", study, "--workers", 2]])
+    studies = [_written(bench, f"study-{seed}", STUDY | {"seed": seed, "draws": _DRAWS}) for seed in (2, 3, 4)]
+    pair.compare(f"a study of {_DRAWS} draws", [["study", study, "--workers", 2] for study in studies])
 
     _show_whether_equal(pair)
 
@@ -76,11 +77,14 @@ def release(bench: Bench) -> None:
 def _loaded_pair(bench: Bench) -> Pair:
     today = Side(Workspace(bench.scratch / "today"), env=None)
     released = Side(Workspace(bench.scratch / "last-release"), env=bench.code_of(LAST_RELEASE))
-    seconds = []
-    for side in (today, released):
-        seconds.append(bench.load(side.space.path, side.env))
-        set_mlflow(side.space.path, enabled=False)
-    _show("importing the market", *seconds)
+    today_seconds = []
+    released_seconds = []
+    for _ in range(3):
+        for side, seconds in ((today, today_seconds), (released, released_seconds)):
+            shutil.rmtree(side.space.path, ignore_errors=True)
+            seconds.append(bench.load(side.space.path, side.env))
+            set_mlflow(side.space.path, enabled=False)
+    _show("importing the market", median(today_seconds), median(released_seconds))
     return Pair(today, released)
 
 

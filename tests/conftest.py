@@ -14,6 +14,7 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 
 from indexlab.tracking.store import Store  # noqa: E402
 from indexlab.warehouse.database import Warehouse  # noqa: E402
+from indexlab.warehouse.engine import files  # noqa: E402
 from tests import selection  # noqa: E402
 from tests.processes import Processes  # noqa: E402
 from tests.support import SMALL, load, new_workspace  # noqa: E402
@@ -27,6 +28,8 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 
 # By default the collector would walk again and again through all that pandas, cvxpy and MLflow have imported.
 gc.set_threshold(50_000)
+# Each test has one core, on which DuckDB's threads only cost time. Commands that run as processes keep theirs.
+files.READ_OPTIONS["threads"] = files.FILE_OPTIONS["threads"] = 1
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` and xdist read the marks

@@ -100,6 +100,7 @@ def test_shuffled_rows_and_columns_and_unrelated_assets_change_nothing(empty, wh
     assert_same(mine, results(whole))
 
 
+@pytest.mark.thorough
 def test_two_workers_give_the_rows_of_one(space, whole):
     space.add_models(MODELS)
     steps = []

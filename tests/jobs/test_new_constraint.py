@@ -32,6 +32,7 @@ class Water(Parameters, Constraint):
 """
 
 
+@pytest.mark.thorough
 def test_a_constraint_in_two_files_is_refused_loaded_and_restated(space, tmp_path):
     package = shutil.copytree(ROOT / "app" / "indexlab", tmp_path / "app" / "indexlab") / "optimization" / "constraints"
     (package / "water.py").write_text(CONSTRAINT)

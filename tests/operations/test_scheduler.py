@@ -44,6 +44,7 @@ def night(space):
     return run_night(Warehouse(space.path), read_settings(space.path))
 
 
+@pytest.mark.thorough
 def test_the_real_scheduler_fires_while_a_reader_queries(empty, mlflow_store, start, models, undisturbed):
     shutil.copytree(mlflow_store, empty.path / "mlflow")
     load(empty, SMALL, until=DAYS[320]).import_factors(SMALL.factors, "decimal")

@@ -65,6 +65,7 @@ def test_a_reader_waits_for_the_upgrade_but_not_for_the_job_that_makes_it(old, c
             assert "plain" in set(early.result(timeout=60)["model"]) & set(old.leaderboard()["model"])
 
 
+@pytest.mark.thorough
 def test_the_next_night_continues_each_run_or_supersedes_it_for_its_rules(old, release, given, tmp_path):
     before = views_of(old.path)
     was = before["run_history"].query("status == 'current'").set_index("model")
@@ -104,15 +105,19 @@ def test_the_next_night_continues_each_run_or_supersedes_it_for_its_rules(old, r
     assert old.study(given["study"]).ok
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
-    "stage",
+    ("release", "stage"),
     [
-        "alembic.op add_column 1",
-        "alembic.command upgrade 1",
-        "alembic.command upgrade 2",
-        "indexlab.warehouse.migrate upgrade 1",
-        "shutil copyfile 1",
+        (FIRST_FORMAT, "alembic.op add_column 1"),
+        (FIRST_FORMAT, "alembic.command upgrade 1"),
+        (FIRST_FORMAT, "alembic.command upgrade 2"),
+        (SECOND_FORMAT, "alembic.command upgrade 1"),
+        (SECOND_FORMAT, "indexlab.warehouse.migrate upgrade 1"),
+        (SECOND_FORMAT, "shutil copyfile 1"),
     ],
+    indirect=["release"],
+    ids=lambda value: getattr(value, "name", value),
 )
 def test_a_kill_during_the_migration_loses_nothing(old, release, stage):
     die_at(old, stage, "sql", "FROM leaderboard")

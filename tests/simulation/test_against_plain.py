@@ -110,6 +110,7 @@ def test_one_run(seed):
     assert_agrees(world, keys, record.returns, record.rebalances, record.weights)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [101])
 def test_night_by_night(tmp_path, blank, seed):
     world, index = random_world(seed)

@@ -103,6 +103,7 @@ FUND = model(
 )  # fmt: skip
 
 
+@pytest.mark.thorough
 def test_a_fund_from_import_to_orders(space, tmp_path, loaded):
     space.import_signals(SIGNALS, delay=3)
     space.import_volumes(AMOUNTS)

@@ -91,6 +91,7 @@ def once(tmp_path, run_at_once):
     return new_workspace(tmp_path / "once", run_at_once)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_night_by_night_across_a_months_end_equals_one_run(space, once):
     space.add_models(TRIGGERED)

@@ -27,6 +27,7 @@ MODELS = [
 ]
 
 
+@pytest.mark.thorough
 def test_the_registered_model_repeats_the_runs_decisions_through_halts_and_listings(empty):
     # As in many vendors' files, a company's prices end when it leaves the index.
     left = MARKET.constituents.drop_duplicates("ticker", keep="last").set_index("ticker")["end_date"]

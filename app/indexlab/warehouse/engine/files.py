@@ -16,8 +16,10 @@ import duckdb
 from indexlab.errors import IndexlabError
 from indexlab.warehouse.engine.session import Session, interruptible
 
-FILE_OPTIONS: dict[str, str | bool | int | float | list[str]] = {
-    "autoinstall_known_extensions": False,
+_Options = dict[str, str | bool | int | float | list[str]]
+READ_OPTIONS: _Options = {"autoinstall_known_extensions": False}
+FILE_OPTIONS: _Options = {
+    **READ_OPTIONS,
     "memory_limit": "2GB",
     # The oldest format with all that the schema uses, so that other DuckDB clients can open the file.
     "storage_compatibility_version": "v1.4.0",
@@ -53,7 +55,7 @@ class Files:
     @contextmanager
     def read_published(self) -> Iterator[Session]:
         # From a fresh in-memory connection: DuckDB caches an opened file by its path, and would show a stale one.
-        with interruptible(), duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+        with interruptible(), duckdb.connect(config=READ_OPTIONS) as connection:
             path = str(self.published).replace("'", "''")
             try:
                 _hide_progress(connection)
