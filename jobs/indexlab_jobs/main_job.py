@@ -21,6 +21,7 @@ from indexlab.warehouse.results.job_log import JobStatus, Outcome
 from indexlab.warehouse.results.status import ModelStatus, State, model_statuses
 from indexlab_jobs import checks, planning
 from indexlab_jobs.executors import Progress
+from indexlab_jobs.libraries import library_versions
 from indexlab_jobs.model_warnings import refresh_warnings
 from indexlab_jobs.plans import ModelVersion
 from indexlab_jobs.recording import Recorder
@@ -80,7 +81,7 @@ class _Job:
         self._session = session
         self._snapshot = Snapshot(session)
         self._as_of = as_of
-        self._job_id = job_log.begin_job(session, as_of)
+        self._job_id = job_log.begin_job(session, as_of, self._snapshot.revision, library_versions())
         self._recorder = Recorder(session, self._snapshot, self._job_id, as_of)
         self._markets: dict[str, Market] = {}  # kept for the checks and the warnings, which would load them again
 

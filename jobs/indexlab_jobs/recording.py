@@ -4,9 +4,8 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cache, cached_property
+from functools import cached_property
 from hashlib import sha256
-from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -21,11 +20,11 @@ from indexlab.warehouse.results import differences, job_log, storing, track_reco
 from indexlab.warehouse.results.job_log import Outcome, OutcomeKind, Setback
 from indexlab.warehouse.results.runs import Run
 from indexlab.warehouse.results.storing import NightRows, RunCheck, RunSummary
+from indexlab.warehouse.results.supersession import Reason, Supersession
 from indexlab_jobs.executors import Failure
+from indexlab_jobs.libraries import library_versions
 from indexlab_jobs.plans import Plan
 from indexlab_jobs.solving import Solved
-
-_LIBRARIES = ("indexlab", "numpy", "scipy", "pandas", "cvxpy", "clarabel", "pyscipopt", "scikit-learn", "duckdb")
 
 
 @dataclass(frozen=True)
@@ -109,14 +108,14 @@ class Recorder:
         """Choose the run that the record belongs to, and leave it with just the rows that come before."""
         run = plan.model.run
         if run is None:
-            run_id = self._begin_run(plan, f"version {plan.model.version} took its place")
+            run_id = self._begin_run(plan, Reason(Supersession.SPEC, f"version {plan.model.version} took its place"))
             return _Change(plan, run_id, "started", record, message="")
 
         restatement = self._why_restated(plan, run, record)
         if restatement:
             run_id = self._begin_run(plan, restatement)
             storing.copy_history(self._session, run, run_id, up_to=plan.kept_to)
-            return _Change(plan, run_id, "restated", record, message=restatement)
+            return _Change(plan, run_id, "restated", record, message=restatement.text)
 
         if run.rules_version != RULES_VERSION:
             record = storing.adopt_recomputed(self._session, run, record)
@@ -124,7 +123,7 @@ class Recorder:
             storing.delete_history(self._session, run, after=plan.kept_to)
         return _Change(plan, run.run_id, "extended", record, message="")
 
-    def _begin_run(self, plan: Plan, reason: str) -> str:
+    def _begin_run(self, plan: Plan, reason: Reason) -> str:
         return storing.begin_run(
             self._session,
             model=plan.model.name,
@@ -134,18 +133,19 @@ class Recorder:
             reason=reason,
         )
 
-    def _why_restated(self, plan: Plan, run: Run, record: Record) -> str | None:
+    def _why_restated(self, plan: Plan, run: Run, record: Record) -> Reason | None:
         """Why this record supersedes the run; None if the run goes on."""
         if run.rules_version != RULES_VERSION:
             day = differences.first_difference(self._session, run, record, plan.last_date)
             if day is None:
                 return None
-            return f"recomputed under rules version {RULES_VERSION}, not {run.rules_version}, it differs from {day} on"
+            text = f"recomputed under rules version {RULES_VERSION}, not {run.rules_version}, it differs from {day} on"
+            return Reason(Supersession.RULES, text)
         if not plan.recomputes or differences.repeats(self._session, run, record, after=plan.kept_to):
             return None
         if plan.kept_to == date.min:
-            return "its data changed from its first window on"
-        return f"its data changed after {plan.kept_to}"
+            return Reason(Supersession.DATA, "its data changed from its first window on")
+        return Reason(Supersession.DATA, f"its data changed after {plan.kept_to}")
 
     @cached_property
     def _risk_free(self) -> Panel | None:
@@ -192,6 +192,7 @@ def _night(change: _Change, track: Track) -> NightRows:
         metrics=period_metrics(track, _first_changed_year(change, track)),
         record=None if is_confirmed else change.record,
         is_repeated=is_repeated,
+        is_simulated=change.record is not None,
     )
 
 
@@ -222,7 +223,7 @@ def _summary(change: _Change, track: Track, job_id: int) -> RunSummary:
         tickers=json.dumps(used.tickers),
         data_fingerprint=sha256(used.digests).hexdigest()[:32],
         risk_free_digest=_risk_free_digest(track, plan.last_date),
-        library_versions=_library_versions(),
+        library_versions=library_versions(),
         rules_version=RULES_VERSION,
         stopped=plan.stopped,
     )
@@ -256,8 +257,3 @@ def _troubles(log: pd.DataFrame, status: str) -> list[str]:
 def _risk_free_digest(track: Track, last_date: date) -> str:
     rates = track.risk_free[track.dates <= np.datetime64(last_date)]
     return sha256(rates.tobytes()).hexdigest()[:16]
-
-
-@cache
-def _library_versions() -> str:
-    return json.dumps({name: version(name) for name in _LIBRARIES})

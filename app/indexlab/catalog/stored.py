@@ -12,9 +12,11 @@ from indexlab.catalog.resolve import validate
 from indexlab.catalog.spec import Spec
 from indexlab.errors import InputError
 from indexlab.optimization.lazy import Expression
+from indexlab.optimization.objectives import installed_code
 from indexlab.optimization.parts import Objective
 from indexlab.optimization.portfolio import Portfolio
 from indexlab.optimization.window import Window
+from indexlab.plugins.code import Code
 
 
 class MissingPlugin(Objective):
@@ -63,6 +65,10 @@ class StoredSpec:
             keys = self.keys
             objective = MissingPlugin.model_validate(keys["objective"])
             return validate(keys | {"objective": objective}, keys["name"])
+
+    def installed_code(self) -> Code | None:
+        """The code of its plug-in as it is now; None if it has no plug-in, or that is gone."""
+        return installed_code(self.keys["objective"]["kind"])
 
     @property
     def is_runnable(self) -> bool:

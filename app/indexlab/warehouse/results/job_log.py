@@ -1,12 +1,13 @@
 """The log of jobs, and of what each did to each model."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from datetime import date, datetime
 from typing import Literal
 
 import pandas as pd
 
+from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.engine.session import Session, now
 
 JobStatus = Literal["running", "succeeded", "partial", "failed", "interrupted"]
@@ -47,7 +48,8 @@ class Setback:
     saw_all_dates: bool = True  # False if it waits, and --as-of hid some of the index's dates
 
 
-def begin_job(session: Session, as_of: date | None) -> int:
+def begin_job(session: Session, as_of: date | None, data_revision: int, library_versions: str) -> int:
+    """Log a job with what it computes from, and give its id."""
     # This process holds the lock, so a job still marked as running was killed.
     session.update(
         "jobs",
@@ -56,7 +58,18 @@ def begin_job(session: Session, as_of: date | None) -> int:
         summary="Killed; a later job took up its work.",
     )
     job_id = session.next_id("jobs", "job_id")
-    session.insert("jobs", job_id=job_id, as_of=as_of, started=now(), status="running")
+    session.insert(
+        "jobs",
+        job_id=job_id,
+        as_of=as_of,
+        started=now(),
+        status="running",
+        data_revision=data_revision,
+        horizon=as_of,
+        rules_version=RULES_VERSION,
+        library_versions=library_versions,
+        is_inferred=False,
+    )
     return job_id
 
 
@@ -78,7 +91,8 @@ def end_job(session: Session, job_id: int, status: JobStatus, summary: str) -> N
 
 
 def last_job(session: Session) -> Job | None:
-    rows = session.records("FROM store.jobs ORDER BY job_id DESC LIMIT 1")
+    columns = ", ".join(field.name for field in fields(Job))
+    rows = session.records(f"SELECT {columns} FROM store.jobs ORDER BY job_id DESC LIMIT 1")
     return Job(**rows[0]) if rows else None
 
 

@@ -13,7 +13,7 @@ from indexlab.catalog.spec import Spec
 from indexlab.catalog.stored import StoredSpec
 from indexlab.errors import InputError, suggest
 from indexlab.warehouse.engine.session import Session, now
-from indexlab.warehouse.results import labels
+from indexlab.warehouse.results import codes, labels
 
 
 @dataclass(frozen=True)
@@ -104,6 +104,7 @@ def add_version(session: Session, model: str, spec: StoredSpec, last_index_date:
         active=True,
         live_after=max(added_at.date(), last_index_date),
     )
+    codes.note_code(session, model, version, spec.installed_code())
     return version
 
 

@@ -16,6 +16,7 @@ from indexlab.arrays import as_days
 from indexlab.simulation.record import LATE_COLUMNS, REAL, REBALANCE_COLUMNS, Record
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results.runs import Night, Run, last_rebalance_date
+from indexlab.warehouse.results.supersession import Reason
 
 # The tables of a run's history. A Record has a field of each name.
 _HISTORY = ("returns", "rebalances", "weights", "events", "contributions", "exposures")
@@ -62,9 +63,10 @@ class NightRows:
     metrics: pd.DataFrame  # period, metric, value
     record: Record | None  # whose proposal is to be stored; None leaves the stored one
     is_repeated: bool  # whether an earlier job stored this night
+    is_simulated: bool  # False where only its metrics are new
 
 
-def begin_run(session: Session, *, model: str, version: int, index: str, job_id: int, reason: str) -> str:
+def begin_run(session: Session, *, model: str, version: int, index: str, job_id: int, reason: Reason) -> str:
     """Supersede the model's current run for this reason, if it has one, and give the id of a new one."""
     # The id depends only on the model's own history, and not on the order of work.
     earlier_runs = session.value("SELECT count(*) FROM store.runs WHERE model = ?", model)
@@ -74,7 +76,8 @@ def begin_run(session: Session, *, model: str, version: int, index: str, job_id:
         "runs",
         {"model": model, "status": "current"},
         status="superseded",
-        reason=reason,
+        reason=reason.text,
+        superseded_for=reason.kind.value,
         updated_job=job_id,
     )
     session.insert(
@@ -106,6 +109,12 @@ def copy_history(session: Session, source: Run, run_id: str, up_to: date) -> Non
 
 
 def delete_history(session: Session, run: Run, after: date) -> None:
+    """Make room for rows that were recomputed. The nights that had the old ones note it, for `reproduce`."""
+    session.execute(
+        "UPDATE store.nights SET rewritten_after = least(rewritten_after, $2) WHERE run_id = $1 AND date > $2",
+        run.run_id,
+        after,
+    )
     for table in _HISTORY:
         session.execute(f"DELETE FROM store.{table} WHERE run_id = ? AND date > ?", run.run_id, after)
 
@@ -159,7 +168,7 @@ def store_nights(session: Session, job_id: int, nights: Sequence[NightRows]) -> 
             new_nights.append({"run_id": night.run_id, "date": night.day, **asdict(solve)})
     _append_by_run(session, "metrics", metrics)
     _append_by_run(session, "proposals", proposals)
-    session.append("nights", pa.Table.from_pylist(new_nights), job_id=job_id)
+    session.append("nights", pa.Table.from_pylist(new_nights), job_id=job_id, solved_job=job_id)
 
 
 def update_runs(session: Session, rows: Sequence[RunCheck] | Sequence[RunSummary]) -> None:
@@ -186,6 +195,8 @@ def _reopen_night(session: Session, job_id: int, night: NightRows) -> None:
         session.execute("DELETE FROM store.proposals WHERE run_id = ? AND date = ?", night.run_id, night.day)
     solve = _solve_of(night.record)
     changes = asdict(solve) if solve else {}
+    if night.is_simulated:
+        changes |= {"solved_job": job_id, "rewritten_after": None}
     session.update("nights", {"run_id": night.run_id, "date": night.day}, job_id=job_id, **changes)
 
 

@@ -48,8 +48,11 @@ table(
     mlflow_alias=Boolean,
     added_by=String,
     code_digest=String,
+    started_because=String,  # NULL unless a job started it
     mlflow_link=String,  # the run in MLflow that its version in the registry leads to
 )
+# The code of a version's plug-in, as JSON, from `first_job` on. `models.code_digest` is that of its last row.
+table("codes", model=String, version=Integer, first_job=Integer, code=String)
 # Each model has a row. Its tags are a JSON object.
 table("labels", ("model",), model=String, experiment=String, tags=String, description=String)
 table("aliases", ("model", "alias"), model=String, alias=String, version=Integer)
@@ -105,6 +108,7 @@ table(
     pruned_at=DateTime,
     mlflow_experiment=String,  # its model's, when it was mirrored
     mlflow_showing=String,  # see showing.py
+    superseded_for=String,  # a `Supersession`; NULL while it is current
 )
 
 table(
@@ -216,7 +220,8 @@ table(
     value=Double,
 )
 
-# A row for each date that a job brought a run to, with how its proposal was solved.
+# A row for each date that a job brought a run to, with how its proposal was solved. `solved_job` computed its rows,
+# and `job_id` its metrics. A later job has recomputed the run in place after the date `rewritten_after`, if any.
 table(
     "nights",
     run_id=String,
@@ -230,6 +235,8 @@ table(
     mlflow_job=Integer,
     trigger=String,
     is_pruned=Boolean,  # from MLflow, for good
+    solved_job=Integer,
+    rewritten_after=Date,
 )
 
 table(
@@ -270,6 +277,8 @@ table(
 )
 
 
+# The last five columns say what its nights were computed from. For an earlier release's job they are inferred: its
+# rules and libraries may be NULL, and its horizon may be just the last date that it reached.
 table(
     "jobs",
     ("job_id",),
@@ -279,6 +288,11 @@ table(
     finished=DateTime,
     status=String,
     summary=String,
+    data_revision=Integer,
+    horizon=Date,
+    rules_version=Integer,
+    library_versions=String,
+    is_inferred=Boolean,
 )
 
 table(

@@ -150,6 +150,7 @@ RUNS = {
     "rules_version": "Of the simulation's rules that made it, or last confirmed it.",
     "replaces": "The run that it superseded.",
     "last_import": "The last import before a job last found it up to date.",
+    "superseded_for": "data or rules, if it was restated; spec or code, if a new version took its place.",
 }
 STATUSES = {
     **_MODEL,
@@ -192,6 +193,7 @@ MODELS = {
     "aliases": "The list of this version's aliases.",
     "added_by": "The user who added it; NULL if that is not known.",
     "code_digest": "A hash of its plug-in's code; NULL for a model with none.",
+    "started_because": "Why a job started this version; NULL if someone added it.",
 }
 COMPARISONS = {
     **_COMPARISON,
