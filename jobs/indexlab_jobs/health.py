@@ -128,7 +128,7 @@ def _model_lines(models: Sequence[ModelStatus]) -> Iterator[Line]:
             case _:
                 behind.append(model.model)
     if behind:
-        detail = f"{listing(behind)}: not run on the latest data and rules, or waiting for prices"
+        detail = f"{listing(behind)}: not run on the latest data, rules and code, or waiting for prices"
         yield Line("models behind", False, detail)
     if up_to_date or not models:
         yield Line("models", True, f"{up_to_date} up to date")

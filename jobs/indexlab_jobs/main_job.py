@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import date
@@ -20,6 +20,8 @@ from indexlab.warehouse.results import experiments, findings, job_log, leaderboa
 from indexlab.warehouse.results.job_log import JobStatus, Outcome
 from indexlab.warehouse.results.status import ModelStatus, State, model_statuses
 from indexlab_jobs import checks, planning
+from indexlab_jobs.causes import Causes
+from indexlab_jobs.code_review import Review, review_code
 from indexlab_jobs.executors import Progress
 from indexlab_jobs.libraries import library_versions
 from indexlab_jobs.model_warnings import refresh_warnings
@@ -102,7 +104,8 @@ class _Job:
 
     def _update(self, models: Sequence[ModelStatus], solver: Solver) -> None:
         """Plan, solve and store."""
-        due = self._due(models)
+        review = review_code(self._session, models, solver, self._as_of)
+        due = self._due(self._after_review(models, review), review.confirmed)
         with solver.warm_up(len(due)) as pool:
             work = planning.plan(self._session, self._snapshot, due, self._as_of)
             self._markets = work.markets
@@ -110,21 +113,40 @@ class _Job:
             self._recorder.confirm([plan for plan in work.plans if plan.simulation is None])
 
             finished = solver.solve(self._session, work.markets, work.plans, pool)
+            causes = Causes(self._snapshot, work.plans, work.markets, self._as_of)
             with closing(finished):
                 for batch in _batches(finished):
-                    self._recorder.store(batch)
+                    self._recorder.store(batch, causes)
 
-    def _due(self, models: Sequence[ModelStatus]) -> list[ModelVersion]:
+    def _after_review(self, models: Sequence[ModelStatus], review: Review) -> list[ModelStatus]:
+        """The models that go on, as they stand once their plug-ins' code has been noted."""
+        self._recorder.store_setbacks(list(review.setbacks.values()))
+        if review.has_started_versions:
+            self._recorder.has_changed_results = True  # the earlier versions leave the leaderboard
+        if review.has_noted_code:
+            statuses = model_statuses(self._session)
+            models = [statuses[status.model] for status in models]
+        return [status for status in models if status.model not in review.setbacks]
+
+    def _due(self, models: Sequence[ModelStatus], notes: Mapping[str, str]) -> list[ModelVersion]:
         """The models that have to be planned. The others get their outcome here."""
         due = []
         passed_over = []
         for status in models:
             if status.state is State.NEWER_RULES:
                 passed_over.append(Outcome(status.model, "failed", message=status.detail))
-            elif status.run and not status.needs_job(self._as_of):
+            elif status.run and not status.needs_job(self._as_of) and status.model not in notes:
                 passed_over.append(Outcome(status.model, "unchanged", status.run.last_date))
             else:
-                due.append(ModelVersion(status.model, status.version, status.spec, status.run))
+                model = ModelVersion(
+                    name=status.model,
+                    version=status.version,
+                    stored_spec=status.spec,
+                    run=status.run,
+                    code_digest=status.code_digest,
+                    note=notes.get(status.model, ""),
+                )
+                due.append(model)
         self._recorder.log(passed_over)
         return due
 

@@ -5,7 +5,7 @@ Planning only reads. Its rows are those of the market: the index's dates, counte
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,7 @@ from indexlab.warehouse.results import runs
 from indexlab.warehouse.results.job_log import Setback
 from indexlab.warehouse.results.resuming import Replay
 from indexlab.warehouse.results.runs import DataUsed, Run
-from indexlab_jobs.plans import ModelVersion, Plan, Simulation
+from indexlab_jobs.plans import DataChange, ModelVersion, Plan, Simulation
 
 _DIGEST_TYPE = "<u8"  # as digests are stored
 
@@ -74,12 +74,17 @@ def plan(session: Session, snapshot: Snapshot, models: Sequence[ModelVersion], a
     return work
 
 
+def index_dates(snapshot: Snapshot, index: str) -> Dates:
+    """All of them, without loading the market. For an index with no series, any date with a price counts."""
+    series = reading.read_benchmark(snapshot, index)
+    return series.dates if series else as_days(coverage.prices_per_date(snapshot)["date"])
+
+
 def _hidden_dates(snapshot: Snapshot, index: str, as_of: date | None) -> Dates:
-    """The index's dates after `as_of`. For an index with no series, any date with a price counts."""
+    """The index's dates after `as_of`."""
     if as_of is None:
         return as_days([])
-    series = reading.read_benchmark(snapshot, index)
-    dates = series.dates if series else as_days(coverage.prices_per_date(snapshot)["date"])
+    dates = index_dates(snapshot, index)
     return dates[dates > np.datetime64(as_of)]
 
 
@@ -113,8 +118,12 @@ class _Planner:
         last_date = self._date(last_row)
 
         kept_to = date.min
-        if run and self._begins_alike(spec, run, first_row):
-            kept_to = self._last_kept(spec, run, schedule, last_row)
+        data_change = None
+        if run and not model.starts_afresh and run.rules_version == RULES_VERSION:
+            if self._begins_alike(spec, run, first_row):
+                kept_to = self._last_kept(spec, run, schedule, last_row)
+            if kept_to < run.last_date:
+                data_change = self._data_change(spec, run, last_row)
 
         simulation = None
         is_complete = run is not None and kept_to == run.last_date == last_date
@@ -128,7 +137,7 @@ class _Planner:
             )
 
         stopped = why_stopped(self._market, spec, first_row, WORKSPACE)
-        index_dates = np.concatenate([market.dates, self._hidden_dates])
+        all_dates = np.concatenate([market.dates, self._hidden_dates])
         end = np.datetime64(spec.end or date.max)
         return Plan(
             model=model,
@@ -136,10 +145,11 @@ class _Planner:
             simulation=simulation,
             first_rebalance=self._date(schedule[0]),
             last_date=last_date,
-            due_date=index_dates[index_dates <= end][-1].item(),
-            due_date_is_final=bool(end <= index_dates[-1]),
+            due_date=all_dates[all_dates <= end][-1].item(),
+            due_date_is_final=bool(end <= all_dates[-1]),
             periods_per_year=market.judged_at(first_row).periods_per_year,
             data_used=self._data_to_use(spec, first_row, last_row),
+            data_change=data_change,
             stopped=stopped,
             note=stopped or self._awaited_prices(spec, last_row),
         )
@@ -201,6 +211,16 @@ class _Planner:
         changed = np.flatnonzero(today[:shared] != stored[:shared])
         unchanged = int(changed[0]) if len(changed) else shared
         return begin + unchanged - 1
+
+    def _data_change(self, spec: Spec, run: Run, last_row: int) -> DataChange:
+        used = self._data_used[run.run_id]
+        row = self._last_unchanged_row(spec, run, last_row)
+        unchanged_to = self._date(row) if row >= 0 else used.first - timedelta(days=1)
+        if unchanged_to >= run.last_date:
+            return DataChange(date.min, run.first_rebalance, used.tickers, is_in_digests=False)
+        has_lost_its_end = row + 1 == len(self._market.dates)
+        changed_on = run.last_date if has_lost_its_end else self._date(row + 1)
+        return DataChange(unchanged_to, max(changed_on, used.first), used.tickers, is_in_digests=True)
 
     def _data_to_use(self, spec: Spec, first_row: int, last_row: int) -> DataUsed:
         read = footprint(self._market, spec, first_row, last_row)

@@ -18,6 +18,9 @@ class ModelVersion:
     version: int
     stored_spec: StoredSpec
     run: Run | None  # None to start from its first rebalance
+    starts_afresh: bool = False  # whether to compute all of the run again, and trust none of its rows
+    code_digest: str | None = None  # which its plug-in must have wherever it is solved; None to take any
+    note: str = ""  # what the job has already found, for its outcome
 
     @property
     def spec(self) -> Spec:
@@ -39,6 +42,16 @@ class Simulation:
 
 
 @dataclass(frozen=True)
+class DataChange:
+    """Where today's data first differs from what a run used."""
+
+    unchanged_to: date  # the index date before
+    changed_on: date
+    tickers: tuple[str, ...]  # that the run has read
+    is_in_digests: bool  # False if only dates before its first have changed, and so moved its start
+
+
+@dataclass(frozen=True)
 class Plan:
     """How to bring one model up to date, and what its run will then be."""
 
@@ -51,6 +64,7 @@ class Plan:
     due_date_is_final: bool  # whether the index has reached the spec's end
     periods_per_year: int
     data_used: DataUsed
+    data_change: DataChange | None  # set where that is why stored dates are simulated again
     stopped: str | None  # why the record cannot go on, if so
     note: str  # why it ends before the market does; empty if it does not
 

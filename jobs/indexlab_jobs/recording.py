@@ -16,11 +16,12 @@ from indexlab.simulation.record import REAL, Record
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import differences, job_log, storing, track_records
+from indexlab.warehouse.results import codes, differences, job_log, storing, track_records
 from indexlab.warehouse.results.job_log import Outcome, OutcomeKind, Setback
 from indexlab.warehouse.results.runs import Run
 from indexlab.warehouse.results.storing import NightRows, RunCheck, RunSummary
 from indexlab.warehouse.results.supersession import Reason, Supersession
+from indexlab_jobs.causes import Causes
 from indexlab_jobs.executors import Failure
 from indexlab_jobs.libraries import library_versions
 from indexlab_jobs.plans import Plan
@@ -78,17 +79,19 @@ class Recorder:
         for plan, run in runs:
             has_same_rates = _risk_free_digest(tracks[run.run_id], plan.last_date) == run.risk_free_digest
             if has_same_rates and plan.stopped == run.stopped:
-                outcomes.append(Outcome(run.model, "unchanged", plan.last_date, message=plan.note))
+                # As under new rules, a run that new code has confirmed counts as extended, and so is logged.
+                kind: OutcomeKind = "extended" if plan.model.note else "unchanged"
+                outcomes.append(Outcome(run.model, kind, plan.last_date, message=_joined(plan.model.note, plan.note)))
                 continue
             message = plan.stopped or "its metrics follow the new risk-free rate"
             changes.append(_Change(plan, run.run_id, "extended", None, message))
-            outcomes.append(Outcome(run.model, "extended", plan.last_date, message=message))
+            outcomes.append(Outcome(run.model, "extended", plan.last_date, message=_joined(plan.model.note, message)))
         with self._session.transaction():
             self._store_nights(changes, tracks)
             self._mark_checked(by_run)
             self.log(outcomes)
 
-    def store(self, batch: Sequence[Solved]) -> None:
+    def store(self, batch: Sequence[Solved], causes: Causes) -> None:
         """Store the simulations that have finished."""
         failures = [each.plan.model.failure(each.result.message) for each in batch if isinstance(each.result, Failure)]
         self.store_setbacks(failures)
@@ -97,21 +100,20 @@ class Recorder:
         if not records:
             return
         with self._session.transaction():
-            changes = [self._make_room(plan, record) for plan, record in records]
+            changes = [self._make_room(plan, record, causes) for plan, record in records]
             by_run = {change.run_id: change.plan for change in changes}
             storing.append_records(self._session, {each.run_id: each.record for each in changes if each.record})
             self._store_nights(changes, self._read_tracks(by_run))
             self._mark_checked(by_run)
             self.log([_outcome(change, record) for change, (_, record) in zip(changes, records, strict=True)])
 
-    def _make_room(self, plan: Plan, record: Record) -> _Change:
+    def _make_room(self, plan: Plan, record: Record, causes: Causes) -> _Change:
         """Choose the run that the record belongs to, and leave it with just the rows that come before."""
         run = plan.model.run
         if run is None:
-            run_id = self._begin_run(plan, Reason(Supersession.SPEC, f"version {plan.model.version} took its place"))
-            return _Change(plan, run_id, "started", record, message="")
+            return self._start(plan, record)
 
-        restatement = self._why_restated(plan, run, record)
+        restatement = self._why_restated(plan, run, record, causes)
         if restatement:
             run_id = self._begin_run(plan, restatement)
             storing.copy_history(self._session, run, run_id, up_to=plan.kept_to)
@@ -123,6 +125,17 @@ class Recorder:
             storing.delete_history(self._session, run, after=plan.kept_to)
         return _Change(plan, run.run_id, "extended", record, message="")
 
+    def _start(self, plan: Plan, record: Record) -> _Change:
+        """Begin a version's first run. That is no restatement, even where it takes an earlier version's place."""
+        version = plan.model.version
+        reason = Reason(Supersession.SPEC, f"version {version} took its place")
+        message = ""
+        new_code = codes.why_started(self._session, plan.model.name, version)
+        if new_code:
+            reason = Reason(Supersession.CODE, f"{reason.text}, since {new_code}")
+            message = f"version {version} began, since {new_code}"
+        return _Change(plan, self._begin_run(plan, reason), "started", record, message)
+
     def _begin_run(self, plan: Plan, reason: Reason) -> str:
         return storing.begin_run(
             self._session,
@@ -133,19 +146,18 @@ class Recorder:
             reason=reason,
         )
 
-    def _why_restated(self, plan: Plan, run: Run, record: Record) -> Reason | None:
+    def _why_restated(self, plan: Plan, run: Run, record: Record, causes: Causes) -> Reason | None:
         """Why this record supersedes the run; None if the run goes on."""
         if run.rules_version != RULES_VERSION:
-            day = differences.first_difference(self._session, run, record, plan.last_date)
-            if day is None:
+            difference = differences.first_difference(self._session, run, record, plan.last_date)
+            if difference is None:
                 return None
-            text = f"recomputed under rules version {RULES_VERSION}, not {run.rules_version}, it differs from {day} on"
-            return Reason(Supersession.RULES, text)
+            rules = f"rules version {RULES_VERSION}, not {run.rules_version}"
+            return Reason(Supersession.RULES, f"recomputed under {rules}, it differs from {difference.date} on")
         if not plan.recomputes or differences.repeats(self._session, run, record, after=plan.kept_to):
             return None
-        if plan.kept_to == date.min:
-            return Reason(Supersession.DATA, "its data changed from its first window on")
-        return Reason(Supersession.DATA, f"its data changed after {plan.kept_to}")
+        extent = "from its first window on" if plan.kept_to == date.min else f"after {plan.kept_to}"
+        return Reason(Supersession.DATA, f"{causes.of(plan)}, so its data changed {extent}")
 
     @cached_property
     def _risk_free(self) -> Panel | None:
@@ -203,7 +215,7 @@ def _first_changed_year(change: _Change, track: Track) -> int:
         return 0
     if before.risk_free_digest != _risk_free_digest(track, before.last_date):
         return 0
-    years = [before.last_date.year]
+    years = [min(before.last_date, change.plan.kept_to).year]  # rows that are recomputed may be described anew
     if change.record is not None:
         years += change.record.updates["date"].dt.year.to_list()  # a late trade adds to its rebalance's year
     return min(years)
@@ -234,7 +246,7 @@ def _outcome(change: _Change, solved: Record) -> Outcome:
     log = solved.rebalances
     infeasible = _troubles(log, "infeasible")
     failed = _troubles(log, "failed")
-    notes = [change.plan.note, change.message, *infeasible[-1:], *failed[-1:]]
+    notes = [change.plan.model.note, change.plan.note, change.message, *infeasible[-1:], *failed[-1:]]
     return Outcome(
         model=change.plan.model.name,
         outcome=change.kind,
@@ -242,8 +254,12 @@ def _outcome(change: _Change, solved: Record) -> Outcome:
         rebalances=log["book"].to_list().count(REAL),
         infeasible=len(infeasible),
         failed=len(failed),
-        message="; ".join(filter(None, notes)),
+        message=_joined(*notes),
     )
+
+
+def _joined(*notes: str) -> str:
+    return "; ".join(filter(None, notes))
 
 
 def _troubles(log: pd.DataFrame, status: str) -> list[str]:

@@ -26,6 +26,7 @@ from indexlab.warehouse.imported import markets, reading
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import references, registry
 from indexlab.warehouse.results.leaderboard import refresh_standings
+from indexlab.warehouse.results.status import model_statuses
 
 log = logging.getLogger("indexlab.models")
 
@@ -45,12 +46,25 @@ def add_models(warehouse: Warehouse, settings: Settings, sources: Iterable[SpecS
             loaded = check_specs(session, placed)
             last_dates = {index: market.dates[-1].item() for index, market in loaded.items()}
             done = registry.register(session, [spec for _, spec in placed], last_dates)
+            _warn_of_new_code(session, list(done["model"]))
             changes_stored_models = done["action"].isin(["reactivated", "new version", "relabelled"]).any()
             if changes_stored_models:
                 refresh_standings(session)
         if changes_stored_models:
             sync_or_warn(warehouse, settings.mlflow)  # so that the alias `current` never marks an inactive version
     return done
+
+
+def _warn_of_new_code(session: Session, models: list[str]) -> None:
+    """The same spec makes no version, though whoever has just edited its plug-in may expect one."""
+    statuses = model_statuses(session)
+    edited = [name for name in models if statuses[name].has_new_code]
+    if edited:
+        log.warning(
+            "%s: the plug-in's code has changed. The next job computes the run again, and starts the next version if "
+            "a row differs.",
+            listing(edited, _NAMED),
+        )
 
 
 def retire_models(warehouse: Warehouse, settings: Settings, patterns: Iterable[str]) -> list[str]:

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from indexlab.catalog.stored import StoredSpec
+from indexlab.errors import IndexlabError
 from indexlab.market.market import Market
 from indexlab.settings import RunSettings
 from indexlab.simulation.record import Record
@@ -22,6 +24,14 @@ from indexlab_jobs.plans import ModelVersion, Plan, Simulation
 class Solved:
     plan: Plan
     result: Record | Failure
+
+
+@dataclass(frozen=True)
+class _Pinned:
+    """A spec as text, and the digest that its plug-in must have."""
+
+    spec_text: str
+    code_digest: str
 
 
 @dataclass(frozen=True)
@@ -83,9 +93,30 @@ def _tasks(session: Session, plans: Sequence[Plan]) -> list[Task]:
         else:
             resume = resuming.resume_from(session, model.run.run_id, simulation.replay.up_to)
         propose = True
-        return model.spec, simulation.first_row, simulation.last_row, resume, propose
+        spec = _Pinned(model.stored_spec.text, model.code_digest) if model.code_digest else model.spec
+        return spec, simulation.first_row, simulation.last_row, resume, propose
 
-    return [
-        Task(model.spec.index, simulate, partial(arguments, model, simulation), simulation.steps)
-        for model, simulation in simulations
-    ]
+    tasks = []
+    for model, simulation in simulations:
+        function = _simulate_plugin if model.code_digest else simulate
+        tasks.append(Task(model.spec.index, function, partial(arguments, model, simulation), simulation.steps))
+    return tasks
+
+
+def _simulate_plugin(market: Market, pinned: _Pinned, *arguments: Any, **options: Any) -> Record:
+    """`simulate`, with the plug-in loaded where it runs. A cluster's worker may have another, or hold an older one."""
+    stored = StoredSpec(pinned.spec_text)
+    spec = stored.runnable
+    _require_code(stored, pinned.code_digest)
+    record = simulate(market, spec, *arguments, **options)
+    _require_code(stored, pinned.code_digest)  # since it may import a module only once it runs
+    return record
+
+
+def _require_code(stored: StoredSpec, digest: str) -> None:
+    code = stored.installed_code()
+    if code is None or code.digest != digest:
+        raise IndexlabError(
+            "its plug-in's code changed during the job, or a worker has other code than the job.",
+            "Install the same on every worker, and run again.",
+        )

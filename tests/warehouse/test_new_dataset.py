@@ -90,6 +90,8 @@ correction = space.import_borrow_fees(pd.DataFrame({"date": DAYS[[200]], "ticker
 assert correction.restated == 1
 assert outcomes() == {"cheap": "restated", "other": "unchanged"}
 assert held() == [first] * 3 + [second] * 2
+reason = space.sql("FROM run_history WHERE status = 'superseded'")["reason"].item()
+assert reason.startswith(f"import {correction.import_id} changed borrow_fees for {second} on {DAYS[200]:%F}"), reason
 
 space.undo_import(correction.import_id)
 assert outcomes() == {"cheap": "restated", "other": "unchanged"}

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from indexlab.cli import analysis, data, fund, jobs, models
+from indexlab.cli import analysis, data, fund, jobs, models, provenance
 from indexlab.cli.shared import group
 
 app = group("Index tracking and enhanced indexing. Start with `indexlab demo`.", add_completion=True)
@@ -41,6 +41,7 @@ for command in (
     analysis.compare,
     analysis.attribution,
     analysis.report,
+    provenance.reproduce,
     jobs.study,
     fund.risk,
     fund.orders,
@@ -51,6 +52,7 @@ for command in (
     jobs.status,
 ):
     app.command()(command)
+models.app.command()(provenance.diff)
 app.add_typer(data.import_app, name="import")
 app.add_typer(data.imports_app, name="imports")
 app.add_typer(models.app, name="models")

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
+from indexlab.datasets.facts import Fact
 from indexlab.datasets.moment import Moment
 from indexlab.datasets.view import View
 
@@ -50,4 +52,26 @@ class Dataset:
     # For each field of `Needs` that it serves, the class in `market.supply` with its digest and its cut for a window.
     supplies: Mapping[str, str] = field(default_factory=dict)
     dated_values: DatedValues | None = None
+    facts: tuple[Fact, ...] = ()  # only where its columns do not say enough: see `read_facts`
     order: int = 100  # in `--help`, and among the tables of one import
+
+    @property
+    def read_facts(self) -> tuple[Fact, ...]:
+        """What models read of it. By default each row is one fact, for the models that need what it supplies."""
+        if self.facts:
+            return self.facts
+
+        def column(name: str) -> str:
+            return name if name in self.columns else "NULL"
+
+        dates = [name for name, kind in self.columns.items() if kind is date]
+        whole_row = Fact(
+            label=self.table,
+            value=", ".join(f'"{name}"' for name in self.columns),
+            name=f"'{self.table}'" if self.dated_values else "NULL",
+            index=column("index_name"),
+            ticker=column("ticker"),
+            date=next(iter(dates), "NULL"),
+            needs=tuple(self.supplies),
+        )
+        return (whole_row,)

@@ -148,9 +148,9 @@ def _outcome(status: ModelStatus, done: list[Outcome]) -> Outcome:
     done = [each for each in done if each.outcome not in ("failed", "waiting")]
     if not done:
         return Outcome(status.model, "unchanged", "")
-    # An idle job after the night's must not hide a restatement.
-    restatements = [each for each in done if each.outcome == "restated"]
-    return (restatements or done)[-1]
+    # A later job of the same night must not hide a restatement, unless it started another version.
+    turning_points = [each for each in done if each.outcome in ("restated", "started")]
+    return (turning_points or done)[-1]
 
 
 def _limits(records: Records, market: Market, decisions: list[LastDecisions], alerts: AlertSettings) -> pd.DataFrame:

@@ -16,7 +16,8 @@ from rich.text import Text
 from indexlab.errors import listing
 from indexlab.reports.formats import show
 
-_PROSE = {"message", "reason", "summary", "detail", "notes", "source", "description"}  # may wrap; numbers never do
+# These columns may wrap; numbers never do.
+_PROSE = {"message", "reason", "summary", "detail", "notes", "source", "description", "a", "b"}
 _PROSE_WIDTH = 30
 _PADDING = 2
 _PIPED_WIDTH = 160
@@ -97,7 +98,7 @@ def _as_text(table: pd.DataFrame, labels: Mapping[str, str], raw: bool) -> list[
             label=str(labels.get(name, name)),
             cells=[printable(show(format_name, value)) for value in values],
             is_numeric=pd.api.types.is_numeric_dtype(values) or name in numbers_as_text,
-            may_wrap=name in _PROSE,
+            may_wrap=name in _PROSE and not pd.api.types.is_numeric_dtype(values),
         )
         columns.append(column)
     return columns

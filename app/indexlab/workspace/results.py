@@ -230,7 +230,8 @@ class ResultVerbs(Folder):
         stale = outdated(session, [run for run in runs if not run.is_earlier_version])
         if stale:
             log.warning(
-                "%s: the data or spec has changed since these results, or the rules have; `indexlab run` updates them.",
+                "%s: the data or spec has changed since these results, or the rules have, or a plug-in's code; "
+                "`indexlab run` updates them.",
                 listing(stale, 3),
             )
         return runs

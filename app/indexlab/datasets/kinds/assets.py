@@ -3,6 +3,7 @@
 from datetime import date
 
 from indexlab.datasets.description import Dataset, Import
+from indexlab.datasets.facts import Fact
 from indexlab.datasets.keywords import AssetKeywords
 from indexlab.datasets.moment import END_OF_TIME, Moment
 from indexlab.datasets.view import TICKER, View
@@ -55,5 +56,23 @@ DATASET = Dataset(
         ),
     ),
     supplies={"sectors": "Sectors", "issuers": "Issuers"},
+    facts=(
+        Fact(
+            label="the delisting",
+            value="coalesce(delisting_return, 0)",
+            where="delisting_date IS NOT NULL",
+            ticker="ticker",
+            date="delisting_date",
+        ),
+        # A signal's missing values are filled from the sector.
+        Fact(
+            label="the sector",
+            value="sector",
+            where="sector IS NOT NULL",
+            ticker="ticker",
+            needs=("sectors", "signals"),
+        ),
+        Fact(label="the issuer", value="issuer", where="issuer IS NOT NULL", ticker="ticker", needs=("issuers",)),
+    ),
     order=4,
 )

@@ -3,6 +3,7 @@
 from datetime import date
 
 from indexlab.datasets.description import Dataset
+from indexlab.datasets.facts import Fact
 from indexlab.datasets.moment import Moment
 from indexlab.datasets.view import INDEX, TICKER, View
 
@@ -26,5 +27,6 @@ DATASET = Dataset(
     builds_on=("index_name", "date"),
     views=_views,
     supplies={"index_weights": "IndexWeights"},
+    facts=(Fact(label="the snapshots of", value="weight", index="index_name", ticker="ticker", date="date"),),
     order=3,
 )

@@ -3,11 +3,13 @@
 from datetime import date
 
 from indexlab.datasets.description import Dataset
+from indexlab.datasets.facts import Fact
 
 DATASET = Dataset(
     table="renames",
     columns={"former_ticker": str, "ticker": str, "renamed_on": date},
     replaces=("former_ticker", "ticker"),
     builds_on=("former_ticker",),
+    facts=(Fact(label="the rename", value="ticker, renamed_on", ticker="former_ticker"),),
     order=5,
 )

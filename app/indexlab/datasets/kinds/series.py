@@ -4,6 +4,7 @@ from datetime import date
 
 from indexlab.datasets import keywords
 from indexlab.datasets.description import Dataset, Import
+from indexlab.datasets.facts import Fact
 from indexlab.datasets.moment import Moment
 from indexlab.datasets.view import IMPORT, INDEX, TICKER, View
 
@@ -130,5 +131,25 @@ DATASET = Dataset(
         ),
     ),
     supplies={"series": "Factors", "rates": "Rates"},
+    # Models read returns, so a level that was only rescaled is no change.
+    facts=(
+        Fact(label="the prices", value="total_return", where="kind = 'asset'", ticker="name", date="date"),
+        Fact(label="the index", value="total_return", where="kind = 'benchmark'", index="name", date="date"),
+        Fact(
+            label="the factor",
+            value="total_return",
+            where="kind = 'factor'",
+            name="name",
+            date="date",
+            needs=("series", "rates"),
+        ),
+        Fact(
+            label="the market caps",
+            value="market_cap",
+            where="kind = 'asset' AND market_cap IS NOT NULL",
+            ticker="name",
+            date="date",
+        ),
+    ),
     order=1,
 )

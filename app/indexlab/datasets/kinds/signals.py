@@ -3,6 +3,7 @@
 from datetime import date
 
 from indexlab.datasets.description import Dataset, Import
+from indexlab.datasets.facts import Fact
 from indexlab.datasets.keywords import SignalKeywords
 from indexlab.datasets.moment import END_OF_TIME, Moment
 from indexlab.datasets.view import IMPORT, TICKER, View
@@ -40,4 +41,15 @@ DATASET = Dataset(
         ),
     ),
     supplies={"signals": "Signals"},
+    facts=(
+        Fact(
+            label="the signal",
+            value="value",
+            name="name",
+            ticker="ticker",
+            date="date",
+            known_on="known_on",
+            needs=("signals",),
+        ),
+    ),
 )

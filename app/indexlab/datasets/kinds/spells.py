@@ -3,6 +3,7 @@
 from datetime import date
 
 from indexlab.datasets.description import Dataset, Import
+from indexlab.datasets.facts import Fact
 from indexlab.datasets.keywords import ConstituentKeywords
 from indexlab.datasets.moment import Moment
 from indexlab.datasets.view import INDEX, TICKER, View
@@ -32,6 +33,17 @@ DATASET = Dataset(
             reader="constituents:read_constituents",
             keywords=ConstituentKeywords,
             leading=("index",),
+        ),
+    ),
+    facts=(
+        Fact(label="the members of", value="true", index="index_name", ticker="ticker", date="start_date"),
+        Fact(
+            label="the members of",
+            value="true",
+            where="end_date IS NOT NULL",
+            index="index_name",
+            ticker="ticker",
+            date="end_date",
         ),
     ),
     order=2,

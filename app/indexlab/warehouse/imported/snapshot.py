@@ -59,6 +59,11 @@ class Snapshot:
             return self.moment.revision
         return self.session.value("SELECT data_revision FROM store.workspace")
 
+    @property
+    def last_import(self) -> int:
+        """The id of the last import before it, undone or not; 0 if there was none."""
+        return self.session.value(f"SELECT coalesce(max(import_id), 0) FROM {self.moment.imports()}")
+
     def rows(self, table: str) -> str:
         """A dataset's rows as they were imported, to be put after FROM."""
         return self.moment.rows(table)

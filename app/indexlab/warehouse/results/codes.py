@@ -30,3 +30,13 @@ def codes_of(session: Session, model: str, version: int, up_to_job: int | None =
         up_to_job,
     )
     return [Code.from_text(text) for text in texts]
+
+
+def note_start(session: Session, model: str, version: int, reason: str) -> None:
+    """Say why a job started this version."""
+    session.update("models", {"model": model, "version": version}, started_because=reason)
+
+
+def why_started(session: Session, model: str, version: int) -> str | None:
+    """None if someone added the version."""
+    return session.value("SELECT started_because FROM store.models WHERE model = ? AND version = ?", model, version)

@@ -1,16 +1,14 @@
 """Whether a recomputed record is the one that a run has stored.
 
-After a change of data the rules are the same, so rows must be equal to the bit. After a change of rules a solver may
-round another way, so they need only be close.
+After a change of data the rules are the same, so rows must be equal to the bit. After a change of rules or code a
+solver may round another way, so they need only be close.
 """
 
-from dataclasses import dataclass
 from datetime import date, timedelta
-
-import pandas as pd
 
 from indexlab.simulation.record import Record
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results.cells import Difference, Table, apart, earliest, first_cell, unequal
 from indexlab.warehouse.results.runs import Run, last_rebalance_date
 
 _RETURN_TOLERANCE = 1e-8
@@ -22,30 +20,21 @@ _EXACT_COLUMNS = {
     "weights": "book, date::DATE, ticker::VARCHAR, weight, previous_weight, benchmark_weight",
 }
 
+RETURNS = Table("portfolio_returns", "store.returns")
+REBALANCES = Table("rebalance_log", "store.rebalances", keys=("book",))
+WEIGHTS = Table("portfolio_weights", "store.weights", keys=("book", "ticker"), is_sparse=True)
+EVENTS = Table("holding_events", "store.events", keys=("ticker", "event"))
+PROPOSALS = Table("proposed_weights", "store.proposals", keys=("ticker",), is_sparse=True)
 
-@dataclass(frozen=True)
-class _Comparison:
-    """How the rows `old` and `new` of one table are matched, and when they differ."""
-
-    table: str
-    keys: tuple[str, ...]  # beside the date
-    differ: str  # a condition in SQL
-
-
-def _apart(tolerance: float, *columns: str) -> str:
-    conditions = [f"abs(coalesce(old.{name}, 0) - coalesce(new.{name}, 0)) > {tolerance}" for name in columns]
-    return " OR ".join(conditions)
-
-
-_UNMATCHED = "old.date IS NULL OR new.date IS NULL"
-_RETURNS_APART = _apart(_RETURN_TOLERANCE, "gross_return", "net_return", "benchmark_return")
-_WEIGHTS_APART = _apart(_WEIGHT_TOLERANCE, "weight", "previous_weight", "benchmark_weight")
-
-_RETURNS = _Comparison("returns", (), f"{_UNMATCHED} OR {_RETURNS_APART}")
-_REBALANCES = _Comparison("rebalances", ("book",), "old.status IS DISTINCT FROM new.status::VARCHAR")
-_WEIGHTS = _Comparison("weights", ("book", "ticker"), _WEIGHTS_APART)
-_EVENTS = _Comparison("events", ("ticker", "event"), f"{_UNMATCHED} OR {_apart(_WEIGHT_TOLERANCE, 'weight')}")
-_PROPOSALS = _Comparison("proposals", ("ticker",), _WEIGHTS_APART)
+_WEIGHTS_APART = {name: apart(name, _WEIGHT_TOLERANCE) for name in ("weight", "previous_weight", "benchmark_weight")}
+# When two rows are not close, by column.
+NOT_CLOSE = {
+    RETURNS: {name: apart(name, _RETURN_TOLERANCE) for name in ("gross_return", "net_return", "benchmark_return")},
+    REBALANCES: {"status": unequal("status")},
+    WEIGHTS: _WEIGHTS_APART,
+    EVENTS: {"weight": apart("weight", _WEIGHT_TOLERANCE)},
+    PROPOSALS: _WEIGHTS_APART,
+}
 
 
 def repeats(session: Session, run: Run, record: Record, after: date) -> bool:
@@ -69,45 +58,29 @@ def repeats(session: Session, run: Run, record: Record, after: date) -> bool:
     return True
 
 
-def first_difference(session: Session, run: Run, record: Record, last_date: date) -> date | None:
-    """The first date on which a whole record, recomputed up to `last_date`, is not close to the run's."""
+def first_difference(session: Session, run: Run, record: Record, last_date: date) -> Difference | None:
+    """Where a whole record, recomputed up to `last_date`, is first not close to the run's."""
     # A month's end is known only later, so a rebalance on the run's last date may be news and not a difference.
     day_before = run.last_date - timedelta(days=1)
     decided_to = max(day_before, last_rebalance_date(session, run) or day_before)
+    compared = [
+        (REBALANCES, record.rebalances, decided_to),
+        (WEIGHTS, record.weights, decided_to),
+        (RETURNS, record.returns, run.last_date),
+        (EVENTS, record.events, run.last_date),
+    ]
     found = [
-        _first_apart(session, run, _REBALANCES, record.rebalances, last=decided_to),
-        _first_apart(session, run, _WEIGHTS, record.weights, last=decided_to),
-        _first_apart(session, run, _RETURNS, record.returns, last=run.last_date),
-        _first_apart(session, run, _EVENTS, record.events, last=run.last_date),
+        first_cell(session, run.run_id, table, rows, NOT_CLOSE[table], last=last) for table, rows, last in compared
     ]
     if last_date == run.last_date:
-        found.append(_first_apart(session, run, _PROPOSALS, record.proposed_weights, first=last_date, last=last_date))
+        proposed = record.proposed_weights
+        conditions = NOT_CLOSE[PROPOSALS]
+        found.append(first_cell(session, run.run_id, PROPOSALS, proposed, conditions, first=last_date, last=last_date))
     elif last_date < run.last_date:
-        found.append(last_date)
-    return min(filter(None, found), default=None)
+        found.append(ends_elsewhere(run.last_date, last_date))
+    return earliest(found)
 
 
-def _first_apart(
-    session: Session,
-    run: Run,
-    comparison: _Comparison,
-    rows: pd.DataFrame,
-    *,
-    first: date = date.min,
-    last: date,
-) -> date | None:
-    same_keys = [f"old.{key}::VARCHAR IS NOT DISTINCT FROM new.{key}::VARCHAR" for key in comparison.keys]
-    same_row = " AND ".join(["old.date = new.date", *same_keys])
-    with session.given(rows):
-        return session.value(
-            f"""
-            WITH old AS (FROM store.{comparison.table} WHERE run_id = $1 AND date BETWEEN $2 AND $3),
-                new AS (SELECT * REPLACE (date::DATE AS date) FROM given WHERE date::DATE BETWEEN $2 AND $3)
-            SELECT min(coalesce(old.date, new.date))
-            FROM old FULL JOIN new ON {same_row}
-            WHERE {comparison.differ}
-            """,
-            run.run_id,
-            first,
-            last,
-        )
+def ends_elsewhere(stored: date, recomputed: date) -> Difference:
+    """The difference between two records that end on these dates."""
+    return Difference("run_history", min(stored, recomputed), None, "last_date", stored, recomputed)

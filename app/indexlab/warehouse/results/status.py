@@ -3,14 +3,19 @@
 The definition is a query, so that the view `model_status` and Python share it. It compares what the last job noted
 with the present spec, rules and revision of the data. So it is right at once after an import, an undo or `models add`,
 none of which has to remember it. The view holds the rules' version as a constant, and is remade by each migration.
+
+One cause is out of SQL's sight, and Python adds it: an installed plug-in whose code has changed.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from enum import StrEnum
+from functools import cache
 
 from indexlab.catalog.stored import StoredSpec
+from indexlab.optimization.objectives import installed_code
+from indexlab.plugins.code import Code
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results.runs import Run, current_runs
@@ -38,6 +43,7 @@ class Cause(StrEnum):
     SPEC = "spec"
     RULES = "rules"
     DATA = "data"
+    CODE = "code"  # of its plug-in; never in the view
     AS_OF = "as_of"  # its last job was told to stop short of the index's last date
 
 
@@ -51,6 +57,7 @@ STATUS_QUERY = f"""
             m.model,
             m.version,
             m.spec,
+            m.code_digest,
             r.run_id,
             r.last_date,
             r.due_date,
@@ -89,6 +96,8 @@ STATUS_QUERY = f"""
         model,
         version,
         spec,
+        spec ->> '$.objective.kind' AS objective,
+        code_digest,
         state,
         behind_by,
         run_id,
@@ -127,6 +136,8 @@ class ModelStatus:
     behind_by: Cause | None  # also set where the state is another, as for a retired or a failed model
     detail: str  # for people; empty if it is retired, ended or up to date
     run: Run | None  # of this version
+    code_digest: str | None  # None if it has no plug-in, or was added by a release that noted none
+    unnoted_code: Code | None = None  # its plug-in's as it is installed, if that has another digest
 
     @property
     def is_active(self) -> bool:
@@ -135,7 +146,12 @@ class ModelStatus:
     @property
     def is_outdated(self) -> bool:
         """Whether its stored results may be wrong, and not merely short as after `--as-of`."""
-        return self.behind_by in (Cause.SPEC, Cause.RULES, Cause.DATA)
+        return self.behind_by in (Cause.SPEC, Cause.RULES, Cause.DATA, Cause.CODE)
+
+    @property
+    def has_new_code(self) -> bool:
+        """Whether its run is known to rest on other code than is installed."""
+        return self.unnoted_code is not None and self.code_digest is not None and self.run is not None
 
     def needs_job(self, as_of: date | None) -> bool:
         """Whether a job that sees the data up to `as_of` has to look at this model."""
@@ -144,7 +160,7 @@ class ModelStatus:
             return True
         if as_of and as_of < run.last_date:
             return False  # a record is never shortened
-        if self.is_outdated:
+        if self.is_outdated or self.state is State.FAILED:  # the edit that it failed on may have been taken back
             return True
         # Even where its last job hid no index date, it may have hidden a month's interest rate.
         return (run.horizon or date.max) < (as_of or date.max)
@@ -153,12 +169,13 @@ class ModelStatus:
 def model_statuses(session: Session) -> dict[str, ModelStatus]:
     """The status of every model, retired ones too, in the order of their names."""
     runs = current_runs(session)
+    code_of = cache(installed_code)
     statuses = {}
     for row in session.records(STATUS_QUERY):
         run = runs.get(row["model"])
         if run and run.version != row["version"]:
             run = None
-        statuses[row["model"]] = ModelStatus(
+        status = ModelStatus(
             model=row["model"],
             version=row["version"],
             spec=StoredSpec(row["spec"]),
@@ -166,11 +183,26 @@ def model_statuses(session: Session) -> dict[str, ModelStatus]:
             behind_by=Cause(row["behind_by"]) if row["behind_by"] else None,
             detail=row["detail"],
             run=run,
+            code_digest=row["code_digest"],
         )
+        statuses[status.model] = _with_code(status, code_of(row["objective"]))
     return statuses
 
 
+def _with_code(status: ModelStatus, installed: Code | None) -> ModelStatus:
+    """Results outlive a plug-in, so one that is gone has not changed."""
+    if installed is None or installed.digest == status.code_digest:
+        return status
+    status = replace(status, unnoted_code=installed)
+    if not status.has_new_code or status.is_outdated:
+        return status
+    if status.state in (State.RETIRED, State.NEWER_RULES, State.FAILED, State.WAITING):
+        return replace(status, behind_by=Cause.CODE)
+    detail = "its plug-in's code has changed since its last job; `indexlab run` checks its rows"
+    return replace(status, state=State.BEHIND, behind_by=Cause.CODE, detail=detail)
+
+
 def outdated(session: Session, runs: Iterable[Run]) -> list[str]:
-    """The models of these runs whose spec, rules or data have changed since."""
+    """The models of these runs whose spec, rules, data or code have changed since."""
     statuses = model_statuses(session)
     return [run.model for run in runs if statuses[run.model].is_outdated]

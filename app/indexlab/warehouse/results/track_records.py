@@ -13,7 +13,7 @@ from indexlab.arrays import Dates, Vector
 from indexlab.market.factors import align_factors
 from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import Panel
-from indexlab.simulation.record import REAL
+from indexlab.simulation.record import REAL, Record
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported.reading import read_factors
 from indexlab.warehouse.imported.snapshot import Snapshot
@@ -59,6 +59,17 @@ def read_tracks(session: Session, periods_per_year: Mapping[str, int], risk_free
             track = replace(track, risk_free=rates_by_calendar[calendar])
         tracks[run_id] = replace(track, live_after=live_after[run_id])
     return tracks
+
+
+def track_of_record(record: Record, periods_per_year: int, risk_free: Panel | None) -> Track:
+    """The track that a whole record would have once it was stored, with no live period."""
+    own_rebalances = record.rebalances[record.rebalances["book"] == REAL]
+    no_interest = np.zeros(len(record.returns))
+    track = Track.of(record.returns, own_rebalances, no_interest, periods_per_year)
+    if risk_free and len(track.dates):
+        closes = np.r_[track.start, track.dates]
+        return replace(track, risk_free=_rates_between(risk_free, closes, periods_per_year))
+    return track
 
 
 def _columns_by_run(session: Session, query: str, run_ids: list[str]) -> dict[str, dict[str, np.ndarray]]:
