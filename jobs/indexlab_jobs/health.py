@@ -9,10 +9,13 @@ import pandas as pd
 from indexlab.errors import listing
 from indexlab.fund import limits
 from indexlab.settings import AlertSettings, Settings
+from indexlab.tracking.checkup import check_mirror
+from indexlab.tracking.store import Store
+from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import coverage, imports
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import job_log, latest, mirror_state
+from indexlab.warehouse.results import job_log, latest
 from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.runs import Run
 from indexlab.warehouse.results.status import ModelStatus, State, model_statuses
@@ -28,7 +31,7 @@ class Line:
     detail: str
 
 
-def status(session: Session, settings: Settings, night_problems: list[str]) -> pd.DataFrame:
+def status(session: Session, settings: Settings, night_problems: list[str], warehouse: Warehouse) -> pd.DataFrame:
     """A row for each thing that is checked: check, ok, detail."""
     models = _active_models(session)
     lines = [
@@ -40,7 +43,7 @@ def status(session: Session, settings: Settings, night_problems: list[str]) -> p
     lines += [Line("tracking error", False, breach) for breach in tracking_breaches(session, settings.alerts)]
     lines += [Line("limits", False, breach) for breach in limit_breaches(session)]
     if settings.mlflow.enabled:
-        lines.append(_mlflow_line(session))
+        lines.append(_mlflow_line(session, settings, warehouse))
     return pd.DataFrame(lines)
 
 
@@ -134,8 +137,7 @@ def _model_lines(models: Sequence[ModelStatus]) -> Iterator[Line]:
         yield Line("models", True, f"{up_to_date} up to date")
 
 
-def _mlflow_line(session: Session) -> Line:
-    backlog = mirror_state.backlog(session)
-    if backlog:
-        return Line("mlflow", False, f"{backlog} run(s) behind; run `indexlab sync`")
-    return Line("mlflow", True, "up to date")
+def _mlflow_line(session: Session, settings: Settings, warehouse: Warehouse) -> Line:
+    store = Store.of(warehouse.home, settings.mlflow)
+    verdict = check_mirror(session, store, warehouse.find_place())
+    return Line("mlflow", verdict.ok, verdict.detail)

@@ -9,6 +9,7 @@ from traceback import format_exc
 from indexlab.addresses import scrubbed
 from indexlab.errors import IndexlabError
 from indexlab.settings import Settings, read_settings
+from indexlab.tracking.mirror import open_question
 from indexlab.warehouse.database import Warehouse
 from indexlab_jobs.briefing import brief
 from indexlab_jobs.health import limit_breaches, tracking_breaches
@@ -25,6 +26,7 @@ class _News:
 
     problems: list[str] = field(default_factory=list)  # outside the job, which keeps its own log
     job_failures: list[str] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)  # which fail no night, but must not go unheard
     tracking_breaches: list[str] = field(default_factory=list)
     limit_breaches: list[str] = field(default_factory=list)
     summary: list[str] = field(default_factory=list)
@@ -32,7 +34,7 @@ class _News:
     def by_event(self) -> dict[str, list[str]]:
         """The messages under the names of the webhook's events."""
         return {
-            "failure": self.problems + self.job_failures,
+            "failure": self.problems + self.job_failures + self.questions,
             "tracking_error": self.tracking_breaches,
             "limits": self.limit_breaches,
             "summary": self.summary,
@@ -82,6 +84,9 @@ def _run_steps(warehouse: Warehouse, settings: Settings, news: _News) -> None:
 
     job = run_job(warehouse, settings)
     news.job_failures = _failures_of(job)
+    question = open_question(warehouse, settings.mlflow)
+    if question and settings.mlflow.enabled:
+        news.questions.append(question)
     with warehouse.read() as session:
         news.tracking_breaches = tracking_breaches(session, settings.alerts)
         news.limit_breaches = limit_breaches(session)

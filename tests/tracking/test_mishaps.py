@@ -109,11 +109,3 @@ def test_a_lost_store_is_written_afresh(one_night):
     shutil.rmtree(one_night.path / "mlflow")
     assert one_night.run(DAYS[101]).mlflow_error is None
     assert_mirrored(one_night)
-
-
-def test_a_moved_workspace_asks_for_a_rebuild(one_night, quick_stores):
-    moved = Workspace(one_night.path.rename(one_night.path.with_name("new place #1")))
-    assert "sync --rebuild" in moved.run(DAYS[101]).mlflow_error
-    moved.sync(rebuild=True)
-    assert_mirrored(moved)
-    assert "Relative wealth" in read_artifact(mlflow_runs(moved)[1]["m"], "tear_sheet.html")

@@ -185,9 +185,15 @@ def status(context: typer.Context, as_format: AsFormat = Format.table) -> None:
 def sync(
     context: typer.Context,
     rebuild: Annotated[bool, typer.Option("--rebuild", help="Write everything afresh.")] = False,
+    as_copy: Annotated[
+        bool, typer.Option("--as-copy", help="This is a copy: keep to its own runs and models on a shared store.")
+    ] = False,
+    take_over: Annotated[
+        bool, typer.Option("--take-over", help="This is the original, moved or restored: go on with its runs.")
+    ] = False,
 ) -> None:
     """Catch MLflow up with the warehouse, or rebuild it."""
-    written = workspace(context).sync(rebuild)
+    written = workspace(context).sync(rebuild, as_copy=as_copy, take_over=take_over)
     say(f"MLflow is up to date; {written} run(s) written.")
 
 

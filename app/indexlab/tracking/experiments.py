@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("indexlab.mlflow")
 
-_MOST_EXPERIMENTS = 50_000  # the largest page that MLflow gives
 _LONGEST_NAME = 240  # which leaves room for a suffix
 _KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _DEFAULT_ID = "0"  # of the experiment `Default`, which every store has
@@ -87,10 +86,6 @@ class Experiments:
 
     def of_study(self, study: StaleStudy) -> str:
         return self.id_of(Study(study.study))
-
-    def all_ids(self) -> list[str]:
-        experiments = self._client.search_experiments(max_results=_MOST_EXPERIMENTS)
-        return [experiment.experiment_id for experiment in experiments]
 
     def id_of(self, subject: Subject) -> str:
         if subject not in self._ready:

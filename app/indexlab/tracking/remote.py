@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Self
@@ -41,9 +41,10 @@ class RemoteRun:
 
 
 class RemoteRuns:
-    def __init__(self, client: "MlflowClient", workspace_id: str) -> None:
+    def __init__(self, client: "MlflowClient", workspace_id: str, sync_token: str | None = None) -> None:
         self._client = client
         self._workspace_id = workspace_id
+        self._sync_tags = {tags.SYNC: sync_token} if sync_token else {}
 
     @property
     def workspace_id(self) -> str:
@@ -75,7 +76,7 @@ class RemoteRuns:
 
     def find(self, experiment_id: str, entry: Entry) -> RemoteRun | None:
         """The live run that was created for this entry, if there is one."""
-        condition = _has_tag(tags.KEY, self._key_of(entry))
+        condition = tags.has(tags.KEY, self._key_of(entry))
         found = self._client.search_runs([experiment_id], condition, max_results=1)
         if not found:
             return None
@@ -88,7 +89,7 @@ class RemoteRuns:
             tags.KEY: self._key_of(entry),
             tags.WORKSPACE: self._workspace_id,
         }
-        run_tags = descriptions.sparing_peoples(_shortened(identity | entry.tags), present={})
+        run_tags = descriptions.sparing_peoples(_shortened(identity | self._sync_tags | entry.tags), present={})
         run = self._client.create_run(experiment_id, tags=run_tags)
         return RemoteRun.of(run)
 
@@ -96,6 +97,7 @@ class RemoteRuns:
         """Add the entry to the run, and mark the run as finished."""
         from mlflow.entities import Metric, Param, RunTag
 
+        entry = replace(entry, tags=entry.tags | self._sync_tags)
         self._client.log_batch(
             run.mlflow_id,
             metrics=[Metric(point.key, point.value, point.timestamp, point.step) for point in entry.points],
@@ -134,9 +136,9 @@ class RemoteRuns:
         """The ids of this workspace's runs in these experiments, but for those in the bin."""
         if not experiment_ids:
             return set()
-        condition = _has_tag(tags.WORKSPACE, self._workspace_id)
+        condition = tags.has(tags.WORKSPACE, self._workspace_id)
         if only_replaced:
-            condition += f" and {_has_tag(tags.KEY, _REPLACED)}"
+            condition += f" and {tags.has(tags.KEY, _REPLACED)}"
 
         ids: set[str] = set()
         token = None
@@ -155,10 +157,6 @@ class RemoteRuns:
 
     def _key_of(self, entry: Entry) -> str:
         return f"{self._workspace_id}/{entry.key}"
-
-
-def _has_tag(name: str, value: str) -> str:
-    return f"tags.`{name}` = '{value}'"
 
 
 def _shortened(run_tags: dict[str, str]) -> dict[str, str]:

@@ -2,16 +2,23 @@
 
 import logging
 import os
+import shlex
+import sqlite3
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version as installed_version
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeVar
 from urllib.parse import unquote
 from uuid import uuid4
 
-from indexlab.addresses import public_part, with_quoted_password
+from indexlab.addresses import public_part, scrubbed, with_quoted_password
+from indexlab.errors import IndexlabError
 from indexlab.settings import MlflowSettings
 from indexlab.warehouse.database import Warehouse
+from indexlab.warehouse.results.mirror_identity import OWN_STORE
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -34,7 +41,12 @@ ENVIRONMENT = {
 _FOLDER = "mlflow"
 _DATABASE = "mlflow.db"
 _SET_ASIDE = "mlflow.previous"
+_LONGEST_CAUSE = 200
 _URI_ESCAPES = str.maketrans({"?": "%3F", "#": "%23", "%": "%25"})
+
+
+class OtherSchema(IndexlabError):
+    """Another version of MLflow laid out the store."""
 
 
 @dataclass(frozen=True)
@@ -70,27 +82,63 @@ class Store:
         """Names the store in the warehouse and in messages, so it holds no password."""
         if self.server:
             return public_part(self.server)
-        return "the workspace's store"
+        return OWN_STORE
 
     @property
     def is_missing(self) -> bool:
         return not self.server and not self.database.exists()
 
+    @property
+    def file(self) -> Path | None:
+        """The store's SQLite file, if it is one."""
+        if self.server:
+            return _sqlite_file(self.server)
+        return self.database
+
+    def signature(self) -> str | None:
+        """While this stays the same, nothing has moved, replaced or written to the workspace's own store."""
+        if self.server or self.is_missing:
+            return None
+        status = self.database.stat()
+        return f"{self.database} {status.st_size} {status.st_mtime_ns} {installed_version('mlflow')}"
+
+    def cause_of(self, error: Exception) -> str:
+        """The error's first line, without the server's password."""
+        text = scrubbed(str(error).strip() or type(error).__name__, [self.server or ""])
+        return text.splitlines()[0][:_LONGEST_CAUSE].rstrip(".")
+
     def client(self) -> "MlflowClient":
         """Load MLflow and connect, creating the workspace's own store if need be. Import MLflow only after this."""
-        for name, value in ENVIRONMENT.items():
-            os.environ.setdefault(name, value)
+        load_mlflow()
         from mlflow import MlflowClient
 
-        logging.getLogger("alembic").setLevel(logging.ERROR)
+        self._require_our_schema()
         if self.server:
             return MlflowClient(self.uri)
         if self.is_missing:
             self._create()
         return MlflowClient(self.uri, registry_uri=self.uri)
 
+    def _require_our_schema(self) -> None:
+        """MLflow checks only once in a process, and may start to migrate an older store unasked."""
+        found = _schema_revision_of(self.file)
+        if found is None or found == _our_schema_revision():
+            return
+        remedy = (
+            f"If an older MLflow made it, back it up and run `mlflow db upgrade {shlex.quote(self.uri)}`; if a newer "
+            "one did, install that."
+        )
+        if not self.server:
+            remedy += " Or run `indexlab sync --rebuild`, which sets it aside and writes a new one."
+        raise OtherSchema(
+            f"{self.file} has the schema revision {found}, and MLflow {installed_version('mlflow')} needs "
+            f"{_our_schema_revision()}.",
+            remedy,
+        )
+
     def _create(self) -> None:
         """Build the store under another name, since MLflow cannot open one whose creation was cut short."""
+        from mlflow.store.model_registry.sqlalchemy_store import SqlAlchemyStore as RegistryStore
         from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
         self.artifacts.mkdir(parents=True, exist_ok=True)
@@ -100,6 +148,9 @@ class Store:
         created = SqlAlchemyStore(_sqlite_uri(partial), self.artifacts.as_uri())
         created.engine.dispose()
         partial.replace(self.database)
+        # A program that loaded a model from the last store here still has that file open in MLflow's pools.
+        SqlAlchemyStore(self.uri, self.artifacts.as_uri()).engine.dispose()
+        RegistryStore(self.uri).engine.dispose()
 
     def set_aside(self) -> Path | None:
         """Move the workspace's own store to a name that no earlier one has, since people may have left work in it."""
@@ -111,6 +162,14 @@ class Store:
             number += 1
             previous = self.folder.with_name(f"{_SET_ASIDE}.{number}")
         return self.folder.rename(previous)
+
+
+def load_mlflow() -> None:
+    for name, value in ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
+    import mlflow  # noqa: F401 - it reads the environment as it loads
+
+    logging.getLogger("alembic").setLevel(logging.ERROR)
 
 
 def or_none(get: Callable[[str], Found], name: str) -> Found | None:
@@ -155,3 +214,21 @@ def _is_a_workspaces_store(file: Path) -> bool:
     folder = file.parent
     has_its_name = folder.name == _FOLDER or folder.name.startswith(_SET_ASIDE)
     return file.name == _DATABASE and has_its_name and Warehouse(folder.parent).exists
+
+
+def _schema_revision_of(file: Path | None) -> str | None:
+    """None where there is no revision to read. What is wrong with such a file is for MLflow to say."""
+    if file is None or not file.exists():
+        return None
+    try:
+        with closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode=ro", uri=True)) as database:
+            return database.execute("SELECT max(version_num) FROM alembic_version").fetchone()[0]
+    except sqlite3.Error:
+        return None
+
+
+@cache
+def _our_schema_revision() -> str:
+    from mlflow.store.db.utils import _get_latest_schema_revision
+
+    return _get_latest_schema_revision()

@@ -27,6 +27,7 @@ REPLACES_LINK = "indexlab.replaces_link"
 REPLACED_BY_LINK = "indexlab.replaced_by_link"
 MOVED_TO = "indexlab.moved_to"
 PRUNED = "indexlab.pruned"
+SYNC = "indexlab.sync"  # the last sync that wrote to a run; with an identity after it, a stamp on an experiment
 PROPOSAL = "indexlab.proposal"
 NOTES_SYNCED = "indexlab.notes_synced"  # when its tags, description and aliases were last written, in UTC
 
@@ -39,3 +40,8 @@ LAST_NUMBER = "indexlab.last_number"  # the highest that a registered model is k
 NAME = "mlflow.runName"
 DESCRIPTION = "mlflow.note.content"
 PARENT = "mlflow.parentRunId"
+
+
+def has(name: str, value: str) -> str:
+    """A search's condition on a tag. The value must be one of the mirror's own, never someone's text."""
+    return f"tags.`{name}` = '{value}'"

@@ -7,12 +7,13 @@ from typing import TypeVar
 
 from indexlab.tracking import entries, moves, notes
 from indexlab.tracking.entries import Entry, RunEntries
-from indexlab.tracking.experiments import Experiments
+from indexlab.tracking.experiments import Experiments, Rivals
 from indexlab.tracking.model_registry import ModelRegistry
 from indexlab.tracking.remote import RemoteRun, RemoteRuns
 from indexlab.tracking.store import Store
+from indexlab.tracking.survey import SeenRun
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import mirror_state
+from indexlab.warehouse.results import mirror_state, sync_log
 from indexlab.warehouse.results.mirror_state import MirroredRun, Receipt, StaleNight, StaleRun
 
 log = logging.getLogger("indexlab.mlflow")
@@ -25,14 +26,16 @@ _RUNS_IN_A_BATCH = 8
 class Writer:
     """One sync's writes. With `may_have_unnoted_runs`, each run is searched for by its key before it is created."""
 
-    def __init__(self, session: Session, store: Store, workspace_id: str, may_have_unnoted_runs: bool) -> None:
+    def __init__(
+        self, session: Session, store: Store, workspace_id: str, sync_token: str, may_have_unnoted_runs: bool
+    ) -> None:
         client = store.client()
         self._client = client
         self._workspace_id = workspace_id
         self._session = session
         self._store = store
         self._may_have_unnoted_runs = may_have_unnoted_runs
-        self._runs = RemoteRuns(client, workspace_id)
+        self._runs = RemoteRuns(client, workspace_id, sync_token)
         self._experiments = Experiments(session, store, client, self._runs)
         self._registry = ModelRegistry(client, workspace_id)
 
@@ -41,18 +44,24 @@ class Writer:
 
         Whatever changes the store belongs here, where it cannot reach the runs of this workspace's original.
         """
-        self.read_notes()
         written = self.write_runs()
         written += self.write_studies()
         self.register_models()
         return written
 
-    def read_notes(self) -> None:
-        """Keep what people have written in MLflow. This also precedes a rebuild, so it must write no artifact."""
-
-    def bin_all_runs(self) -> None:
-        """Move this workspace's runs on a server to its bin."""
-        self._runs.move_to_bin(self._runs.live_ids(self._experiments.all_ids()))
+    def retire_left_behind(self, seen: Sequence[SeenRun]) -> None:
+        """After `catch_up`: a store that drifted may have missed that a model changed experiment."""
+        if not seen:
+            return
+        homes = sync_log.homes_of_runs(self._session)
+        for run in seen:
+            home = homes.get(run.subject)
+            if run.kind != "run" or run.is_deleted or run.has_moved or home is None:
+                continue
+            remote = None if home.mlflow_run_id == run.mlflow_id else self._runs.get(run.mlflow_id)
+            if remote is not None:
+                destination = Rivals(home.index_name, home.experiment).name
+                self._runs.log(remote, entries.of_left_run(run.subject, destination, remote.metrics))
 
     def forget_lost_runs(self) -> None:
         """Make stale those of the active models' runs that MLflow no longer has at all."""

@@ -14,6 +14,8 @@ from indexlab.errors import IndexlabError, InputError
 from indexlab.warehouse.engine.files import FILE_OPTIONS, Files, first_line
 from indexlab.warehouse.engine.locking import Busy, write_lock
 from indexlab.warehouse.engine.session import Session, interruptible
+from indexlab.warehouse.place import Place, find_place, mark_place
+from indexlab.warehouse.results import mirror_identity
 from indexlab_migrations import REVISIONS
 
 if TYPE_CHECKING:
@@ -45,6 +47,13 @@ class Warehouse:
                 "The first `indexlab import` creates one, and `indexlab demo` builds an example; --home or "
                 "INDEXLAB_HOME names another folder.",
             )
+
+    def find_place(self) -> Place:
+        return find_place(self._files)
+
+    def mark_place(self) -> Place:
+        """The place, which gets an id if it has none. Hold the lock."""
+        return mark_place(self._files)
 
     @contextmanager
     def read(self) -> Iterator[Session]:
@@ -196,7 +205,8 @@ class Warehouse:
     @interruptible()
     def _open_working(self) -> duckdb.DuckDBPyConnection:
         readers_wait = self._readers_wait()
-        if self.published.exists() and not self._files.working.exists():
+        is_restored = self.published.exists() and not self._files.working.exists()
+        if is_restored:
             self._restore_working()
         connection = self._files.connect_working()
         try:
@@ -212,9 +222,24 @@ class Warehouse:
         connection.close()
         self._files.mark_unpublished()
         upgrade(self._files.working, FILE_OPTIONS, revision)
+        self._adopt_place(is_restored)
         if readers_wait:  # the first job after an upgrade may run for hours
             self._files.publish()
         return self._files.connect_working()
+
+    def _adopt_place(self, is_restored: bool) -> None:
+        """A new warehouse, or one from before places were noted, is the original where it is found.
+
+        The exception is a backup that is upgraded as it is restored, if it has an original on a shared store.
+        """
+        with self._files.connect_working() as connection:
+            session = Session(connection)
+            if mirror_identity.read_identity(session) is not None:
+                return
+            place = self.mark_place()
+            if is_restored and mirror_identity.has_used_a_shared_store(session):
+                place = Place(place.path, place_id=None)
+            mirror_identity.adopt_place(session, place)
 
     def _restore_working(self) -> None:
         self._files.restore_working()

@@ -111,14 +111,20 @@ class JobVerbs(Folder):
         warehouse, settings = self._open(workers, cluster)
         return run_study(warehouse, settings, design, progress or _unseen, report_file)
 
-    def sync(self, rebuild: bool = False) -> int:
-        """Catch MLflow up, or rebuild it from the warehouse. Returns the number of runs written."""
+    def sync(self, rebuild: bool = False, *, as_copy: bool = False, take_over: bool = False) -> int:
+        """Catch MLflow up, or rebuild it from the warehouse. Returns the number of runs written.
+
+        On a shared store, `as_copy` says that this workspace is a copy, and `take_over` that it is the original,
+        moved or restored.
+        """
+        from indexlab.tracking.copies import Answer
         from indexlab.tracking.mirror import sync
 
+        answer = Answer.of(as_copy=as_copy, take_over=take_over)
         self._reader.require()
         warehouse, settings = self._open()
         with warehouse.lock("a sync of MLflow"):
-            return sync(warehouse, settings.mlflow, rebuild=rebuild, verify=True)
+            return sync(warehouse, settings.mlflow, rebuild=rebuild, verify=True, answer=answer)
 
     def status(self) -> pd.DataFrame:
         """The health of the data, the jobs, the models and MLflow. Its columns are check, ok and detail."""
@@ -127,7 +133,7 @@ class JobVerbs(Folder):
 
         warehouse, settings = self._open()
         with warehouse.read() as session:
-            return status(session, settings, last_night_problems(warehouse))
+            return status(session, settings, last_night_problems(warehouse), warehouse)
 
 
 def _unseen(done: int, total: int) -> None:

@@ -28,6 +28,8 @@ class MirrorState:
     workspace_id: str
     store_label: str | None  # names the store that the last sync wrote to
     was_interrupted: bool  # then MLflow may hold runs whose ids the warehouse never learnt
+    has_forgotten: bool  # what it had mirrored, and has not yet looked at what the store holds
+    signature: str | None  # of the workspace's own store, as the last sync left it
 
 
 @dataclass(frozen=True)
@@ -130,17 +132,18 @@ def _select(session: Session, row_type: type[Row], source: str, *parameters: obj
 
 
 def read_state(session: Session) -> MirrorState:
-    query = "SELECT workspace_id, mlflow_uri, coalesce(mlflow_interrupted, false) FROM store.workspace"
+    query = """SELECT workspace_id, mlflow_uri, mlflow_interrupted IS TRUE, mlflow_forgotten IS TRUE, mlflow_signature
+        FROM store.workspace"""
     return MirrorState(*session.rows(query)[0])
 
 
 def begin_sync(session: Session, store_label: str) -> None:
     """Until `end_sync` the sync counts as interrupted, since a process that is killed cannot say so."""
-    session.update("workspace", {}, mlflow_uri=store_label, mlflow_interrupted=True)
+    session.update("workspace", {}, mlflow_uri=store_label, mlflow_interrupted=True, mlflow_forgotten=False)
 
 
-def end_sync(session: Session) -> None:
-    session.update("workspace", {}, mlflow_interrupted=False)
+def end_sync(session: Session, stamped_sync: int | None, signature: str | None) -> None:
+    session.update("workspace", {}, mlflow_interrupted=False, mlflow_sync=stamped_sync, mlflow_signature=signature)
 
 
 def backlog(session: Session) -> int:
@@ -224,6 +227,7 @@ def forget_ids(session: Session, run_id: str) -> None:
 
 def forget_everything(session: Session) -> None:
     """Treat the whole warehouse as never mirrored. The caller holds a transaction."""
+    session.update("workspace", {}, mlflow_forgotten=True, mlflow_interrupted=True, mlflow_sync=None)
     _forget_runs(session, {})
     session.execute("DELETE FROM store.mlflow_left_runs")
     note_state.forget_sent(session)

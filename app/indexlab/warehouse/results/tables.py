@@ -20,7 +20,22 @@ table(
     checked_revision=Integer,
     mlflow_uri=String,
     mlflow_interrupted=Boolean,
+    shared_id=String,  # the identity that it holds on a shared store
+    mlflow_sync=Integer,  # the last sync that left its stamp on the store
+    mlflow_signature=String,  # of the workspace's own store after that sync
+    mlflow_forgotten=Boolean,
 )
+# Each identity that the workspace has held: see mirror_identity.py.
+table(
+    "mlflow_identities",
+    ("identity",),
+    identity=String,
+    place_path=String,
+    place_id=String,
+    original=String,
+    doubt=String,
+)
+table("mlflow_syncs", number=Integer, token=String)
 
 
 # What the latest check found wrong with the data.
