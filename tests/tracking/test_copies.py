@@ -56,7 +56,7 @@ def test_a_copy_fails_status_until_it_is_told_that_it_is_one(production, caplog)
     copy.sync()
     assert "sync --as-copy" in caplog.text
     assert not verdict(copy)["ok"]
-    assert cli("--home", copy.path, "sync", "--as-copy").code == 0
+    assert cli(copy.path, "sync", "--as-copy").returncode == 0
     assert verdict(copy)["ok"]
 
 
