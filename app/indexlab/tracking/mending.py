@@ -5,7 +5,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from indexlab.errors import listing
-from indexlab.tracking import tags
+from indexlab.tracking import searches
 from indexlab.tracking.model_registry import ModelRegistry
 from indexlab.tracking.remote import RemoteRuns
 from indexlab.tracking.survey import SeenRun, Survey
@@ -52,7 +52,7 @@ def clear(survey: Survey) -> None:
 
 def unregister_others(client: "MlflowClient", identity: str, kept: Collection[str]) -> None:
     """Take out of the registry each of the identity's models that is not among `kept`."""
-    others = sorted(_registered_models(client, identity) - set(kept))
+    others = sorted(searches.registered_models(client, identity).keys() - set(kept))
     registry = ModelRegistry(client, identity)
     for model in others:
         registry.remove(model)
@@ -81,15 +81,3 @@ def _make_stale(session: Session, history: sync_log.History, kept: dict[str, See
         sync_log.forget_nights(session, sorted(night_ids - finished.keys()))
         sync_log.doubt_the_rest(session, list(kept))
         note_state.forget_sent(session)
-
-
-def _registered_models(client: "MlflowClient", identity: str) -> set[str]:
-    """The warehouse's names for them."""
-    models: set[str] = set()
-    token = None
-    while True:
-        page = client.search_registered_models(tags.has(tags.WORKSPACE, identity), page_token=token)
-        models.update(each.tags[tags.MODEL] for each in page if tags.MODEL in each.tags)
-        token = page.token
-        if not token:
-            return models

@@ -9,7 +9,7 @@ from indexlab.catalog.labels import CURRENT
 from indexlab.tracking import model_versions, searches, tags
 from indexlab.tracking.store import or_none
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import note_state, registry_state
+from indexlab.warehouse.results import mirror_identity, note_state, registry_state
 from indexlab.warehouse.results.registry_state import MirroredVersion
 
 if TYPE_CHECKING:
@@ -69,9 +69,11 @@ class ModelRegistry:
 
     def _free_name(self, model: str) -> str:
         name = registered_name(model)
+        own_name = f"{name}-{self._workspace_id[:8]}"
+        if mirror_identity.is_a_copys(self._workspace_id):  # its original may yet want the plain name
+            return own_name
         if or_none(self._client.get_registered_model, name) is None:
             return name
-        own_name = f"{name}-{self._workspace_id[:8]}"
         log.warning("MLflow's registry has someone else's model '%s', so this one is '%s' there.", name, own_name)
         return own_name
 
