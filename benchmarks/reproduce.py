@@ -19,7 +19,8 @@ from indexlab_jobs import demo
 from tests.revised_nights import RevisingVendor, stored_nights
 
 _WINDOW = 120
-_HISTORY = 190  # dates before the first night: a window, and the first rebalances
+_HISTORY = 260  # dates before the first night
+_BACKTESTED = 50  # of those
 
 
 def run_nights(space: Workspace, options: argparse.Namespace) -> None:
@@ -27,7 +28,7 @@ def run_nights(space: Workspace, options: argparse.Namespace) -> None:
         space, demo.INDEX, assets=options.assets, history=_HISTORY, nights=options.nights, seed=options.seed
     )
     vendor.send_history()
-    on_this_market = {"window": _WINDOW, "start": vendor.days[_WINDOW + 20].date()}
+    on_this_market = {"window": _WINDOW, "start": vendor.days[_HISTORY - _BACKTESTED].date()}
     specs = [spec for spec in demo.specs() if not options.presets or spec["preset"] in options.presets]
     space.add_models([spec | on_this_market for spec in specs])
 

@@ -124,7 +124,8 @@ def test_other_rules_and_libraries_are_named_and_allow_for_rounding(restated):
     change(
         restated,
         f"""{TAMPERINGS["a return"][0]};
-        UPDATE store.jobs SET rules_version = 1, library_versions = json_merge_patch(library_versions, '{{"numpy": "0.1"}}')
+        UPDATE store.jobs
+        SET rules_version = 1, library_versions = json_merge_patch(library_versions, '{{"numpy": "0.1"}}')
         """,
     )
     result = restated.reproduce("m", night=FIRST)
@@ -193,9 +194,9 @@ def test_a_night_whose_rows_were_recomputed_in_place_keeps_its_own_metrics(space
 
 @pytest.mark.thorough
 def test_every_night_of_a_range_of_presets_after_revised_prices_signals_and_members(empty):
-    vendor = RevisingVendor(empty, "idx", assets=14, history=130, nights=5, end="2024-12-04")
+    vendor = RevisingVendor(empty, "idx", assets=14, history=260, nights=5, end="2024-12-04")
     vendor.send_history()
-    start = f"{vendor.days[90]:%F}"
+    start = f"{vendor.days[215]:%F}"
     tune = {"parameter": "penalties.trading", "values": [1e-4, 0.01]}
     tilt = {"objective": {"signals": {"forecast": 1}}, "constraints": {"sectors": None, "max_active_weight": 0.05}}
     empty.add_models(

@@ -17,9 +17,9 @@ def test_each_night_is_reproduced_from_the_data_of_its_jobs_time(old):
 
 
 @pytest.mark.parametrize("release", [FIRST_FORMAT], indirect=True, ids=["format-1"])
-def test_a_night_of_the_first_rules_says_that_they_have_changed(old):
-    result = old.reproduce("plain")
-    assert (result.ok, result.changes[0]) == (True, "rules: version 1 became 2")
+def test_a_night_of_the_first_rules_differs_and_says_that_they_have_changed(old):
+    result = old.reproduce("lagged")
+    assert (result.difference.table, result.changes[0]) == ("portfolio_returns", "rules: version 1 became 2")
 
 
 @pytest.mark.parametrize("release", [SECOND_FORMAT], indirect=True, ids=["format-2"])

@@ -7,6 +7,7 @@ import pytest
 from indexlab import IndexlabError, InputError
 from indexlab.tracking.model_registry import registered_name
 from indexlab.tracking.store import Store
+from tests import plugins
 from tests.support import DAYS, HOSTILE, SMALL, mlflow_runs, model, new_workspace
 
 TICKERS = ["SYN001", "SYN002", "SYN004", "SYN005"]
@@ -128,3 +129,22 @@ def test_on_a_shared_server_a_rebuild_keeps_aliases_and_no_workspace_takes_anoth
     second.run(DAYS[100])
     (own,) = re.findall(r"so this one is '(.*)' there", caplog.text)
     assert registry(mirrored, server) == {"m": ([1], {"current": 1, "champion": 1}), own: ([1], {"current": 1})}
+
+
+def test_a_loaded_model_runs_only_under_the_code_that_its_run_had(mirrored, load, tmp_path, monkeypatch):
+    plugin = plugins.installed(tmp_path / "site", monkeypatch)
+    mirrored.add_models(model("m", objective={"kind": "lean"}, start=f"{DAYS[320]:%F}", universe=TICKERS[:2]))
+    mirrored.run()
+    frame = SMALL.prices.pivot(index="date", columns="ticker", values="adj_close").pct_change()[TICKERS[:2]].tail(60)
+    frame["benchmark"] = frame.mean(axis=1)
+
+    plugin.add_comment()
+    mirrored.run()
+    first = load("m/1")
+    assert held(first.predict(frame))["SYN001"] == pytest.approx(0.525, abs=1e-5)
+
+    plugin.set_tilt(0.2)
+    with pytest.raises(IndexlabError, match="edits to lean_settings"):
+        first.predict(frame)
+    mirrored.run()
+    assert held(load("m@current").predict(frame))["SYN001"] == pytest.approx(0.55, abs=1e-5)

@@ -24,6 +24,8 @@ from indexlab.frames.warning import Call, warn
 from indexlab.frames.wide_frame import WideFrame
 from indexlab.market.assemble import assemble
 from indexlab.market.market import Market, Universe
+from indexlab.optimization.objectives import installed_code
+from indexlab.plugins.code import CODE_FILE, Code
 from indexlab.simulation.rebalance import Rebalancer, Standing
 
 _IN_FULL = "`Workspace.model_input` gives all that the run used."
@@ -31,15 +33,20 @@ _IN_FULL = "`Workspace.model_input` gives all that the run used."
 
 def _load_pyfunc(path: str) -> "RegisteredModel":
     stored = StoredSpec(Path(path).read_text("utf-8"))
-    return RegisteredModel(stored.keys)
+    code_file = Path(path).with_name(CODE_FILE)
+    if not code_file.exists():
+        return RegisteredModel(stored.keys)
+    return RegisteredModel(stored.keys, Code.from_text(code_file.read_text("utf-8")))
 
 
 @dataclass(frozen=True)
 class RegisteredModel:
     keys: dict[str, Any]  # the stored spec's
+    code: Code | None = None  # of the plug-in that its run had
 
     def predict(self, frame: pd.DataFrame, params: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """The columns ticker and weight, for the frame's last date."""
+        self._require_same_code()
         given = WideFrame(frame)
         params = {**(params or {}), **given.params}  # columns prevail, since MLflow fills in a default for each param
         data = given.market_data()
@@ -65,6 +72,22 @@ class RegisteredModel:
         weights = pd.Series(decision.after.over(every_column), market.tickers)
         weights = weights[weights.index.isin(given.tickers) | (weights != 0)]
         return pd.DataFrame({"ticker": weights.index, "weight": weights.to_numpy()})
+
+    def _require_same_code(self) -> None:
+        """At each call, since a plug-in that is edited is imported afresh."""
+        installed = installed_code(self.keys["objective"]["kind"])
+        if installed is None or installed == self.code:
+            return
+        if self.code is None:
+            fact = "The release that registered this version noted no code, so its plug-in may have changed since."
+            warn([Caution("unknown_code", fact)])
+            return
+        raise IndexlabError(
+            f"its plug-in's code is not what its run had ({installed.changes_since(self.code)}).",
+            f"Install {self.code.package} {self.code.version} as it was then. Or run `indexlab run`, which checks the "
+            "new code, and load the model's current version again.",
+            place=self.keys["name"],
+        )
 
     def _spec_for_last_date(self, market: Market, tickers: list[str]) -> Spec:
         stored = validate(self.keys, self.keys["name"])

@@ -11,6 +11,7 @@ from typing import Self
 from indexlab.errors import listing
 from indexlab.plugins.modules import ModuleFile, modules_of
 
+CODE_FILE = "code.json"  # among the files of a model in MLflow's registry
 _DIGEST_LENGTH = 16
 
 

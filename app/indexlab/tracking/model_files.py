@@ -8,6 +8,7 @@ from platform import python_version
 from typing import TYPE_CHECKING
 
 from indexlab.catalog.yaml_text import yaml_of
+from indexlab.plugins.code import CODE_FILE
 from indexlab.tracking.wheel import own_wheel
 from indexlab.warehouse.results.registry_state import MirroredVersion
 
@@ -40,6 +41,8 @@ def write_model(folder: Path, version: MirroredVersion) -> None:
     )
     model.save(folder / "MLmodel")
     (folder / _SPEC_FILE).write_text(json.dumps(version.spec.keys, indent=1), "utf-8")
+    if version.code:
+        (folder / CODE_FILE).write_text(version.code.text, "utf-8")
     _write_environment(folder)
 
 

@@ -62,7 +62,8 @@ def use_up_a_number(client: "MlflowClient", name: str, later: MirroredVersion) -
 
 def link(client: "MlflowClient", found: "ModelVersion", version: MirroredVersion) -> None:
     """Make its files, its tags and its description lead to its latest run. MLflow cannot change its `run_id`."""
-    if found.tags.get(tags.MLFLOW_RUN_ID) == version.mlflow_run_id:
+    code_digest = version.code.digest if version.code else None
+    if found.tags.get(tags.MLFLOW_RUN_ID) == version.mlflow_run_id and found.tags.get(tags.CODE_DIGEST) == code_digest:
         return
     with TemporaryDirectory(prefix="indexlab-") as folder:
         model_files.write_model(Path(folder), version)
@@ -76,6 +77,8 @@ def link(client: "MlflowClient", found: "ModelVersion", version: MirroredVersion
     if description != found.description and not is_peoples:
         client.update_model_version(found.name, found.version, description)
 
+    if code_digest:
+        wanted[tags.CODE_DIGEST] = code_digest
     wanted[tags.MLFLOW_RUN_ID] = version.mlflow_run_id  # last, since it says that the rest is done
     for name, text in wanted.items():
         if found.tags.get(name) != text:

@@ -32,6 +32,7 @@ PROPOSAL = "indexlab.proposal"
 NOTES_SYNCED = "indexlab.notes_synced"  # when its tags, description and aliases were last written, in UTC
 
 # In the registry.
+CODE_DIGEST = "indexlab.code_digest"
 SPEC_DIGEST = "indexlab.spec_digest"
 MLFLOW_RUN_ID = "indexlab.mlflow_run_id"  # of a version's latest run
 LAST_NUMBER = "indexlab.last_number"  # the highest that a registered model is known to have used up

@@ -13,7 +13,8 @@ def note_code(session: Session, model: str, version: int, code: Code | None) -> 
         "DELETE FROM store.codes WHERE model = ? AND version = ? AND first_job = ?", model, version, first_job
     )
     session.insert("codes", model=model, version=version, first_job=first_job, code=code.text)
-    session.update("models", {"model": model, "version": version}, code_digest=code.digest)
+    # With no link, the next sync renews the version's files in the registry, which hold its code's digest.
+    session.update("models", {"model": model, "version": version}, code_digest=code.digest, mlflow_link=None)
 
 
 def codes_of(session: Session, model: str, version: int, up_to_job: int | None = None) -> list[Code]:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from indexlab.catalog.stored import StoredSpec
+from indexlab.plugins.code import Code
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.results import codes
 
 _MIRRORED = """
     SELECT
@@ -29,6 +31,7 @@ class MirroredVersion:
     model: str
     version: int
     spec: StoredSpec
+    code: Code | None  # of its plug-in
     active: bool
     was_registered: bool  # then, if the registry lacks it, someone deleted it there
     first_rebalance: date  # this and the next two are of its latest run
@@ -40,7 +43,7 @@ class MirroredVersion:
 def stale_models(session: Session) -> dict[str, list[MirroredVersion]]:
     """For each model that the registry is behind on, all its mirrored versions, oldest first."""
     rows = session.records(
-        f"""SELECT mirrored.*, spec, active, mlflow_alias NOTNULL AS was_registered
+        f"""SELECT mirrored.*, spec, code_digest, active, mlflow_alias NOTNULL AS was_registered
         FROM ({_MIRRORED}) mirrored JOIN store.models USING (model, version)
         QUALIFY bool_or(mlflow_alias IS DISTINCT FROM active OR mlflow_link IS DISTINCT FROM mlflow_run_id)
             OVER (PARTITION BY model)
@@ -49,6 +52,9 @@ def stale_models(session: Session) -> dict[str, list[MirroredVersion]]:
     by_model = defaultdict(list)
     for row in rows:
         row["spec"] = StoredSpec(row["spec"])
+        row["code"] = None
+        if row.pop("code_digest"):
+            row["code"] = codes.codes_of(session, row["model"], row["version"])[-1]
         by_model[row["model"]].append(MirroredVersion(**row))
     return dict(by_model)
 
