@@ -27,6 +27,8 @@ def test_the_printed_links_open_on_the_runs_their_comparison_and_curves(mirrored
     page.get_by_text("3 matching runs").wait_for()
     closest = page.get_by_role("gridcell").get_by_text(str(board["tracking_error"][0])[:7])
     expect(closest).to_be_in_viewport(timeout=90_000)
+    expect(page.get_by_role("columnheader").get_by_text("shared/tracking_error")).to_be_in_viewport()
+    expect(page.get_by_role("columnheader").get_by_text("objective.kind")).to_be_in_viewport()
     page.keep("mlflow-runs")
     page.set_viewport_size({"width": 1800, "height": 1000})
 

@@ -74,19 +74,33 @@ def test_a_run_is_tagged_with_its_last_night(runs):
     assert runs["tuned"].data.tags["indexlab.as_of"] == f"{NIGHTS[-1]:%F}"
 
 
+def test_a_run_is_tagged_with_its_own_first_and_last_date(runs):
+    tags = runs["lagged"].data.tags
+    assert (tags["indexlab.first_date"], tags["indexlab.last_date"]) == (f"{DAYS[104]:%F}", f"{NIGHTS[-1]:%F}")
+
+
+def test_a_run_has_each_calendar_years_metrics(space, runs):
+    returns = space.sql("FROM portfolio_returns WHERE model = 'narrow'")
+    active = returns["net_return"] - returns["benchmark_return"]
+    by_year = active.groupby(returns["date"].dt.year).std() * 252**0.5
+    assert len(by_year) == 2
+    for year, tracking_error in by_year.items():
+        assert runs["narrow"].data.metrics[f"{year}/tracking_error"] == pytest.approx(tracking_error)
+
+
 def test_a_night_is_a_child_of_its_run(runs):
     night = runs[f"tuned {NIGHTS[1]:%F}"]
     assert night.data.tags["mlflow.parentRunId"] == runs["tuned"].info.run_id
 
 
-def test_a_run_has_the_weights_of_every_rebalance(space, runs):
-    stored = space.sql("FROM portfolio_weights WHERE model = 'tuned' ORDER BY date, ticker")
+def test_a_run_has_the_weights_of_every_rebalance_with_the_newest_holdings_first(space, runs):
+    stored = space.sql("FROM portfolio_weights WHERE model = 'tuned' ORDER BY date DESC, abs(weight) DESC, ticker")
     assert list(read_table(runs["tuned"], "weights.csv")["weight"]) == list(stored["weight"])
 
 
 def test_a_night_has_its_proposal(space, runs):
     day = f"{NIGHTS[1]:%F}"
-    stored = space.sql(f"FROM proposed_weights WHERE model = 'tuned' AND date = '{day}' ORDER BY ticker")
+    stored = space.sql(f"FROM proposed_weights WHERE model = 'tuned' AND date = '{day}' ORDER BY -abs(weight), ticker")
     assert list(read_table(runs[f"tuned {day}"], "proposed_weights.csv")["weight"]) == list(stored["weight"])
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from indexlab.cli import analysis, data, fund, jobs, models, provenance
+from indexlab.cli import analysis, cleanup, data, fund, jobs, models, provenance
 from indexlab.cli.shared import group
 
 app = group("Index tracking and enhanced indexing. Start with `indexlab demo`.", add_completion=True)
@@ -48,11 +48,13 @@ for command in (
     analysis.sql,
     jobs.ui,
     jobs.sync,
+    cleanup.prune,
     jobs.schedule,
     jobs.status,
 ):
     app.command()(command)
 models.app.command()(provenance.diff)
+models.app.command()(cleanup.delete)
 app.add_typer(data.import_app, name="import")
 app.add_typer(data.imports_app, name="imports")
 app.add_typer(models.app, name="models")

@@ -200,14 +200,15 @@ def sync(
 def ui(
     context: typer.Context,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port to serve on.")] = 5000,
+    experiment: OfExperiment = None,
 ) -> None:
-    """Serve the MLflow UI on 127.0.0.1, with links to the runs and their comparison."""
+    """Serve the MLflow UI on 127.0.0.1, with links to each experiment's runs and their comparison."""
     from indexlab.reports.terminal import tell
     from indexlab.settings import read_settings
     from indexlab.tracking import ui as server
     from indexlab.tracking.store import Store
     from indexlab.warehouse.database import Warehouse
-    from indexlab.warehouse.results import mirror_state
+    from indexlab.warehouse.results import experiments, mirror_state
 
     space = workspace(context)
     store = Store.of(space.path, read_settings(space.path).mlflow)
@@ -215,6 +216,9 @@ def ui(
         space.sync()
     with Warehouse(space.path).read() as session:
         runs = mirror_state.mirrored_runs(session)
+        if experiment is not None:
+            chosen = experiments.find_experiment(session, experiment)
+            runs = [run for run in runs if run.experiment == chosen]
         behind = mirror_state.backlog(session)
     if behind:
         tell(f"warning: MLflow is behind on {behind} run(s); `indexlab sync` catches it up.")

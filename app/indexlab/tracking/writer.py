@@ -10,6 +10,7 @@ from indexlab.tracking.entries import Entry, RunEntries
 from indexlab.tracking.experiments import Experiments, Rivals
 from indexlab.tracking.model_registry import ModelRegistry
 from indexlab.tracking.remote import RemoteRun, RemoteRuns
+from indexlab.tracking.removals import Remover
 from indexlab.tracking.store import Store
 from indexlab.tracking.survey import SeenRun
 from indexlab.warehouse.engine.session import Session
@@ -44,6 +45,7 @@ class Writer:
 
         Whatever changes the store belongs here, where it cannot reach the runs of this workspace's original.
         """
+        Remover(self._store, self._client, self._runs, self._registry).catch_up(self._session)
         written = self.write_runs()
         written += self.write_studies()
         self.register_models()

@@ -122,10 +122,18 @@ class Warehouse:
                 session = stack.enter_context(self.write(publish=keep))
                 is_copy = False
             except Busy:
-                session = stack.enter_context(self._throwaway_copy())
+                session = stack.enter_context(self.throwaway_copy())
                 is_copy = True
             with session.transaction(keep):
                 yield session, is_copy
+
+    def compact(self) -> None:
+        """Give the space of deleted rows back to the disk. Hold the lock, outside `write`."""
+        try:
+            self._files.compact()
+        except (*_WRITE_FAILURES, OSError) as error:
+            log.warning("The warehouse's file could not be made smaller: %s", first_line(error))
+        self._files.publish()
 
     def store_soon(self, tables: "Tables") -> None:
         """Store a comparison or a check now or, if another process is writing, when it has ended."""
@@ -144,7 +152,8 @@ class Warehouse:
                     store_all(session, self._deferred)
 
     @contextmanager
-    def _throwaway_copy(self) -> Iterator[Session]:
+    def throwaway_copy(self) -> Iterator[Session]:
+        """A session that may write, on a copy of the published warehouse. It needs no lock."""
         with self.read(), TemporaryDirectory(prefix="indexlab-") as folder:
             copy = Warehouse(Path(folder))
             copy.private.mkdir()

@@ -11,13 +11,6 @@ def upgrade() -> None:
     op.add_column("runs", sa.Column("pruned_at", sa.DateTime), schema="store")
     op.add_column("nights", sa.Column("is_pruned", sa.Boolean), schema="store")
     op.create_table(
-        "deleted_versions",
-        sa.Column("model", sa.String),
-        sa.Column("version", sa.Integer),
-        sa.Column("deleted_at", sa.DateTime),
-        schema="store",
-    )
-    op.create_table(
         "mlflow_removals",
         sa.Column("model", sa.String),
         sa.Column("run_id", sa.String),

@@ -88,6 +88,23 @@ class Files:
         self._copy(self.working, self.published)
         self._unpublished_mark.unlink()
 
+    @interruptible()
+    def compact(self) -> None:
+        """Write the private file afresh, since DuckDB never shrinks one. It is replaced whole or not at all."""
+        fresh = self.private / "compact.partial"
+        path = str(fresh).replace("'", "''")
+        _remove(fresh)  # as a kill may have left it
+        try:
+            with self.connect_working() as connection:
+                connection.execute("CHECKPOINT")
+                connection.execute(f"ATTACH '{path}' AS fresh")
+                connection.execute("COPY FROM DATABASE warehouse TO fresh")
+                connection.execute("CHECKPOINT fresh")
+            self.mark_unpublished()
+            fresh.replace(self.working)
+        finally:
+            _remove(fresh)
+
     def restore_working(self) -> None:
         """The published file alone is a whole backup."""
         self._copy(self.published, self.working)
@@ -112,6 +129,11 @@ class Files:
 def _log_of(database: Path) -> Path:
     """DuckDB's write-ahead log."""
     return Path(f"{database}.wal")
+
+
+def _remove(database: Path) -> None:
+    database.unlink(missing_ok=True)
+    _log_of(database).unlink(missing_ok=True)
 
 
 def _hide_progress(connection: duckdb.DuckDBPyConnection) -> None:

@@ -147,10 +147,11 @@ def end_sync(session: Session, stamped_sync: int | None, signature: str | None) 
 
 
 def backlog(session: Session) -> int:
-    """How many runs and study results are stale, in MLflow itself or in its registry."""
+    """How many runs and study results are stale or still to be removed, in MLflow itself or in its registry."""
     runs = f"SELECT count(*) FROM {RUNS_TO_SHOW} WHERE {_IS_STALE_RUN} OR {_IS_STALE_VERSION}"
     studies = f"SELECT count(*) FROM {_STUDIES} WHERE {_IS_STALE_STUDY}"
-    return session.value(f"SELECT ({runs}) + ({studies})")
+    removals = "SELECT count(*) FROM store.mlflow_removals"
+    return session.value(f"SELECT ({runs}) + ({studies}) + ({removals})")
 
 
 def stale_runs(session: Session) -> list[StaleRun]:

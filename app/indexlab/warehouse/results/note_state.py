@@ -126,6 +126,12 @@ def forget_sent_to_registry(session: Session, models: Collection[str]) -> None:
     )
 
 
+def forget_models(session: Session, models: Collection[str]) -> None:
+    """For models that are being deleted, so that a name which is added again has its labels sent."""
+    addresses = f"SELECT address FROM ({_PLACES}) WHERE kind <> 'study' AND model IN ?"
+    session.execute(f"DELETE FROM store.sent_notes WHERE address IN ({addresses})", list(models))
+
+
 def run_versions(session: Session) -> dict[str, str]:
     """Each run's version, as MLflow's tags give it."""
     return dict(session.rows("SELECT run_id, version::VARCHAR FROM store.runs"))

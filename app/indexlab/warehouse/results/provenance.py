@@ -9,7 +9,7 @@ from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported.changes import revisions_between
 from indexlab.warehouse.results import references, registry
 from indexlab.warehouse.results.registry import Registered
-from indexlab.warehouse.results.runs import Run, read_runs
+from indexlab.warehouse.results.runs import Run, read_runs, require_unpruned
 
 _SOURCE_COLUMNS = "job_id, data_revision, horizon, rules_version, library_versions, is_inferred"
 
@@ -104,7 +104,7 @@ def find_night(session: Session, reference: str, day: date | None) -> StoredNigh
         if run.run_id in having:
             return read_night(session, run, day)
 
-    _require_rows(session, runs[-1])
+    require_unpruned(session, runs[-1])
     cause = f"'{reference}' had no night on {day}."
     if having:
         raise InputError(cause, f"Another run of its model had: name {having[-1]}.", place="--night")
@@ -128,7 +128,7 @@ def runs_with_night(session: Session, model: str, day: date) -> list[str]:
 
 
 def read_night(session: Session, run: Run, day: date) -> StoredNight:
-    _require_rows(session, run)
+    require_unpruned(session, run)
     rows = session.rows(
         """
         SELECT solved_job, data_revision, rewritten_after
@@ -163,15 +163,6 @@ def sources_up_to(session: Session, night: StoredNight) -> list[Source]:
         night.source.job_id,
     )
     return [Source(**row) for row in rows]
-
-
-def _require_rows(session: Session, run: Run) -> None:
-    pruned_at = session.value("SELECT pruned_at FROM store.runs WHERE run_id = ?", run.run_id)
-    if pruned_at:
-        raise InputError(
-            f"The rows of run {run.run_id} of '{run.model}' were pruned on {pruned_at:%Y-%m-%d}.",
-            "Name a later run, or use a backup from before then.",
-        )
 
 
 def _named_runs(session: Session, reference: str) -> list[Run]:

@@ -118,6 +118,7 @@ def _run_of_version(session: Session, reference: str, latest: Mapping[str, regis
     is_earlier = named.version < latest[named.model].version
     runs = read_runs(session, "model = ? AND version = ?", named.model, named.version)
     if runs:
+        require_unpruned(session, runs[-1])
         return replace(runs[-1], reference=reference, is_earlier_version=is_earlier)
     if named.active:
         raise InputError(f"'{reference}' has no results yet.", "Run `indexlab run`.")
@@ -125,6 +126,16 @@ def _run_of_version(session: Session, reference: str, latest: Mapping[str, regis
         f"'{reference}' has no results, since it was replaced or retired before a job ran it.",
         "To run it, add what `indexlab models show` prints for it.",
     )
+
+
+def require_unpruned(session: Session, run: Run) -> None:
+    """Refuse a run whose rows `prune` has dropped."""
+    pruned_at = session.value("SELECT pruned_at FROM store.runs WHERE run_id = ?", run.run_id)
+    if pruned_at:
+        raise InputError(
+            f"The rows of run {run.run_id} of '{run.model}' were pruned on {pruned_at:%Y-%m-%d}.",
+            "Name a later run, or use a backup from before then.",
+        )
 
 
 def night_of(session: Session, run_id: str, day: date) -> Night:

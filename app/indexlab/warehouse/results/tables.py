@@ -332,9 +332,6 @@ table(
 )
 
 
-# A number is never given twice, so that neither it nor a run's id comes to name something else.
-table("deleted_versions", model=String, version=Integer, deleted_at=DateTime)
-
 table("mlflow_experiments", ("key",), key=String, mlflow_id=String)
 
 # What MLflow has of a run, or of its night, in an experiment that its model has left.

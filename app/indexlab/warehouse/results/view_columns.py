@@ -151,6 +151,7 @@ RUNS = {
     "replaces": "The run that it superseded.",
     "last_import": "The last import before a job last found it up to date.",
     "superseded_for": "data or rules, if it was restated; spec or code, if a new version took its place.",
+    "pruned_at": "When `prune` dropped its rows, in UTC; NULL if it has them.",
 }
 STATUSES = {
     **_MODEL,
