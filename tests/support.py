@@ -89,6 +89,7 @@ def results(space, until="2200-01-01"):
         for view, day in (("model_metrics", "as_of"), ("proposed_weights", "date")):
             latest = f"QUALIFY {day} = max({day}) OVER (PARTITION BY model)"
             found[view] = space.sql(f"SELECT * EXCLUDE (run_id) FROM {view} {latest} ORDER BY ALL")
+        found["model_metrics"] = found["model_metrics"].query("period != 'live'").reset_index(drop=True)
         found["leaderboard"] = space.sql("SELECT * EXCLUDE (run_id) FROM leaderboard ORDER BY ALL")
     return found
 

@@ -16,6 +16,7 @@ from indexlab.plugins.code import Code
 from indexlab.simulation.record import Record
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.imported import coverage
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import codes, differences, provenance, registry
 from indexlab.warehouse.results.job_log import Setback
@@ -131,7 +132,7 @@ class _Reviewer:
 
     def _start_version(self, model: ModelVersion, code: Code, reason: str) -> None:
         session = self._session
-        last_index_date = planning.index_dates(Snapshot(session), model.spec.index).max(initial=np.datetime64(date.min))
+        last_index_date = coverage.index_dates(Snapshot(session), model.spec.index).max(initial=np.datetime64(date.min))
         with session.transaction():
             version = registry.add_version(session, model.name, model.stored_spec, last_index_date.item())
             codes.note_code(session, model.name, version, code)

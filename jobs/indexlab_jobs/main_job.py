@@ -24,6 +24,7 @@ from indexlab_jobs.causes import Causes
 from indexlab_jobs.code_review import Review, review_code
 from indexlab_jobs.executors import Progress
 from indexlab_jobs.libraries import library_versions
+from indexlab_jobs.live import LiveStep
 from indexlab_jobs.model_warnings import refresh_warnings
 from indexlab_jobs.plans import ModelVersion
 from indexlab_jobs.recording import Recorder
@@ -85,11 +86,15 @@ class _Job:
         self._as_of = as_of
         self._job_id = job_log.begin_job(session, as_of, self._snapshot.revision, library_versions())
         self._recorder = Recorder(session, self._snapshot, self._job_id, as_of)
+        self._live = LiveStep(self._snapshot, self._job_id, as_of)
         self._markets: dict[str, Market] = {}  # kept for the checks and the warnings, which would load them again
 
     def run(self, models: Sequence[ModelStatus], solver: Solver) -> JobResult:
+        names = [status.model for status in models]
         try:
+            self._live.settle_earlier_jobs(names)
             self._update(models, solver)
+            self._live.refresh(names, self._markets)
         except KeyboardInterrupt:
             self._end("interrupted", "Stopped; the next job takes up the rest.")
             raise
@@ -158,7 +163,8 @@ class _Job:
             if must_check:
                 whole_markets = {} if self._as_of else self._markets
                 checks.check_data(session, whole_markets)
-            if must_check or self._recorder.has_changed_results or job_log.follows_interruption(session, self._job_id):
+            has_news = self._recorder.has_changed_results or self._live.has_news
+            if must_check or has_news or job_log.follows_interruption(session, self._job_id):
                 leaderboard.refresh_standings(session)
                 refresh_warnings(session, self._markets)
             job_log.end_job(session, self._job_id, status, summary)

@@ -23,7 +23,7 @@ from indexlab.simulation.readiness import check_readiness, require_needs
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.simulation.walk import replay_from
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.imported import coverage, markets, reading
+from indexlab.warehouse.imported import coverage, markets
 from indexlab.warehouse.imported.snapshot import Snapshot
 from indexlab.warehouse.results import runs
 from indexlab.warehouse.results.job_log import Setback
@@ -74,17 +74,11 @@ def plan(session: Session, snapshot: Snapshot, models: Sequence[ModelVersion], a
     return work
 
 
-def index_dates(snapshot: Snapshot, index: str) -> Dates:
-    """All of them, without loading the market. For an index with no series, any date with a price counts."""
-    series = reading.read_benchmark(snapshot, index)
-    return series.dates if series else as_days(coverage.prices_per_date(snapshot)["date"])
-
-
 def _hidden_dates(snapshot: Snapshot, index: str, as_of: date | None) -> Dates:
     """The index's dates after `as_of`."""
     if as_of is None:
         return as_days([])
-    dates = index_dates(snapshot, index)
+    dates = coverage.index_dates(snapshot, index)
     return dates[dates > np.datetime64(as_of)]
 
 

@@ -43,6 +43,7 @@ class Track:
     rebalance_dates: Dates
     rebalances: dict[str, Vector]
     live_after: date | None = None  # the dates after it had not come when the model was registered
+    live_record: "Track | None" = None  # what was decided at the time, on those dates
 
     @classmethod
     def of(cls, returns: Table, rebalances: Table, risk_free: Vector, periods_per_year: int) -> Self:
@@ -74,10 +75,15 @@ class Track:
         return bool((self.net <= -1).any())
 
     @property
-    def live(self) -> Self:
-        """The part that came after the model was registered, which may be empty."""
-        first = np.datetime64(self.live_after or date.max) + 1
-        return self.between(first, np.datetime64(date.max))
+    def live(self) -> "Track":
+        """The live record, which may be empty. It is no part of these returns, which a restatement may change."""
+        return self.live_record or self.between(np.datetime64(date.max), np.datetime64(date.max))
+
+    @property
+    def live_start(self) -> np.datetime64 | None:
+        """The close from which its dates came after the model was registered, if any did."""
+        later = self.between(np.datetime64(self.live_after or date.max) + 1, np.datetime64(date.max))
+        return later.start if len(later.dates) else None
 
     @property
     def of_index(self) -> Self:
@@ -88,6 +94,7 @@ class Track:
             rebalance_dates=self.rebalance_dates[:0],
             rebalances={name: values[:0] for name, values in self.rebalances.items()},
             live_after=None,
+            live_record=None,
         )
 
     @property
@@ -130,6 +137,7 @@ class Track:
             risk_free=self.risk_free[begin:end],
             rebalance_dates=self.rebalance_dates[is_kept],
             rebalances={name: values[is_kept] for name, values in self.rebalances.items()},
+            live_record=self.live_record and self.live_record.between(first, last),
         )
 
 
@@ -323,11 +331,8 @@ def require_metrics(names: Iterable[str], known: Collection[str], place: str) ->
 
 
 def period_metrics(track: Track, from_year: int = 0) -> pd.DataFrame:
-    """period, metric, value: for `all`, `live`, each calendar year, and `1y` and `3y` once it is that long."""
+    """period, metric, value: for `all`, each calendar year, and `1y` and `3y` once it is that long."""
     periods = {"all": track}
-    live = track.live
-    if len(live.dates):
-        periods["live"] = live
     for years in (1, 3):
         date_count = years * track.periods_per_year
         if len(track.dates) >= date_count:

@@ -67,9 +67,10 @@ def standings(index: str, tracks: dict[str, Track], board: Board) -> pd.DataFram
     else:
         cut = _on_shared_dates(tracks, first, last)
 
-    rows = [
-        _Row(model, cut.tracks[model], track.is_ruined, model in cut.on_own_dates) for model, track in tracks.items()
-    ]
+    rows = []
+    for model, track in tracks.items():
+        judged = track.live if board.live and len(track.live.dates) else track
+        rows.append(_Row(model, cut.tracks[model], judged.is_ruined, model in cut.on_own_dates))
     rows.sort(key=lambda row: row.rank)
     if board.with_index and rows:
         longest = max(rows, key=lambda row: (not row.is_ruined, len(row.track.dates)))

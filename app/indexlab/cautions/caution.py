@@ -15,6 +15,16 @@ class Caution:
 
 
 @dataclass(frozen=True)
+class LiveFacts:
+    """What bears on the trust in a live record."""
+
+    decisions: int  # the rebalances on live dates
+    late_decisions: int
+    unpriced: list[str]  # assets that were decided on, and now have no prices
+    problem: str | None  # why today's data cannot replay the decisions
+
+
+@dataclass(frozen=True)
 class ModelRun:
     """A model's record, or one decision, as far as that settles what bears on it."""
 
@@ -27,3 +37,4 @@ class ModelRun:
     last_date: date
     has_risk_free_rate: bool
     stopped: str | None = None  # why its record ends before the data does
+    live: LiveFacts | None = None  # only a workspace keeps a live record

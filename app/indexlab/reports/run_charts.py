@@ -83,8 +83,8 @@ def exposure_charts(exposures: pd.DataFrame) -> Iterator[Chart]:
 
 def live_start(track: Track) -> str | None:
     """The close from which the live record runs, if there is one."""
-    live = track.live
-    return str(live.start) if len(live.dates) else None
+    start = track.live_start
+    return None if start is None else str(start)
 
 
 def _with_live_marks(charts: list[Chart], track: Track) -> list[Chart]:

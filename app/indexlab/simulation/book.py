@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from indexlab.arrays import Vector
+from indexlab.arrays import Indices, Vector
 from indexlab.catalog.spec import Spec
 from indexlab.market.market import Market
+from indexlab.optimization.tariff import Tariff
 from indexlab.simulation.allocation import CASH, Allocation
 from indexlab.simulation.costs import is_flat, tariff
 from indexlab.simulation.drift import Drift, Stretch, count_before
@@ -45,7 +46,9 @@ class HoldingEvent:
 
 
 @dataclass
-class _Order:
+class Order:
+    """A decision that is still to be traded."""
+
     decided_on: int
     due_on: int
     target: Allocation  # drifts until it is due
@@ -86,7 +89,7 @@ class Book:
         self._cashed = market.cashed(spec.universe)
         self._waits = market.waits(spec.universe)
         self._trades = deque(trades)  # those that the book has not reached yet
-        self._orders: deque[_Order] = deque()
+        self._orders: deque[Order] = deque()
         self._claims: dict[int, list[_Claim]] = {}  # by the row of the delisting
         self._decided_on: int | None = None  # the row of the decision being held; None before the first purchase
         self._amounts: Vector | None = None  # the holdings in money, while one quiet stretch follows another
@@ -145,12 +148,14 @@ class Book:
     def _order(self, trade: Trade) -> None:
         if self.intended is None:
             self.holdings = trade.before
-        due_on = self.row
-        if self.spec.lag:
-            due_on = self._waits.next_open(self.row + self.spec.lag)
-        self._orders.append(_Order(decided_on=trade.row, due_on=due_on, target=trade.target))
+        self._orders.append(Order(decided_on=trade.row, due_on=self._due_on(trade.row), target=trade.target))
         self.target = trade.target
         self.trail = {}
+
+    def _due_on(self, decided_on: int) -> int:
+        if self.spec.lag:
+            return self._waits.next_open(decided_on + self.spec.lag)
+        return decided_on
 
     def _has_order_due(self) -> bool:
         return bool(self._orders) and self._orders[0].due_on <= self.row
@@ -202,8 +207,10 @@ class Book:
         if is_flat(self.spec):
             return float(self.spec.costs.trade_bps) * BASIS_POINT * traded
         trades = target.less(self.holdings)
-        rates = tariff(self.market, self.spec, decided_on, trades.columns)
-        return rates.of_weights(trades.weights, self.fund_value)
+        return self._tariff(decided_on, trades.columns).of_weights(trades.weights, self.fund_value)
+
+    def _tariff(self, decided_on: int, columns: Indices) -> Tariff:
+        return tariff(self.market, self.spec, decided_on, columns)
 
     # Holding
 

@@ -133,9 +133,14 @@ def _is_scheduled(months: np.ndarray | np.datetime64, schedule: str | MonthEnds)
     return np.isin(of_the_year, NAMED_SCHEDULES[schedule])
 
 
+def goes_by_months(spec: Spec) -> bool:
+    """Whether it rebalances at months' ends, each of which is known only on a later date."""
+    return not isinstance(spec.rebalance, int) and spec.rebalance != "never"
+
+
 def may_end_a_month(market: Market, spec: Spec, row: int) -> bool:
     """Whether the schedule goes by months, and the date after this row may well fall in a new one."""
-    if isinstance(spec.rebalance, int) or spec.rebalance == "never":
+    if not goes_by_months(spec):
         return False
     day = market.dates[row]
     latest_next = day + _LONG_WEEKEND

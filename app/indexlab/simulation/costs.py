@@ -24,7 +24,7 @@ def is_flat(spec: Spec) -> bool:
 def tariff(market: Market, spec: Spec, row: int, columns: Indices) -> Tariff:
     """The costs of trading these assets, from what a decision on this row knew.
 
-    Raises NoPortfolio if the costs by asset are missing or absurd.
+    Raises NoPortfolio if the volumes or the costs by asset are missing or absurd.
     """
     members = market.universe(spec.universe)[row]
     window = forecasting_spec(market, spec, row).longest_window
@@ -42,7 +42,8 @@ def _impacts(market: Market, spec: Spec, rows: Indices, members: Mask, columns: 
     last = int(rows[-1])
     assert market.volumes is not None
     traded_values = liquidity(market.volumes, last, members)
-    assert traded_values  # or the row has no window
+    if traded_values is None:
+        raise NoPortfolio(f"no member has a recent volume on {market.dates[last]}.")
     sector_peers = members & spec.needs.sectors
     returns, _ = filled_returns(market, first, last, columns, sector_peers)
     volatilities = returns.std(axis=0, ddof=1)

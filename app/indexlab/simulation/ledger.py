@@ -20,7 +20,7 @@ class Ledger:
         per_date = BASIS_POINT / market.periods_per_year
         self._borrow_rate = spec.costs.borrow_bps * per_date
         self._fee_rate = spec.costs.fee_bps * per_date
-        self._unpaid = 0.0  # the cost of the latest trade
+        self.unpaid = 0.0  # the cost of the latest trade
         self._opening_wealth = opening_wealth
         self.wealth = opening_wealth
 
@@ -38,12 +38,12 @@ class Ledger:
 
     def charge_trade(self, cost: float) -> None:
         """Have the next held date bear the cost of a trade, given as a share of wealth."""
-        self._unpaid += cost
+        self.unpaid += cost
 
     def affordable_dates(self, stretch: Stretch) -> int:
         """How many of these dates come before one whose costs would take all the wealth."""
         costs = self._borrowing_costs(stretch)
-        costs[0] += self._unpaid
+        costs[0] += self.unpaid
         return count_before(costs + self._fee_rate >= 1)
 
     def enter(self, stretch: Stretch, decided_on: int) -> None:
@@ -55,8 +55,8 @@ class Ledger:
         self.borrowing[rows] = self._borrowing_costs(stretch)
         self.fees[rows] = self._fee_rate
         self.trading[rows] = 0.0
-        self.trading[rows.start] = self._unpaid
-        self._unpaid = 0.0
+        self.trading[rows.start] = self.unpaid
+        self.unpaid = 0.0
         growth = 1 + self.net(rows)
         self.wealth = math.prod(growth.tolist(), start=self.wealth)
 

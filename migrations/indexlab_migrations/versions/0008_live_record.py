@@ -47,6 +47,48 @@ _TABLES: dict[str, Columns] = {
     },
 }
 
+# The dates that each run was the first of its version to cover, for the versions that have live dates.
+_SPANS = """
+    SELECT
+        run_id,
+        model,
+        version,
+        live_after,
+        last_date,
+        coalesce(
+            max(last_date) OVER (own ORDER BY created_job ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING),
+            DATE '0001-01-01'
+        ) AS covered_to
+    FROM store.runs JOIN store.models USING (model, version)
+    WINDOW own AS (PARTITION BY model, version)
+    QUALIFY max(last_date) OVER own > live_after
+"""
+# A replay needs the market, so it waits for the first job. Until then, each date shows as its first run stored it.
+_RETURNS = f"""
+    INSERT INTO store.live_returns BY NAME
+    SELECT model, version, date, previous_date, net_return, benchmark_return
+    FROM ({_SPANS}) JOIN (
+        SELECT
+            held.*,
+            coalesce(lag(held.date) OVER (PARTITION BY held.run_id ORDER BY held.date), traded_on, rebalance_date)
+                AS previous_date
+        FROM store.returns held
+        LEFT JOIN store.rebalances bought
+            ON bought.run_id = held.run_id AND bought.book = 0 AND bought.date = held.rebalance_date
+        WHERE held.run_id IN (SELECT run_id FROM ({_SPANS}))
+    ) USING (run_id)
+    WHERE date > greatest(covered_to, live_after)
+"""
+_DECISIONS = f"""
+    INSERT INTO store.live_decisions BY NAME
+    SELECT
+        model, version, date, true AS is_booked, status, trigger, scheduled, turnover, holdings, hhi, gross_exposure,
+        active_share, eligible, off_index, traded_on, traded_turnover
+    FROM ({_SPANS}) JOIN store.rebalances USING (run_id)
+    WHERE book = 0 AND date >= covered_to
+    QUALIFY covered_to = min(covered_to) OVER (PARTITION BY model, version, date)
+"""
+
 
 def upgrade() -> None:
     for table, columns in _TABLES.items():
@@ -58,3 +100,5 @@ def upgrade() -> None:
             *(sa.Column(name, kind) for name, kind in columns.items()),
             schema="store",
         )
+    op.get_bind().exec_driver_sql(_RETURNS)
+    op.get_bind().exec_driver_sql(_DECISIONS)

@@ -7,6 +7,7 @@ import pandas as pd
 from indexlab.arrays import Dates, as_days
 from indexlab.datasets import DATED_VALUES
 from indexlab.market.signals import FRESH_FOR_DAYS
+from indexlab.warehouse.imported.reading import read_benchmark
 from indexlab.warehouse.imported.snapshot import Snapshot
 
 _ASSETS = "count(DISTINCT ticker) || ' assets'"
@@ -46,6 +47,12 @@ def freshness(snapshot: Snapshot) -> pd.DataFrame:
 def prices_per_date(snapshot: Snapshot) -> pd.DataFrame:
     query = f"SELECT date, count(*) AS prices FROM {snapshot.view('prices')} GROUP BY date ORDER BY date"
     return snapshot.session.frame(query)
+
+
+def index_dates(snapshot: Snapshot, index: str) -> Dates:
+    """The index's dates, without loading the market. For an index with no series, any date with a price counts."""
+    series = read_benchmark(snapshot, index)
+    return series.dates if series else as_days(prices_per_date(snapshot)["date"])
 
 
 def overstated_rate(snapshot: Snapshot) -> tuple[date, date] | None:

@@ -11,7 +11,8 @@ from indexlab.analytics.quality import Finding
 from indexlab.arrays import as_days
 from indexlab.catalog.spec import Spec
 from indexlab.catalog.stored import StoredSpec
-from indexlab.cautions.caution import Caution
+from indexlab.cautions.caution import Caution, LiveFacts
+from indexlab.cautions.live import MOST_LATER_DATES
 from indexlab.cautions.mishaps import EVENT_COLUMNS, EXPOSURE_COLUMNS, REBALANCE_COLUMNS, RecordTables
 from indexlab.simulation.record import REAL
 from indexlab.warehouse.engine.session import Session
@@ -108,6 +109,22 @@ def _current_rows(session: Session, table: str, columns: Sequence[str], where: s
     query = f"SELECT run_id, {', '.join(columns)} FROM store.{table} WHERE {where} AND {_IS_CURRENT}"
     # Through Arrow, which makes no Python object of each cell of text.
     return session.arrow(query).to_pandas(date_as_object=False)
+
+
+def current_live_facts(session: Session) -> dict[str, LiveFacts]:
+    """By run id, for the current runs whose versions have a live record."""
+    rows = session.rows(
+        f"""SELECT run_id, count(later_dates), count(*) FILTER (later_dates > {MOST_LATER_DATES}), unpriced, problem
+        FROM store.runs
+        JOIN store.live_records USING (model, version)
+        LEFT JOIN (SELECT model, version, later_dates FROM store.live_decisions WHERE is_booked) USING (model, version)
+        WHERE status = 'current'
+        GROUP BY ALL"""
+    )
+    return {
+        run_id: LiveFacts(decisions, late, json.loads(unpriced or "[]"), problem)
+        for run_id, decisions, late, unpriced, problem in rows
+    }
 
 
 def store_warnings(session: Session, by_run: Mapping[str, Sequence[Caution]]) -> None:

@@ -60,5 +60,3 @@ table(
     net_return=Double,
     benchmark_return=Double,
 )
-
-LIVE_TABLES = ("live_records", "live_decisions", "live_weights", "live_tariffs", "live_returns")

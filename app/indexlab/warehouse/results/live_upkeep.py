@@ -1,15 +1,9 @@
-"""What removing results must do about live records. The caller holds a transaction."""
-
-from collections.abc import Collection
+"""What pruning must do about live records. The caller holds a transaction."""
 
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results.live_tables import LIVE_TABLES
-
-
-def delete_live_records(session: Session, models: Collection[str]) -> None:
-    """Remove the live records of every version of these models, with their decisions."""
-    for table in LIVE_TABLES:
-        session.execute(f"DELETE FROM store.{table} WHERE model IN (SELECT unnest(?::VARCHAR[]))", list(models))
+from indexlab.warehouse.results import registry
+from indexlab.warehouse.results.lateness import KnownDates
+from indexlab.warehouse.results.live_decisions import settle
 
 
 def keep_live_decisions(session: Session) -> None:
@@ -18,3 +12,4 @@ def keep_live_decisions(session: Session) -> None:
     Call it before dropping the rows of any run or night. After it, no live record needs any of those rows. The row of
     each version's latest run in `store.runs` must stay.
     """
+    settle(session, KnownDates(session).count_after, registry.latest(session), ahead=True)

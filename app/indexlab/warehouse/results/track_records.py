@@ -13,6 +13,7 @@ from indexlab.arrays import Dates, Vector
 from indexlab.market.factors import align_factors
 from indexlab.market.market import RISK_FREE
 from indexlab.market.panel import Panel
+from indexlab.optimization.statuses import SUCCEEDED
 from indexlab.simulation.record import REAL, Record
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported.reading import read_factors
@@ -22,14 +23,42 @@ from indexlab.warehouse.results.runs import Run
 
 _RETURNS = "SELECT run_id, date, net_return, benchmark_return, rebalance_date FROM store.returns"
 _REBALANCES = f"SELECT run_id, {', '.join(LOG_COLUMNS)} FROM store.rebalances WHERE book = {REAL}"
+# A live track starts at the close before its first return, and not at a trade.
+_LIVE_RETURNS = """
+    SELECT run_id, date, net_return, benchmark_return, previous_date AS rebalance_date
+    FROM store.live_returns JOIN store.runs USING (model, version)
+"""
+# As with any part of a track, its rebalances are those from that close on, or all if it starts with the first purchase.
+_LIVE_REBALANCES = f"""
+    WITH decisions AS (
+        SELECT
+            * REPLACE (NULL::DATE AS traded_on),
+            date = min(date) FILTER (status IN {SUCCEEDED}) OVER (PARTITION BY model, version) AS first_purchase,
+            coalesce(min(traded_on) OVER (PARTITION BY model, version), DATE '0001-01-01') AS bought_on
+        FROM store.live_decisions
+        WHERE is_booked
+    ),
+    openings AS (SELECT model, version, min(previous_date) AS opened_on FROM store.live_returns GROUP BY ALL)
+    SELECT run_id, {", ".join(LOG_COLUMNS)}
+    FROM decisions JOIN openings USING (model, version)
+    JOIN (SELECT model, version, run_id FROM store.runs) USING (model, version)
+    WHERE date >= opened_on OR bought_on >= opened_on
+"""
 
 
 def tracks_of(session: Session, runs: Iterable[Run]) -> dict[str, Track]:
-    """The tracks of these runs, by their names, with today's risk-free rate."""
+    """The tracks of these runs, by their names, with their versions' live records and today's risk-free rate."""
     runs = list(runs)
     periods_per_year = {run.run_id: run.periods_per_year for run in runs}
-    tracks = read_tracks(session, periods_per_year, read_risk_free(Snapshot(session)))
-    return {run.name: tracks[run.run_id] for run in runs}
+    risk_free = read_risk_free(Snapshot(session))
+    tracks = read_tracks(session, periods_per_year, risk_free)
+    may_be_live = {run.run_id: run.periods_per_year for run in runs if run.last_date > _live_after(tracks[run.run_id])}
+    live_tracks = read_live_tracks(session, may_be_live, risk_free)
+    return {run.name: replace(tracks[run.run_id], live_record=live_tracks.get(run.run_id)) for run in runs}
+
+
+def _live_after(track: Track) -> date:
+    return track.live_after or date.max
 
 
 def read_risk_free(snapshot: Snapshot) -> Panel | None:
@@ -40,25 +69,47 @@ def read_tracks(session: Session, periods_per_year: Mapping[str, int], risk_free
     """The tracks of the runs whose ids are the keys of `periods_per_year`, by those ids."""
     if not periods_per_year:
         return {}
-    run_ids = list(periods_per_year)
-    returns = _columns_by_run(session, _RETURNS, run_ids)
-    rebalances = _columns_by_run(session, _REBALANCES, run_ids)
+    tracks = _read(session, _RETURNS, _REBALANCES, periods_per_year)
     live_after = dict(
         session.rows("SELECT run_id, live_after FROM store.runs JOIN store.models USING (model, version)")
     )
-    rates_by_calendar: dict[bytes, Vector] = {}  # most runs have the same dates
+    tracks = {run_id: replace(track, live_after=live_after[run_id]) for run_id, track in tracks.items()}
+    return _with_interest(tracks, risk_free)
+
+
+def read_live_tracks(
+    session: Session, periods_per_year: Mapping[str, int], risk_free: Panel | None
+) -> dict[str, Track]:
+    """The same for the live records of those runs' versions."""
+    if not periods_per_year:
+        return {}
+    return _with_interest(_read(session, _LIVE_RETURNS, _LIVE_REBALANCES, periods_per_year), risk_free)
+
+
+def _read(
+    session: Session, returns_query: str, rebalances_query: str, periods_per_year: Mapping[str, int]
+) -> dict[str, Track]:
+    run_ids = list(periods_per_year)
+    returns = _columns_by_run(session, returns_query, run_ids)
+    rebalances = _columns_by_run(session, rebalances_query, run_ids)
     tracks = {}
     for run_id, periods in periods_per_year.items():
         no_interest = np.zeros(len(returns[run_id]["date"]))
-        track = Track.of(returns[run_id], rebalances[run_id], no_interest, periods)
+        tracks[run_id] = Track.of(returns[run_id], rebalances[run_id], no_interest, periods)
+    return tracks
+
+
+def _with_interest(tracks: dict[str, Track], risk_free: Panel | None) -> dict[str, Track]:
+    rates_by_calendar: dict[bytes, Vector] = {}  # most runs have the same dates
+    found = dict(tracks)
+    for run_id, track in tracks.items():
         if risk_free and len(track.dates):
             closes = np.r_[track.start, track.dates]
             calendar = closes.tobytes()
             if calendar not in rates_by_calendar:
-                rates_by_calendar[calendar] = _rates_between(risk_free, closes, periods)
-            track = replace(track, risk_free=rates_by_calendar[calendar])
-        tracks[run_id] = replace(track, live_after=live_after[run_id])
-    return tracks
+                rates_by_calendar[calendar] = _rates_between(risk_free, closes, track.periods_per_year)
+            found[run_id] = replace(track, risk_free=rates_by_calendar[calendar])
+    return found
 
 
 def track_of_record(record: Record, periods_per_year: int, risk_free: Panel | None) -> Track:

@@ -1,0 +1,1 @@
+"""The live record: the decisions that were made at the time, replayed on today's prices."""
