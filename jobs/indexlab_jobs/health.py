@@ -113,8 +113,8 @@ def _last_job_line(session: Session) -> Line:
 
 
 def _model_lines(models: Sequence[ModelStatus]) -> Iterator[Line]:
-    """A line for each model with a trouble of its own, one for all that are behind, and one for the rest."""
-    behind = []
+    """A line for each model with a trouble of its own, one for each reason to be behind, and one for the rest."""
+    behind: dict[str, list[str]] = {}
     up_to_date = 0
     for model in models:
         match model.state:
@@ -129,10 +129,9 @@ def _model_lines(models: Sequence[ModelStatus]) -> Iterator[Line]:
             case State.UP_TO_DATE | State.ENDED:
                 up_to_date += 1
             case _:
-                behind.append(model.model)
-    if behind:
-        detail = f"{listing(behind)}: not run on the latest data, rules and code, or waiting for prices"
-        yield Line("models behind", False, detail)
+                behind.setdefault(model.detail, []).append(model.model)
+    for reason, names in behind.items():
+        yield Line("models behind", False, f"{listing(names)}: {reason}")
     if up_to_date or not models:
         yield Line("models", True, f"{up_to_date} up to date")
 

@@ -149,3 +149,28 @@ def test_last_years_tracking_error_is_one_figure(space, start, has_a_year):
     night = facts(space, tracking_error_limit=0.001)
     assert night.forecasts["realised"]["m"] == stored["value"].item() == pytest.approx(by_hand)
     assert night.limits["detail"].item().startswith(f"realised tracking error {by_hand:.2%} ")
+
+
+@pytest.fixture
+def restated(empty):
+    """A model whose night after February's end also brought a corrected price."""
+    load_until(empty, "2024-02-27")
+    empty.add_models(model("m", "equal_weight", window=10))
+    empty.run()
+    prices = pd.DataFrame(100.0, DATES[:-2], list("ABCD"))
+    prices.loc["2024-02-15":, "A"] = 130.0
+    empty.import_prices(prices)
+    empty.import_benchmark(prices.mean(axis=1).to_frame("level"), "idx")
+    assert empty.run().models["outcome"].item() == "restated"
+    return empty
+
+
+def test_a_restatement_does_not_hide_the_nights_rebalance(restated):
+    traded = facts(restated).rebalances
+    assert traded["turnover"].item() == pytest.approx(1.3 / 4.3 - 0.25)
+
+
+def test_a_new_version_is_not_told_of_the_last_ones_restatement(restated):
+    restated.add_models(model("m", "equal_weight", window=11))
+    restated.run()
+    assert facts(restated).outcomes["outcome"].item() == "started"

@@ -139,7 +139,10 @@ def test_a_time_is_utc_unless_it_says_otherwise_and_a_day_lasts_to_its_end(empty
     assert [len(empty.sql("FROM prices", known_at=each)) for each in moments] == [3, 3, 3, 0, 0, 0]
 
 
-@pytest.mark.parametrize(("moment", "cause"), [("99", "Import 99 does not exist"), ("yesterday", "nor a time")])
+@pytest.mark.parametrize(
+    ("moment", "cause"),
+    [("99", "Import 99 does not exist"), ("yesterday", "nor a time"), ("0001-01-01T00:00+01:00", "its year")],
+)
 def test_an_unknown_moment_is_refused(space, moment, cause):
     done = cli(space.path, "sql", "FROM prices", "--known-at", moment)
     assert done.returncode == 2
@@ -151,3 +154,8 @@ def test_a_query_of_results_is_told_that_they_are_todays(space, caplog):
     assert not caplog.text
     space.sql("FROM portfolio_weights JOIN prices USING (date, ticker)", known_at=1)
     assert "portfolio_weights is as it stands today" in caplog.text
+
+
+def test_a_name_that_would_pass_the_moment_by_is_refused(space):
+    with pytest.raises(InputError, match="would read today's data"):
+        space.sql("FROM warehouse.prices", known_at=1)

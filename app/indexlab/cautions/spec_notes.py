@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from datetime import date
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _DECIMAL_LIMITS = (
     "max_tracking_error",
     "max_participation",
 )
+
+_MOST_MATCHED = 8  # an exclusion list may name hundreds of companies outside the index
 
 
 def spec_notes(spec: Spec, market: Callable[[], Market], first_rebalance: date, door: Door) -> Iterator[Caution]:
@@ -88,11 +91,14 @@ def _own_assets(market: Market, spec: Spec) -> Mask:
 def _unknown_exclusions(market: Market, spec: Spec) -> Iterator[Caution]:
     own = _own_assets(market, spec)
     unknown = [name for name in spec.constraints.exclude if not own[market.named([name])].any()]
-    if unknown:
-        yield Caution(
-            "unknown_exclusion",
-            f"constraints.exclude names {listing(unknown)}, which the index's market does not hold.",
-        )
+    if not unknown:
+        return
+    message = f"constraints.exclude names {listing(unknown)}, which excludes nothing: no asset here has that ticker."
+    tickers = market.labels[own].tolist()
+    near = [match for name in unknown[:_MOST_MATCHED] for match in get_close_matches(name.upper(), tickers, n=1)]
+    if near:
+        message += f" Did you mean {listing(near)}?"
+    yield Caution("unknown_exclusion", message)
 
 
 def _no_issuers(market: Market, spec: Spec, door: Door) -> Iterator[Caution]:

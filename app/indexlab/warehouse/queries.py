@@ -15,6 +15,7 @@ log = logging.getLogger("indexlab")
 
 _READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
 _TEMPORARY = (duckdb.StatementType.CREATE, duckdb.StatementType.MULTI)  # how DuckDB runs a PIVOT
+_QUALIFIED = re.compile(r'\b(warehouse|store)"?\s*\.', re.IGNORECASE)
 
 
 def query(
@@ -48,6 +49,10 @@ def _require_reading(session: Session, sql: str) -> None:
 def _go_back(session: Session, sql: str, known_at: int | datetime) -> None:
     from indexlab.warehouse.imported.snapshot import Snapshot  # which a plain query need not wait for
 
+    qualified = _QUALIFIED.search(sql)
+    if qualified:
+        cause = f"a name that begins `{qualified[0]}` would read today's data."
+        raise InputError(cause, "Name the view alone, as in `FROM prices`.", place="--known-at")
     try:
         if isinstance(known_at, datetime):
             snapshot = Snapshot.at_time(session, known_at)

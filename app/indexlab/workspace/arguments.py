@@ -48,9 +48,12 @@ def as_moment(given: int | date | str | None) -> int | datetime | None:
         given = _parse_time(text)
     if not isinstance(given, datetime):
         return datetime.combine(given, time.max)
-    if given.tzinfo:
+    if not given.tzinfo:
+        return given
+    try:
         return given.astimezone(UTC).replace(tzinfo=None)
-    return given
+    except OverflowError:
+        raise InputError(f"{given} has no time in UTC.", "Check its year.", place="--known-at") from None
 
 
 def _parse_time(text: str) -> date:

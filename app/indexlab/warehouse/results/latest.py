@@ -44,16 +44,21 @@ class LastDecisions:
 
     run: Run
     night: Night  # of the run's last date
-    night_before: date | None  # the last date that the run had before then
+    night_before: date | None  # of its version, since a run that was restated tonight has had no other
     rebalance: LoggedRebalance
 
 
 def outcomes(session: Session) -> dict[str, list[Outcome]]:
-    """For each model, what the jobs with the last job's `--as-of` did to it, oldest first."""
+    """For each model, what the jobs with the last job's `--as-of` did to its current version, oldest first."""
     rows = session.records(
-        """SELECT model, outcome, message
-        FROM store.job_models JOIN store.jobs USING (job_id)
-        WHERE as_of IS NOT DISTINCT FROM (SELECT arg_max_null(as_of, job_id) FROM store.jobs)
+        """WITH begun AS (
+            SELECT model, min(created_job) AS first_job
+            FROM store.runs SEMI JOIN (FROM store.runs WHERE status = 'current') USING (model, version)
+            GROUP BY model
+        )
+        SELECT model, outcome, message
+        FROM store.job_models JOIN store.jobs USING (job_id) JOIN begun USING (model)
+        WHERE job_id >= first_job AND as_of IS NOT DISTINCT FROM (SELECT arg_max_null(as_of, job_id) FROM store.jobs)
         ORDER BY job_id"""
     )
     by_model = defaultdict(list)
@@ -65,14 +70,19 @@ def outcomes(session: Session) -> dict[str, list[Outcome]]:
 def decisions(session: Session, runs: list[Run]) -> list[LastDecisions]:
     """The last decisions of each of these runs, in their order."""
     rows = session.records(
-        f"""WITH last_nights AS (
+        f"""WITH nights AS (
+            FROM store.nights JOIN (SELECT run_id, model, version, last_date FROM store.runs) USING (run_id)
+        ),
+        last_nights AS (
             SELECT
                 run_id,
                 {_as_struct(Night)} AS night,
-                lag(date) OVER (PARTITION BY run_id ORDER BY date) AS night_before
-            FROM store.nights JOIN (SELECT run_id, last_date FROM store.runs) USING (run_id)
-            WHERE {_IS_CHOSEN}
-            QUALIFY date = last_date
+                (
+                    SELECT max(date) FROM nights earlier
+                    WHERE earlier.model = own.model AND earlier.version = own.version AND earlier.date < own.date
+                ) AS night_before
+            FROM nights own
+            WHERE {_IS_CHOSEN} AND date = last_date
         ),
         last_rebalances AS (
             SELECT run_id, arg_max({_as_struct(LoggedRebalance)}, date) AS rebalance

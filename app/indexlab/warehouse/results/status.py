@@ -110,7 +110,9 @@ STATUS_QUERY = f"""
                 THEN setback
             WHEN state = '{State.BEHIND}' AND behind_by = '{Cause.AS_OF}'
                 THEN 'its last job was as of ' || horizon || '; `indexlab run` updates it'
-            WHEN state IN ('{State.NEW}', '{State.BEHIND}')
+            WHEN state = '{State.NEW}'
+                THEN 'it has no results yet; `indexlab run` starts it'
+            WHEN state = '{State.BEHIND}'
                 THEN 'its data, spec or rules have changed since its last job; `indexlab run` updates it'
             WHEN state = '{State.PROPOSAL_FAILED}'
                 THEN concat(last_date, ': ', proposal_reason)
