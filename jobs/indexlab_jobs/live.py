@@ -18,6 +18,7 @@ from indexlab.warehouse.results.lateness import KnownDates
 from indexlab.warehouse.results.live_decisions import settle
 from indexlab.warehouse.results.live_metrics import store_live_metrics
 from indexlab.warehouse.results.live_records import LiveRecord
+from indexlab.warehouse.results.status import ModelStatus
 from indexlab_jobs.job_markets import JobMarkets
 
 _RECORDS_IN_A_BATCH = 32  # whose decisions may all be in memory at once
@@ -26,37 +27,39 @@ _RECORDS_IN_A_BATCH = 32  # whose decisions may all be in memory at once
 class LiveStep:
     """For every version of the job's models and, if those are all the active ones, of the retired models too."""
 
-    def __init__(self, snapshot: Snapshot, job_id: int, as_of: date | None) -> None:
+    def __init__(self, snapshot: Snapshot, models: Sequence[ModelStatus], job_id: int, as_of: date | None) -> None:
         self._snapshot = snapshot
+        self._models = [status.model for status in models]
+        self._specs = {status.spec.text: status.spec for status in models}  # parsing one costs as much as its replay
         self._job_id = job_id
         self._as_of = as_of
-        self.has_news = False  # whether any record was looked at
 
-    def settle_earlier_jobs(self, models: Collection[str]) -> None:
+    def settle_earlier_jobs(self) -> None:
         """Keep what a killed job or an earlier release decided, before this job can put a new proposal in its place."""
-        self._settle(models, KnownDates(self._snapshot.session))
+        self._settle(KnownDates(self._snapshot.session))
 
-    def refresh(self, models: Collection[str], loaded: Mapping[str, Market]) -> None:
-        """Once the job has stored its runs. `loaded` are its markets, by index."""
+    def refresh(self, loaded: Mapping[str, Market]) -> bool:
+        """Once the job has stored its runs. `loaded` are its markets, by index. Returns whether any record was due."""
         session = self._snapshot.session
         calendars = {(index, self._job_id): market.dates for index, market in loaded.items() if not self._as_of}
-        models = self._settle(models, KnownDates(session, calendars))
+        models = self._settle(KnownDates(session, calendars))
         if not models:
-            return
-        records = live_records.due_records(session, models, self._as_of)
+            return False
+        records = live_records.due_records(session, models, self._specs, self._as_of)
         specs = [record.spec.spec for record in records]
         replayer = _Replayer(self._snapshot, JobMarkets(self._snapshot, loaded, specs, self._as_of))
         for begin in range(0, len(records), _RECORDS_IN_A_BATCH):
             batch = records[begin : begin + _RECORDS_IN_A_BATCH]
             self._store(batch, replayer.replay(batch), replayer.problems)
+        return bool(records)
 
-    def _settle(self, models: Collection[str], known: KnownDates) -> list[str]:
+    def _settle(self, known: KnownDates) -> list[str]:
         """Returns the models that have reached a live period."""
         session = self._snapshot.session
-        reached = live_records.with_live_dates(session, models)
+        reached = live_records.with_live_dates(session, self._models)
         if reached:
             with session.transaction():
-                settle(session, known.count_after, reached)
+                settle(session, known.count_after, reached, self._specs)
         return reached
 
     def _store(
@@ -68,7 +71,6 @@ class LiveStep:
             live_records.store_replays(snapshot, replays)
             live_records.mark_checked(snapshot, records, problems, self._job_id, self._as_of)
             store_live_metrics(snapshot, measured, self._job_id)
-        self.has_news = True
 
 
 class _Replayer:

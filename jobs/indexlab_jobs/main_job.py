@@ -86,15 +86,15 @@ class _Job:
         self._as_of = as_of
         self._job_id = job_log.begin_job(session, as_of, self._snapshot.revision, library_versions())
         self._recorder = Recorder(session, self._snapshot, self._job_id, as_of)
-        self._live = LiveStep(self._snapshot, self._job_id, as_of)
+        self._has_live_news = False
         self._markets: dict[str, Market] = {}  # kept for the checks and the warnings, which would load them again
 
     def run(self, models: Sequence[ModelStatus], solver: Solver) -> JobResult:
-        names = [status.model for status in models]
+        live = LiveStep(self._snapshot, models, self._job_id, self._as_of)
         try:
-            self._live.settle_earlier_jobs(names)
+            live.settle_earlier_jobs()
             self._update(models, solver)
-            self._live.refresh(names, self._markets)
+            self._has_live_news = live.refresh(self._markets)
         except KeyboardInterrupt:
             self._end("interrupted", "Stopped; the next job takes up the rest.")
             raise
@@ -163,7 +163,7 @@ class _Job:
             if must_check:
                 whole_markets = {} if self._as_of else self._markets
                 checks.check_data(session, whole_markets)
-            has_news = self._recorder.has_changed_results or self._live.has_news
+            has_news = self._recorder.has_changed_results or self._has_live_news
             if must_check or has_news or job_log.follows_interruption(session, self._job_id):
                 leaderboard.refresh_standings(session)
                 refresh_warnings(session, self._markets)

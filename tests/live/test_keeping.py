@@ -106,3 +106,38 @@ def test_mlflow_follows_the_corrected_record_of_a_retired_model(at_month_end, ml
     mlflow_id = space.sql("FROM run_history")["mlflow_run_id"].item()
     logged = Store(space.path / "mlflow", None).client().get_run(mlflow_id).data.metrics
     assert logged["live/annual_return"] == pytest.approx(live(space)["net_return"].mean() * 252)
+
+
+def test_pruning_before_the_live_period_keeps_what_it_will_open_with(empty):
+    arrive(empty, nights.ADDED)
+    nights.add(empty, spec(), row=50)
+    empty.run()
+    targets = weights(empty)
+    prices = corrected(nights.FEBRUARY - 2)
+    night(empty, 47, prices)
+    empty.prune(0, yes=True)
+    assert empty.sql("FROM all_portfolio_weights WHERE run_status = 'superseded'").empty
+    night(empty, 53, prices)
+    assert_replays(live(empty), targets, prices[:54], after=50)
+
+
+def test_deleting_a_model_removes_its_live_record(at_month_end):
+    at_month_end.retire_models("m")
+    at_month_end.delete_models("m", yes=True)
+    assert at_month_end.sql("FROM live_returns").empty
+
+
+@pytest.mark.thorough
+def test_runs_that_were_stored_with_no_live_step_give_the_same_record(empty, monkeypatch):
+    """As an earlier release stored them: the proposal is in one run, and its booking in the next."""
+    prices = corrected(MARCH - 2)
+    with monkeypatch.context() as patched:
+        patched.setattr("indexlab.warehouse.results.live_records.with_live_dates", lambda *_: [])
+        begin(empty, spec())
+        night(empty, MARCH)
+        targets = weights(empty) | {DAYS[MARCH]: weights(empty, "proposed_weights")[DAYS[MARCH]]}
+        night(empty, MARCH + 10, prices)
+    assert live(empty).empty
+    assert empty.run().models["outcome"].item() == "unchanged"
+    assert_replays(live(empty), targets, prices[: MARCH + 11])
+    assert "late_decisions" not in warning_kinds(empty)

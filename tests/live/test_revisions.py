@@ -153,3 +153,16 @@ def test_a_record_whose_index_is_gone_stays_with_a_warning(at_month_end):
     assert not at_month_end.run().ok
     pd.testing.assert_frame_equal(live(at_month_end), rows)
     assert "live_outdated" in warning_kinds(at_month_end)
+
+
+@pytest.mark.thorough
+def test_a_trigger_that_waited_for_the_month_to_end_trades_to_its_proposal(empty):
+    prices = PRICES.copy()
+    prices.loc[DAYS[MARCH - 1] :, "A"] *= 2.5
+    calibrated = spec(triggers={"drift_above": 0.1}, risk_model={"kind": "sample", "calibrate": 2})
+    begin(empty, calibrated)
+    night(empty, MARCH - 1, prices)
+    assert DAYS[MARCH - 1] not in weights(empty)
+    night(empty, MARCH, prices)
+    assert DAYS[MARCH - 1] in weights(empty)
+    nights.assert_is_backtest(empty)

@@ -36,6 +36,6 @@ def _rank_rivals(rivals: Rivals, tracks: Mapping[str, Track], board: Board) -> p
 def refresh_standings(session: Session) -> None:
     """Store the leaderboard of the active models, for its view."""
     runs = chosen_runs(session)
-    table = rank(runs, tracks_of(session, runs), Board())
+    table = rank(runs, tracks_of(session, runs, with_live=False), Board())
     session.execute("DELETE FROM store.standings")
     session.append("standings", table.drop(columns=["model", "index_name", "experiment"]))

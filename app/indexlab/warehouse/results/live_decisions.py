@@ -4,7 +4,7 @@ It works from stored runs alone, so it serves tonight's job, one that was killed
 The caller holds a transaction.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from itertools import zip_longest
@@ -34,7 +34,7 @@ class _Span:
     version: int
     run_id: str
     index_name: str
-    spec: str
+    by_months: bool  # whether its schedule goes by months
     live_after: date
     settled_to: date  # date.min for the version's first run
     last_date: date
@@ -59,17 +59,28 @@ class _Proposal:
     first_purchase: bool
 
 
-def settle(session: Session, later_dates: LaterDates, models: Collection[str], ahead: bool = False) -> None:
-    """For these models' versions that have reached their live period; with `ahead`, also for those that still may."""
+def settle(
+    session: Session,
+    later_dates: LaterDates,
+    models: Collection[str],
+    specs: Mapping[str, StoredSpec],
+    ahead: bool = False,
+) -> None:
+    """For these models' versions that have reached their live period; with `ahead`, also for those that still may.
+
+    `specs` are those that the caller has already parsed, by their text.
+    """
     by_version: dict[tuple[str, int], list[_Span]] = {}
-    for span in _unsettled_spans(session, models, ahead):
+    for span in _unsettled_spans(session, models, specs, ahead):
         by_version.setdefault((span.model, span.version), []).append(span)
     # A version's runs go one after another, since each may book the last one's proposal. A night has one round.
     for spans in zip_longest(*by_version.values()):
         _settle_round(session, [span for span in spans if span], later_dates)
 
 
-def _unsettled_spans(session: Session, models: Collection[str], ahead: bool) -> list[_Span]:
+def _unsettled_spans(
+    session: Session, models: Collection[str], specs: Mapping[str, StoredSpec], ahead: bool
+) -> list[_Span]:
     rows = session.records(
         """
         SELECT
@@ -97,7 +108,12 @@ def _unsettled_spans(session: Session, models: Collection[str], ahead: bool) -> 
         list(models),
         ahead,
     )
-    return [_Span(settled_to=row.pop("covered_to"), **row) for row in rows]
+    spans = []
+    for row in rows:
+        text = row.pop("spec")
+        spec = specs.get(text, StoredSpec(text)).spec
+        spans.append(_Span(by_months=goes_by_months(spec), settled_to=row.pop("covered_to"), **row))
+    return spans
 
 
 def _settle_round(session: Session, spans: list[_Span], later_dates: LaterDates) -> None:
@@ -106,10 +122,9 @@ def _settle_round(session: Session, spans: list[_Span], later_dates: LaterDates)
     bookings = []
     copies = []
     for span in spans:
-        by_months = goes_by_months(StoredSpec(span.spec).spec)
         log = logs[span.run_id]
         if log and log[0].day == span.settled_to:
-            is_month_end = by_months and log[0].scheduled and _ends_a_month(session, span)
+            is_month_end = span.by_months and log[0].scheduled and _ends_a_month(session, span)
             bookings.append(Booking(span.model, span.version, span.run_id, span.settled_to, is_month_end))
             log = log[1:]
         if span.settled_to == date.min:
@@ -117,7 +132,7 @@ def _settle_round(session: Session, spans: list[_Span], later_dates: LaterDates)
 
         copies += _copies(span, log, later_dates)
         has_booked_last_date = bool(log) and log[-1].day == span.last_date
-        if by_months and not has_booked_last_date and span.run_id in proposals:
+        if span.by_months and not has_booked_last_date and span.run_id in proposals:
             proposal = proposals[span.run_id]
             copy = _copy(span, span.last_date, proposal.job_id, later_dates)
             copies.append(replace(copy, is_booked=False, is_proposal=True, may_begin=proposal.first_purchase))

@@ -54,8 +54,13 @@ def with_live_dates(session: Session, models: Collection[str]) -> list[str]:
     )
 
 
-def due_records(session: Session, models: Collection[str], as_of: date | None) -> list[LiveRecord]:
-    """These models' records whose runs or data have changed. As with a run, an `as_of` shortens none."""
+def due_records(
+    session: Session, models: Collection[str], specs: Mapping[str, StoredSpec], as_of: date | None
+) -> list[LiveRecord]:
+    """These models' records whose runs or data have changed. As with a run, an `as_of` shortens none.
+
+    `specs` are those that the caller has already parsed, by their text.
+    """
     rows = session.records(
         f"""
         WITH latest_runs AS (FROM store.runs QUALIFY created_job = max(created_job) OVER (PARTITION BY model, version))
@@ -82,7 +87,7 @@ def due_records(session: Session, models: Collection[str], as_of: date | None) -
         LiveRecord(
             model=row["model"],
             version=row["version"],
-            spec=StoredSpec(row["spec"]),
+            spec=specs.get(row["spec"], StoredSpec(row["spec"])),
             span=LiveSpan(row["live_after"], row["settled_to"], row["opening_wealth"]),
             checkpoint=Checkpoint.from_json(row["checkpoint"]) if row["checkpoint"] else None,
             last_date=row["last_date"],

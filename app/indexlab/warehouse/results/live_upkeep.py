@@ -12,4 +12,4 @@ def keep_live_decisions(session: Session) -> None:
     Call it before dropping the rows of any run or night. After it, no live record needs any of those rows. The row of
     each version's latest run in `store.runs` must stay.
     """
-    settle(session, KnownDates(session).count_after, registry.latest(session), ahead=True)
+    settle(session, KnownDates(session).count_after, registry.latest(session), specs={}, ahead=True)

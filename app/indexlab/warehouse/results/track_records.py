@@ -46,19 +46,14 @@ _LIVE_REBALANCES = f"""
 """
 
 
-def tracks_of(session: Session, runs: Iterable[Run]) -> dict[str, Track]:
+def tracks_of(session: Session, runs: Iterable[Run], with_live: bool = True) -> dict[str, Track]:
     """The tracks of these runs, by their names, with their versions' live records and today's risk-free rate."""
     runs = list(runs)
     periods_per_year = {run.run_id: run.periods_per_year for run in runs}
     risk_free = read_risk_free(Snapshot(session))
     tracks = read_tracks(session, periods_per_year, risk_free)
-    may_be_live = {run.run_id: run.periods_per_year for run in runs if run.last_date > _live_after(tracks[run.run_id])}
-    live_tracks = read_live_tracks(session, may_be_live, risk_free)
+    live_tracks = read_live_tracks(session, periods_per_year, risk_free) if with_live else {}
     return {run.name: replace(tracks[run.run_id], live_record=live_tracks.get(run.run_id)) for run in runs}
-
-
-def _live_after(track: Track) -> date:
-    return track.live_after or date.max
 
 
 def read_risk_free(snapshot: Snapshot) -> Panel | None:
