@@ -66,7 +66,7 @@ def test_a_model_added_at_a_months_end_pays_for_that_rebalance(empty):
 
 @pytest.mark.thorough
 def test_through_halts_holes_delistings_and_short_sales(empty):
-    seed = 101
+    seed = 101  # whose first model has orders that overlap, and a holding that is halted through them
     world, index = eventful.random_world(seed)
     days = eventful.DAYS
     empty.import_prices(world.prices[:100])

@@ -7,7 +7,7 @@ The caller holds a transaction.
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import date
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import pyarrow as pa
 
@@ -161,13 +161,14 @@ def _open_record(session: Session, span: _Span, log: list[_Rebalance]) -> list[_
     """Begin a version's live record, and give as much of its first run's log as that needs.
 
     It opens with the holdings of the last trade before its live period, and may have to pay for that trade. So it
-    starts one trade earlier.
+    starts a trade earlier, and at one that was decided from the fund's holdings and not from a pending order.
     """
     opened = min(span.live_after, _first_unpaid_delisting(session, span))
     trades = [each for each in log if each.succeeded and each.traded_on and each.traded_on <= opened]
     wealth = None
-    if len(trades) > 2:
-        first = trades[-2]
+    starts = [later for earlier, later in pairwise(trades[:-1]) if earlier.traded_on and earlier.traded_on <= later.day]
+    if starts:
+        first = starts[-1]
         log = [each for each in log if each.day >= first.day]
         query = "SELECT wealth FROM store.returns WHERE run_id = ? AND date = ?"
         wealth = session.value(query, span.run_id, first.traded_on)
