@@ -97,6 +97,17 @@ def test_generated_descriptions_are_nobodys_notes(space):
     assert space.sql("FROM store.notes").empty
 
 
+def test_of_words_added_to_a_generated_description_only_those_are_kept(space, store):
+    store.client.set_tag(store.run_id(), DESCRIPTION, store.description(store.run_id()) + " Ours.")
+    store.client.update_model_version("fund", "1", store.client.get_model_version("fund", "1").description + "\nGood.")
+    restate(space)
+    assert space.spec("fund")["description"] == store.description(store.run_id()) == "Ours."
+    assert stored(space)[1] == "Good."
+    described = store.client.get_model_version("fund", "1").description
+    assert store.run_id() in described
+    assert described.endswith("Good.")
+
+
 def test_notes_follow_a_restated_run_to_its_successor(space, store):
     first = store.run_id()
     annotate(store)

@@ -11,7 +11,7 @@ DIGEST = "indexlab.description_digest"  # of the text that was generated
 
 # Earlier releases left no digest, so their words are known by heart.
 _RELEASED_NIGHT = re.compile(
-    r"The record of .* up to \d{4}-\d\d-\d\d, and the weights that it would have traded to then\.", re.DOTALL
+    r"The record of .*? up to \d{4}-\d\d-\d\d, and the weights that it would have traded to then\.", re.DOTALL
 )
 _RELEASED_STUDY_ENDING = " Here it runs on random draws of assets."
 
@@ -21,17 +21,24 @@ def digest(text: str) -> str:
 
 
 def peoples(text: str | None, page_tags: Mapping[str, str], specs: Callable[[], Collection[StoredSpec]]) -> str | None:
-    """A page's description, if a person wrote or edited it. `specs` gives those of its model."""
-    if not text or not text.strip():
+    """What a person wrote of a page's description, if anything. `specs` gives those of its model.
+
+    People add to the generated text, which would be wrong on the next version, so only what they added counts.
+    """
+    if not text:
         return None
     if DIGEST in page_tags:
-        is_generated = page_tags[DIGEST] == digest(text)
-    elif _RELEASED_NIGHT.fullmatch(text):
-        is_generated = True
+        beginnings = [text[: stop.end()] for stop in re.finditer(r"\.|\Z", text)]
+        generated = [each for each in beginnings if digest(each) in page_tags[DIGEST].split()]
+    elif night := _RELEASED_NIGHT.match(text):
+        generated = [night[0]]
     else:
-        words = text.removesuffix(_RELEASED_STUDY_ENDING)
-        is_generated = any(words == texts.description(spec) for spec in specs())
-    return None if is_generated else text
+        words = [texts.description(spec) + ending for spec in specs() for ending in ("", _RELEASED_STUDY_ENDING)]
+        generated = [each for each in words if text.startswith(each)]
+
+    if not generated:
+        return text
+    return text.removeprefix(max(generated, key=len)).strip() or None
 
 
 def sparing_peoples(wanted: Mapping[str, str], present: Mapping[str, str]) -> dict[str, str]:

@@ -68,21 +68,29 @@ def link(client: "MlflowClient", found: "ModelVersion", version: MirroredVersion
     with TemporaryDirectory(prefix="indexlab-") as folder:
         model_files.write_model(Path(folder), version)
         client.log_artifacts(found.run_id, folder, model_files.FOLDER)
+    _renew_description(client, found, version)
 
     wanted = {tags.SPEC_DIGEST: _spec_digest(version.spec), tags.RUN_ID: version.run_id}
-    description = version_description(version.spec, version.mlflow_run_id)
-    is_peoples = descriptions.peoples(found.description, found.tags, lambda: [version.spec]) is not None
-    if description == found.description or not is_peoples:
-        wanted[descriptions.DIGEST] = descriptions.digest(description)
-    if description != found.description and not is_peoples:
-        client.update_model_version(found.name, found.version, description)
-
     if code_digest:
         wanted[tags.CODE_DIGEST] = code_digest
     wanted[tags.MLFLOW_RUN_ID] = version.mlflow_run_id  # last, since it says that the rest is done
     for name, text in wanted.items():
         if found.tags.get(name) != text:
             client.set_model_version_tag(found.name, found.version, name, text)
+
+
+def _renew_description(client: "MlflowClient", found: "ModelVersion", version: MirroredVersion) -> None:
+    """What people added to the generated text stays after it. One that is all theirs stays as it is."""
+    generated = version_description(version.spec, version.mlflow_run_id)
+    present = found.description or ""
+    added = descriptions.peoples(present, found.tags, lambda: [version.spec])
+    if added == present or present.startswith(generated):
+        return
+    # The digests of both texts, and first, so that neither is taken for a person's if this is cut short.
+    old_text = present.strip().removesuffix(added or "")
+    digests = f"{descriptions.digest(generated)} {descriptions.digest(old_text)}"
+    client.set_model_version_tag(found.name, found.version, descriptions.DIGEST, digests)
+    client.update_model_version(found.name, found.version, f"{generated}\n\n{added or ''}".strip())
 
 
 def _address(client: "MlflowClient", version: MirroredVersion, folder: str) -> str:
