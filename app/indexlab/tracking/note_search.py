@@ -30,7 +30,7 @@ class PageSearch:
         self._session = session
         self._client = client
         self._workspace_id = workspace_id
-        self._is_ours = f"tags.`{tags.WORKSPACE}` = '{workspace_id}'"
+        self._is_ours = tags.has(tags.WORKSPACE, workspace_id)
         self._specs = registry_state.all_versions(session)
 
     def all_runs(self) -> list[Page]:
@@ -39,8 +39,8 @@ class PageSearch:
     def latest_runs(self) -> list[Page]:
         """Each model's latest run, with the newest nights and superseded runs. A year's would slow every job."""
         runs = self._search(f"{self._is_ours} and tags.`{tags.STATUS}` != 'superseded'")
-        nights = self._newest(f"tags.`{tags.KIND}` = 'night'", max(_LATEST_NIGHTS, len(runs)))
-        superseded = self._newest(f"tags.`{tags.STATUS}` = 'superseded'", _LATEST_SUPERSEDED)
+        nights = self._newest(tags.has(tags.KIND, "night"), max(_LATEST_NIGHTS, len(runs)))
+        superseded = self._newest(tags.has(tags.STATUS, "superseded"), _LATEST_SUPERSEDED)
         by_id = {run.info.run_id: run for run in [*runs, *nights, *superseded]}
         return self._run_pages(by_id.values())
 

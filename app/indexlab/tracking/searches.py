@@ -25,6 +25,6 @@ def every(search: Callable[..., Any], *arguments: object, **keywords: object) ->
 
 def registered_models(client: "MlflowClient", workspace_id: str) -> dict[str, "RegisteredModel"]:
     """A workspace's, by the warehouse's names for them, so that one which someone has renamed is still found."""
-    found = every(client.search_registered_models, f"tags.`{tags.WORKSPACE}` = '{workspace_id}'")
+    found = every(client.search_registered_models, tags.has(tags.WORKSPACE, workspace_id))
     oldest_first = sorted(found, key=lambda each: each.creation_timestamp)
     return {each.tags[tags.MODEL]: each for each in oldest_first if tags.MODEL in each.tags}
