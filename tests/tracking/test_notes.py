@@ -90,6 +90,7 @@ def test_labels_that_are_removed_leave_mlflow(space, store):
     assert store.aliases() == {"current": 1}
 
 
+@pytest.mark.thorough
 def test_generated_descriptions_are_nobodys_notes(space):
     restate(space)
     space.sync()
@@ -97,6 +98,7 @@ def test_generated_descriptions_are_nobodys_notes(space):
     assert space.sql("FROM store.notes").empty
 
 
+@pytest.mark.thorough
 def test_of_words_added_to_a_generated_description_only_those_are_kept(space, store):
     store.client.set_tag(store.run_id(), DESCRIPTION, store.description(store.run_id()) + " Ours.")
     store.client.update_model_version("fund", "1", store.client.get_model_version("fund", "1").description + "\nGood.")
@@ -117,6 +119,7 @@ def test_notes_follow_a_restated_run_to_its_successor(space, store):
     assert store.notes(first) == {"desk": "a"}
 
 
+@pytest.mark.thorough
 def test_notes_follow_a_model_to_another_experiment(space, store):
     first = store.run_id()
     annotate(store)
@@ -159,6 +162,7 @@ def test_what_people_remove_in_mlflow_leaves_the_warehouse(space, store):
     assert "desk" not in store.client.get_registered_model("fund").tags
 
 
+@pytest.mark.thorough
 def test_an_alias_that_people_move_names_its_new_version(space, store):
     space.alias_model("fund", "champion")
     space.add_models(FUND | {"window": 65})
@@ -168,6 +172,7 @@ def test_an_alias_that_people_move_names_its_new_version(space, store):
     assert space.spec("fund@champion")["window"] == 65
 
 
+@pytest.mark.thorough
 def test_an_alias_waits_for_its_version_to_run(space, store):
     space.alias_model("fund", "champion")
     space.add_models(FUND | {"window": 65})
@@ -196,6 +201,7 @@ def test_a_store_that_was_restored_removes_and_reverts_nothing(space, store, fir
     assert store.aliases() == {"champion": 1, "current": 1}
 
 
+@pytest.mark.thorough
 def test_a_store_that_was_lost_gets_the_notes_back(space, store):
     annotate(store)
     space.sync()
@@ -233,6 +239,7 @@ def test_a_sync_that_fails_after_reading_does_not_take_a_note_in_twice(space, st
     assert stored(space)[0] == store.notes(store.run_id()) == {"owner": "research"}
 
 
+@pytest.mark.thorough
 def test_a_note_that_no_spec_could_hold_is_kept_out_of_the_spec(space, store):
     odd = {"team/lead": "it's `x`", "long": "x" * 6000}
     for key, text in odd.items():

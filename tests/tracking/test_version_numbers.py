@@ -62,6 +62,7 @@ def test_a_version_whose_number_someone_took_is_skipped_with_a_warning(store, ca
     assert offered(store) == {1: 1, 2: THEIRS, 3: 3}
 
 
+@pytest.mark.thorough
 def test_a_number_that_someone_used_up_is_won_back_with_the_aliases(store):
     store.client.set_registered_model_alias("fund", "champion", "1")
     store.client.delete_model_version("fund", add_theirs(store))
@@ -70,6 +71,7 @@ def test_a_number_that_someone_used_up_is_won_back_with_the_aliases(store):
     assert store.aliases() == {"champion": 1, "current": 2}
 
 
+@pytest.mark.thorough
 def test_a_deleted_registered_model_returns_with_the_next_version(store):
     store.client.delete_registered_model("fund")
     add_version(store, 2, run=False)
@@ -77,6 +79,7 @@ def test_a_deleted_registered_model_returns_with_the_next_version(store):
     assert offered(store) == {1: 1, 3: 3}
 
 
+@pytest.mark.thorough
 def test_a_rebuild_on_a_server_keeps_the_numbers_beside_peoples_own_versions(mirrored, server):
     store = StoreView(mirrored, server)
     add_version(store, 1)
@@ -97,6 +100,7 @@ def test_a_version_that_a_release_registered_under_a_wrong_number_is_mended(stor
     assert store.aliases() == {"champion": 1, "current": 1}
 
 
+@pytest.mark.thorough
 def test_a_deleted_models_numbers_stay_unused_when_its_name_is_added_again(store):
     store.space.alias_model("fund", "champion")
     store.space.retire_models("fund")
@@ -106,6 +110,7 @@ def test_a_deleted_models_numbers_stay_unused_when_its_name_is_added_again(store
     assert store.aliases() == {"current": 2}
 
 
+@pytest.mark.thorough
 def test_the_alias_current_is_put_back(store):
     add_version(store, 2)
     store.client.set_registered_model_alias("fund", "current", "1")

@@ -28,6 +28,7 @@ class Merge:
         already_read = [each for each in baselines if not each.is_written and each.stamp == page.stamp]
         candidates = already_read or [each for each in written if each.stamp <= page.stamp]
         self._base: Notes = candidates[-1].notes if candidates else {}
+        self._half_written = [each.notes for each in written if already_read and each.stamp > page.stamp]
         self._last_stamp = written[-1].stamp if written else ""
         # Only then can a missing note be put down to a person, and not to a restore of one side or the other.
         self._is_as_last_written = page.stamp == self._last_stamp and not already_read
@@ -42,7 +43,7 @@ class Merge:
         for key in sorted(page.notes.keys() | self._base.keys()):
             theirs = page.notes.get(key)
             base = self._base.get(key)
-            if theirs == base:
+            if theirs == base or any(theirs == notes.get(key) for notes in self._half_written):
                 continue
             if theirs != ours.get(key):
                 if ours.get(key) != base or (theirs is None and not self._is_as_last_written):
@@ -52,13 +53,17 @@ class Merge:
             if subject != own:
                 notebook.put(own, key, theirs)  # so that the run keeps it when the labels pass to its successor
 
-    def wanted(self, notebook: Notebook) -> Notes:
+    def _wanted(self, notebook: Notebook) -> Notes:
         return self.page.fitted(self.page.place.wanted(notebook))
 
     def needs_writing(self, notebook: Notebook) -> bool:
-        return not (self._is_as_last_written and self.page.notes == self._base == self.wanted(notebook))
+        return not (self._is_as_last_written and self.page.notes == self._base == self._wanted(notebook))
 
-    def next_stamp(self) -> str:
+    def next_baseline(self, notebook: Notebook) -> Baseline:
+        """What is to be written to the page."""
+        return Baseline(self.page.page_id, self._next_stamp(), is_written=True, notes=self._wanted(notebook))
+
+    def _next_stamp(self) -> str:
         """Later than any that the page has had, even if the clock is not."""
         latest = max(self._last_stamp, self.page.stamp)
         if not latest:

@@ -58,14 +58,14 @@ def write_out(session: Session, client: "MlflowClient", workspace_id: str) -> No
             return
         pages = _pages_at(PageSearch(session, client, workspace_id), addresses)
         merges = _take_in(session, notebook, pages)
-        baselines = [_write(client, merge, notebook) for merge in merges]
+        _write(session, client, merges, notebook)
         _drop_outdated(notebook, pages)
 
         # A page that someone has deleted counts as sent too, or every job would look for it.
         unsent = note_state.unsent(session, notebook)
         with session.transaction():
             notebook.save()
-            note_state.store_baselines(session, baselines)
+            note_state.end_writing(session, [merge.page.page_id for merge in merges])
             note_state.mark_sent(session, {address: unsent[address] for address in addresses & unsent.keys()})
 
 
@@ -98,14 +98,17 @@ def _take_in(session: Session, notebook: Notebook, pages: Iterable[Page]) -> lis
     return to_write
 
 
-def _write(client: "MlflowClient", merge: Merge, notebook: Notebook) -> Baseline:
-    page = merge.page
-    wanted = merge.wanted(notebook)
-    keys = sorted(wanted.keys() | page.notes.keys())
-    changes = {key: wanted.get(key) for key in keys if wanted.get(key) != page.notes.get(key)}
-    stamp = merge.next_stamp()
-    page.write(client, changes, stamp)
-    return Baseline(page.page_id, stamp, is_written=True, notes=wanted)
+def _write(session: Session, client: "MlflowClient", merges: list[Merge], notebook: Notebook) -> None:
+    """The baselines are stored first, so that what a sync wrote before it was cut short is not taken for an edit."""
+    baselines = [merge.next_baseline(notebook) for merge in merges]
+    with session.transaction():
+        note_state.store_baselines(session, baselines)
+    for merge, baseline in zip(merges, baselines, strict=True):
+        page = merge.page
+        wanted = baseline.notes
+        keys = sorted(wanted.keys() | page.notes.keys())
+        changes = {key: wanted.get(key) for key in keys if wanted.get(key) != page.notes.get(key)}
+        page.write(client, changes, baseline.stamp)
 
 
 def _drop_outdated(notebook: Notebook, pages: Iterable[Page]) -> None:

@@ -48,7 +48,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Baseline:
-    """A page's notes as a sync left them or, if they were not written, as one read them."""
+    """A page's notes as a sync set out to write them or, if not `is_written`, as one read them before that."""
 
     page_id: str
     stamp: str  # which the page itself bore then; later stamps sort later
@@ -152,16 +152,17 @@ def read_baselines(session: Session) -> dict[str, list[Baseline]]:
 
 
 def store_baselines(session: Session, baselines: Sequence[Baseline]) -> None:
-    """One that is written ends those of its page that were only read. The caller holds a transaction."""
+    """The caller holds a transaction."""
     if not baselines:
         return
     rows = pa.Table.from_pylist([vars(each) | {"notes": _as_text(each.notes)} for each in baselines])
     with session.given(rows):
         session.execute("INSERT OR REPLACE INTO store.note_baselines BY NAME FROM given")
-        session.execute(
-            """DELETE FROM store.note_baselines
-            WHERE NOT is_written AND page_id IN (SELECT page_id FROM given WHERE given.is_written)"""
-        )
+
+
+def end_writing(session: Session, page_ids: list[str]) -> None:
+    """These pages have been written, so what was read of them before is of no more use."""
+    session.execute("DELETE FROM store.note_baselines WHERE NOT is_written AND page_id IN ?", page_ids)
 
 
 def _as_text(notes: Notes) -> str:
