@@ -16,6 +16,16 @@ def with_a_night(space):
     return space
 
 
+def keep(folder):
+    shutil.copytree(folder, folder.with_name("kept"))
+
+
+def put_back(folder):
+    """Give a test what `keep` saw. It is at the same path, since anywhere else a workspace would be a copy."""
+    shutil.rmtree(folder)
+    return shutil.copytree(folder.with_name("kept"), folder)
+
+
 def restate(space):
     levels = SMALL.benchmark.copy()
     levels.loc[90, "level"] *= 1.01

@@ -1,6 +1,7 @@
 """Copies, moves and restores of a workspace that mirrors to a shared store."""
 
 import shutil
+from contextlib import chdir
 
 import pytest
 
@@ -8,14 +9,16 @@ from indexlab import InputError, Workspace
 from indexlab.settings import read_settings
 from indexlab.warehouse.database import Warehouse
 from indexlab_jobs import nightly
-from tests.support import DAYS, assert_mirrored, cli, model
+from tests.support import DAYS, assert_mirrored, cli, model, new_workspace
 from tests.tracking.copying import (
     FUND,
     back_up,
     client_of,
     copy_of,
     holdings_of,
+    keep,
     mlflow_id,
+    put_back,
     registered,
     restate,
     restore_in_place,
@@ -24,9 +27,26 @@ from tests.tracking.copying import (
 )
 
 
+@pytest.fixture(scope="module")
+def first_night(tmp_path_factory, loaded, mlflow_store):
+    """A folder with the shared store, and with the workspace `production` after its first night."""
+    site = tmp_path_factory.mktemp("copies") / "site"
+    shutil.copytree(mlflow_store, site / "server")
+    settings = f'[mlflow]\ntracking_uri = "sqlite:///{site}/server/mlflow.db"\n'
+    with chdir(site):  # such a store keeps its artifacts in the current folder
+        with_a_night(new_workspace(site / "production", loaded, settings))
+    keep(site)
+    return site
+
+
 @pytest.fixture
-def production(server, mirrored):
-    return with_a_night(mirrored)
+def production(first_night):
+    return Workspace(put_back(first_night) / "production")
+
+
+@pytest.fixture
+def server(production):
+    return read_settings(production.path).mlflow.tracking_uri
 
 
 @pytest.fixture
@@ -34,6 +54,7 @@ def client(production, server):
     return client_of(production, server)
 
 
+@pytest.mark.thorough
 def test_a_copy_leaves_the_original_alone_whatever_it_does(production, client):
     client.set_registered_model_alias("fund", "champion", "1")
     before = holdings_of(client)
@@ -43,6 +64,8 @@ def test_a_copy_leaves_the_original_alone_whatever_it_does(production, client):
     assert copy.run(DAYS[101]).mlflow_error is None
     copy.add_models(FUND | {"window": 70})
     copy.run(DAYS[101])
+    copy.alias_model("fund@2", "champion")
+    copy.tag_model("fund", {"owner": "the copy"})
     copy.sync(rebuild=True)
     copy.retire_models("fund")
 
@@ -135,7 +158,8 @@ def test_the_holder_that_was_taken_over_steps_aside_and_says_so(production, clie
 
     alerts = []
     monkeypatch.setattr(nightly, "send_alert", lambda address, name, event, messages: alerts.extend(messages))
-    (production.path / "indexlab.toml").write_text('[run]\nworkers = 1\n[alerts]\nwebhook = "http://127.0.0.1/"\n')
+    with (production.path / "indexlab.toml").open("a") as settings:
+        settings.write('[alerts]\nwebhook = "http://127.0.0.1/"\n')
     nightly.run_night(Warehouse(production.path), read_settings(production.path))
     assert any("sync --take-over" in alert for alert in alerts)
     assert holdings_of(client) == before
@@ -161,8 +185,8 @@ def test_a_workspace_that_nothing_gives_away_can_be_told_that_it_is_a_copy(produ
     assert verdict(production)["ok"]
 
 
-def test_a_store_that_was_restored_is_found_behind_and_mended(production, server, tmp_path):
-    database = tmp_path / "server" / "mlflow.db"
+def test_a_store_that_was_restored_is_found_behind_and_mended(production, server):
+    database = production.path.with_name("server") / "mlflow.db"
     yesterday = database.read_bytes()
     production.add_models(model("later", "equal_weight", window=70))
     production.run(DAYS[140])

@@ -125,11 +125,11 @@ class Store:
         if found is None or found == _our_schema_revision():
             return
         remedy = (
-            f"If an older MLflow made it, back it up and run `mlflow db upgrade {shlex.quote(self.uri)}`; if a newer "
-            "one did, install that."
+            f"To go on with it, back it up and run `mlflow db upgrade {shlex.quote(self.uri)}`, or install the newer "
+            "MLflow if one made it."
         )
         if not self.server:
-            remedy += " Or run `indexlab sync --rebuild`, which sets it aside and writes a new one."
+            remedy = f"Run `indexlab sync --rebuild`, which sets it aside and writes a new one. {remedy}"
         raise OtherSchema(
             f"{self.file} has the schema revision {found}, and MLflow {installed_version('mlflow')} needs "
             f"{_our_schema_revision()}.",

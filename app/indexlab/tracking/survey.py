@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 from urllib.parse import unquote
 
-from indexlab.tracking import tags
+from indexlab.tracking import searches, tags
 from indexlab.tracking.stamps import Stamp, Stamps, all_experiments
 from indexlab.warehouse.results.sync_log import History
 
@@ -93,13 +93,8 @@ class Survey:
         if not with_nights:
             condition += f" and tags.`{tags.KIND}` != 'night'"
         experiment_ids = self._experiment_ids()
-        token = None
-        while experiment_ids:
-            page = self.client.search_runs(experiment_ids, condition, ViewType.ALL, page_token=token)
-            yield from map(SeenRun.of, page)
-            token = page.token
-            if not token:
-                return
+        if experiment_ids:
+            yield from map(SeenRun.of, searches.every(self.client.search_runs, experiment_ids, condition, ViewType.ALL))
 
     def is_foreign(self, run: SeenRun) -> bool:
         """Whether it holds something that this warehouse never wrote."""
