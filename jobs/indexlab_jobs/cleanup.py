@@ -90,7 +90,7 @@ def _plan(session: Session, warehouse: Warehouse, settings: Settings, before: da
     """Whatever has a note stays, so first come the notes that people have written since the last sync."""
     store = Store.of(warehouse.home, settings.mlflow)
     try:
-        mirror.read_all_notes(session, store)
+        mirror.read_all_notes(session, store, warehouse.find_place())
     except mirror.MlflowDown as error:
         cause = f"People's notes could not be read. {error.cause}"
         if settings.mlflow.enabled:

@@ -14,6 +14,7 @@ from indexlab.warehouse.database import Warehouse
 from tests.processes import die_at
 from tests.release.conftest import FIRST_FORMAT, SECOND_FORMAT
 from tests.support import assert_same, new_workspace, results, wait_until
+from tests.tracking.copying import back_up, verdict
 
 KEPT = (
     "all_portfolio_returns",
@@ -53,6 +54,24 @@ def test_a_sync_may_be_the_first_command_and_registers_the_models(old):
     old.sync()
     version = Store(old.path / "mlflow", None).client().get_model_version_by_alias("plain", "current")
     assert version.run_id in set(old.sql("FROM run_history WHERE model = 'plain'")["mlflow_run_id"])
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("release", [SECOND_FORMAT], indirect=True, ids=["format-2"])
+def test_an_upgrade_adopts_its_place_on_a_shared_store_but_an_older_backup_does_not(old, tmp_path, monkeypatch):
+    server = f"sqlite:///{shutil.copy(old.path / 'mlflow' / 'mlflow.db', tmp_path)}"
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", server)
+    for file in (old.path / "warehouse.duckdb", old.path / ".private" / "warehouse.duckdb"):
+        with duckdb.connect(file) as warehouse:
+            warehouse.execute("UPDATE store.workspace SET mlflow_uri = ?", [server])
+    drill = back_up(old)
+    assert "sync --as-copy" in verdict(drill)["detail"]
+
+    ids = "SELECT mlflow_run_id FROM run_history ORDER BY run_id"
+    before = old.sql(ids)
+    old.sync()
+    assert old.sql(ids).equals(before)
+    assert verdict(old)["ok"]
 
 
 def test_a_reader_waits_for_the_upgrade_but_not_for_the_job_that_makes_it(old, caplog):

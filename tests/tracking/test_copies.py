@@ -62,14 +62,17 @@ def test_a_copy_leaves_the_original_alone_whatever_it_does(production, client):
 
     restate(copy)
     assert copy.run(DAYS[101]).mlflow_error is None
-    copy.add_models(FUND | {"window": 70})
+    copy.add_models([FUND | {"window": 70}, model("idea", "equal_weight", window=80)])
     copy.run(DAYS[101])
     copy.alias_model("fund@2", "champion")
     copy.tag_model("fund", {"owner": "the copy"})
     copy.sync(rebuild=True)
+    copy.prune(older_than=0, yes=True)
     copy.retire_models("fund")
+    copy.delete_models("fund", yes=True)
 
     assert holdings_of(client) == before
+    assert "idea" not in registered(client)  # the original may yet want that name
     assert verdict(production)["ok"]
 
 
@@ -83,12 +86,11 @@ def test_a_copy_fails_status_until_it_is_told_that_it_is_one(production, caplog)
     assert verdict(copy)["ok"]
 
 
-def test_a_copy_takes_no_name_in_the_registry_that_its_original_may_want(production, client):
+def test_a_copy_that_prunes_takes_in_none_of_the_originals_later_notes(production, client):
     copy = copy_of(production)
-    for space in (copy, production):
-        space.add_models(model("idea", "equal_weight", window=70))
-        space.run(DAYS[100])
-    assert client.get_model_version_by_alias("idea", "current").run_id == mlflow_id(production, "idea")
+    client.set_registered_model_alias("fund", "champion", "1")
+    copy.prune(older_than=0, yes=True)
+    assert copy.sql("FROM store.aliases").empty
 
 
 def test_a_restore_as_a_drill_harms_nothing(production, client):
@@ -116,6 +118,7 @@ def test_a_moved_original_goes_on_with_its_runs_after_taking_over(production, se
     assert verdict(moved)["ok"]
 
 
+@pytest.mark.thorough
 def test_taking_over_late_removes_what_was_mirrored_as_a_copy(production, client, server):
     run_id = mlflow_id(production)
     moved = Workspace(production.path.rename(production.path.with_name("moved")))
@@ -126,6 +129,7 @@ def test_taking_over_late_removes_what_was_mirrored_as_a_copy(production, client
     assert_mirrored(moved, server)
 
 
+@pytest.mark.thorough
 def test_a_restored_original_that_takes_over_bins_what_it_never_had(production, client, server):
     backup = back_up(production)
     production.add_models(model("later", "equal_weight", window=70))
@@ -166,6 +170,7 @@ def test_the_holder_that_was_taken_over_steps_aside_and_says_so(production, clie
     assert verdict(successor)["ok"]
 
 
+@pytest.mark.thorough
 def test_a_copy_that_has_moved_takes_over_its_own_runs_and_never_its_originals(production, client):
     copy = copy_of(production)
     copy.sync(as_copy=True)
@@ -177,6 +182,7 @@ def test_a_copy_that_has_moved_takes_over_its_own_runs_and_never_its_originals(p
     assert verdict(production)["ok"]
 
 
+@pytest.mark.thorough
 def test_a_workspace_that_nothing_gives_away_can_be_told_that_it_is_a_copy(production, client):
     before = holdings_of(client)
     production.sync(as_copy=True)
@@ -185,6 +191,7 @@ def test_a_workspace_that_nothing_gives_away_can_be_told_that_it_is_a_copy(produ
     assert verdict(production)["ok"]
 
 
+@pytest.mark.thorough
 def test_a_store_that_was_restored_is_found_behind_and_mended(production, server):
     database = production.path.with_name("server") / "mlflow.db"
     yesterday = database.read_bytes()

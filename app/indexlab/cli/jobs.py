@@ -206,22 +206,25 @@ def ui(
     from indexlab.reports.terminal import tell
     from indexlab.settings import read_settings
     from indexlab.tracking import ui as server
+    from indexlab.tracking.checkup import check_mirror
     from indexlab.tracking.store import Store
     from indexlab.warehouse.database import Warehouse
     from indexlab.warehouse.results import experiments, mirror_state
 
     space = workspace(context)
     store = Store.of(space.path, read_settings(space.path).mlflow)
-    if store.is_missing:
+    warehouse = Warehouse(space.path)
+    with warehouse.read() as session:
+        verdict = check_mirror(session, store, warehouse.find_place())
+    if store.is_missing or verdict.has_moved:
         space.sync()
-    with Warehouse(space.path).read() as session:
+    elif not verdict.ok:
+        tell(f"warning: MLflow: {verdict.detail}")
+    with warehouse.read() as session:
         runs = mirror_state.mirrored_runs(session)
         if experiment is not None:
             chosen = experiments.find_experiment(session, experiment)
             runs = [run for run in runs if run.experiment == chosen]
-        behind = mirror_state.backlog(session)
-    if behind:
-        tell(f"warning: MLflow is behind on {behind} run(s); `indexlab sync` catches it up.")
 
     def show_links(base: str) -> None:
         for label, address in server.links(store, base, runs):

@@ -4,6 +4,7 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from indexlab.errors import InputError
+from indexlab.tracking import notes
 from indexlab.tracking.survey import Drift, Survey
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.place import Place
@@ -58,23 +59,26 @@ def foreign_job_doubt(survey: Survey) -> str:
 class Claim:
     """A workspace's claim to an identity on a shared store, as one sync finds it."""
 
-    def __init__(self, session: Session, client: "MlflowClient", place: Place, has_used_store: bool) -> None:
+    def __init__(self, session: Session, client: "MlflowClient", place: Place) -> None:
         self._session = session
         self._client = client
         self._place = place
-        self._has_used_store = has_used_store
         self._history = sync_log.read_history(session)
         self._held = mirror_identity.read_identity(session) or mirror_identity.adopt_place(session, place)
         self._survey = Survey(client, self._held.name, self._history)
 
-    def settle(self, answer: Answer | None) -> Survey:
+    def undisputed_name(self) -> str | None:
+        """The identity, unless the next sync would have to give it up."""
+        return self._held.name if self._is_undisputed() else None
+
+    def settle(self, answer: Answer | None, has_used_store: bool) -> Survey:
         """Choose the identity, and return the survey of what the store holds under it."""
         if answer is Answer.TAKE_OVER:
             self._take_over()
         elif answer is Answer.AS_COPY:
             self._become_a_copy()
         elif not self._held.is_held_at(self._place):
-            self._part_in_new_place()
+            self._part_in_new_place(has_used_store)
         elif self._survey.drift is Drift.AHEAD:
             self._part(is_copy=True, doubt=foreign_job_doubt(self._survey))
         else:
@@ -86,8 +90,8 @@ class Claim:
     def _is_undisputed(self) -> bool:
         return self._held.is_held_at(self._place) and self._survey.drift is not Drift.AHEAD
 
-    def _part_in_new_place(self) -> None:
-        if self._held.doubt or self._has_used_store or self._survey.holds_anything():
+    def _part_in_new_place(self, has_used_store: bool) -> None:
+        if self._held.doubt or has_used_store or self._survey.holds_anything():
             self._part(is_copy=True, doubt=new_place_doubt(self._held, self._place))
         else:
             # There is nothing here to take over, so nothing to ask. The original may yet come, under its own name.
@@ -131,8 +135,7 @@ class Claim:
 
     def _withdraw(self) -> None:
         """Remove what this workspace has written under the identity that it gives up, but keep the notes on it."""
-        # They load the reports, which `status` does without.
-        from indexlab.tracking import mending, notes
+        from indexlab.tracking import mending  # which loads the reports, and `status` does without them
 
         name = self._held.name
         notes.read_back(self._session, self._client, name, everything=True)

@@ -11,6 +11,7 @@ from indexlab.tracking.copies import Answer
 from indexlab.tracking.store import OtherSchema, Store
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.place import Place
 from indexlab.warehouse.results import mirror_identity, mirror_state, note_state
 
 log = logging.getLogger("indexlab.mlflow")
@@ -60,16 +61,18 @@ def sync_or_warn(warehouse: Warehouse, settings: MlflowSettings) -> str | None:
     return None
 
 
-def read_all_notes(session: Session, store: Store) -> None:
+def read_all_notes(session: Session, store: Store, place: Place) -> None:
     """Take in people's notes on every run and night, however old. It writes nothing to MLflow."""
     state = mirror_state.read_state(session)
     if state.store_label is None or store.is_missing:
         return
-    identity = state.workspace_id
-    if store.server and (shared := mirror_identity.read_identity(session)):
-        identity = shared.name
     with _blamed_on(store):
-        notes.read_back(session, store.client(), identity, everything=True)
+        client = store.client()
+        identity: str | None = state.workspace_id
+        if store.server:
+            identity = copies.Claim(session, client, place).undisputed_name()
+        if identity is not None:  # or the notes there are the original's
+            notes.read_back(session, client, identity, everything=True)
 
 
 def open_question(warehouse: Warehouse, settings: MlflowSettings) -> str | None:

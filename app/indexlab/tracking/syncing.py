@@ -57,7 +57,7 @@ class SyncSteps:
         if not self._store.server:
             return self._open_own(rebuild)
         has_used_store = self._before.store_label == self._store.label
-        survey = Claim(self._session, self._store.client(), self._place, has_used_store).settle(answer)
+        survey = Claim(self._session, self._store.client(), self._place).settle(answer, has_used_store)
         if rebuild:
             notes.rescue(self._session, self._store, survey.identity)
             self._forget_everything()
