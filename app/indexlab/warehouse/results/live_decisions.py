@@ -120,7 +120,7 @@ def _settle_round(session: Session, spans: list[_Span], later_dates: LaterDates)
     logs = _read_logs(session, spans)
     proposals = _last_proposals(session, spans)
     bookings = []
-    copies = []
+    copies: list[Copy] = []
     for span in spans:
         log = logs[span.run_id]
         if log and log[0].day == span.settled_to:
