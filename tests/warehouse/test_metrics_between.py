@@ -34,7 +34,7 @@ RATE_DATES = {
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory, blank):
-    """A model on each calendar, each with an index and assets of its own. One trades a date after it decides."""
+    """A model on each calendar, and one that trades a date after it decides. None has a rival to share dates with."""
     space = new_workspace(tmp_path_factory.mktemp("macro") / "space", blank)
     random = np.random.default_rng(0)
     specs = []
@@ -44,19 +44,18 @@ def built(tmp_path_factory, blank):
         space.import_returns(returns, "decimal")
         space.import_benchmark((100 * (1 + returns @ [0.6, 0.3, 0.1]).cumprod()).rename("level").reset_index(), name)
         specs.append(model(name, "equal_weight", index=name, universe=tickers, window=6, rebalance="annual"))
-    space.add_models([*specs, specs[0] | {"name": "lagged", "lag": 1, "costs": {"trade_bps": 20}}])
+    lagged = specs[0] | {"name": "lagged", "experiment": "lagged", "lag": 1, "costs": {"trade_bps": 20}}
+    space.add_models([*specs, lagged])
     assert space.run().ok
     return space
 
 
 def assert_as_leaderboard(space, first, last):
     found = space.sql("FROM metrics_between(?, ?)", [first, last]).set_index("model")
+    expected = space.leaderboard(start=first, end=last).set_index("model").sort_index()
     assert len(found) == 5
-    for name in found.index:
-        expected = space.leaderboard(name, start=first, end=last).iloc[0]
-        assert found.loc[name, "first_date"] == expected["first_date"]
-        figures = found.loc[name, METRICS].to_numpy(float)
-        np.testing.assert_allclose(figures, expected[METRICS].to_numpy(float), rtol=0, atol=1e-10, err_msg=name)
+    assert found["first_date"].to_dict() == expected["first_date"].to_dict()
+    np.testing.assert_allclose(found[METRICS], expected[METRICS], rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize("span", [(None, None), ("2020-02-15", "2021-10-03"), ("2021-12-31", "2021-12-31")])

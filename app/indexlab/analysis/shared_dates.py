@@ -70,6 +70,6 @@ def on_shared_dates(tracks: dict[str, Track], asked: DateRange, least_dates: int
         spans = [f"{model}: {track.dates[0]} to {track.dates[-1]}" for model, track in tracks.items()]
         raise InputError(
             f"There are {len(dates)} shared dates, and {least_dates} are needed ({listing(spans, 4)}).",
-            "Check --from and --to.",
+            "Check --from and --to, or name other models.",
         )
     return shared
