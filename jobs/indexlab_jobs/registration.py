@@ -24,7 +24,7 @@ from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import markets, reading
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import references, registry
+from indexlab.warehouse.results import labels, references, registry
 from indexlab.warehouse.results.leaderboard import refresh_standings
 from indexlab.warehouse.results.status import model_statuses
 
@@ -47,6 +47,7 @@ def add_models(warehouse: Warehouse, settings: Settings, sources: Iterable[SpecS
             last_dates = {index: market.dates[-1].item() for index, market in loaded.items()}
             done = registry.register(session, [spec for _, spec in placed], last_dates)
             _warn_of_new_code(session, list(done["model"]))
+            _warn_of_aliases_left_behind(session, done)
             changes_stored_models = done["action"].isin(["reactivated", "new version", "relabelled"]).any()
             if changes_stored_models:
                 refresh_standings(session)
@@ -65,6 +66,20 @@ def _warn_of_new_code(session: Session, models: list[str]) -> None:
             "a row differs.",
             listing(edited, _NAMED),
         )
+
+
+def _warn_of_aliases_left_behind(session: Session, done: pd.DataFrame) -> None:
+    """Whoever trades on MODEL@champion must learn that it no longer runs."""
+    aliases = labels.read_aliases(session)
+    for added in done[done["action"] == "new version"].itertuples():
+        for alias, version in aliases.get(added.model, {}).items():
+            if version == added.version - 1:
+                log.warning(
+                    "%s: the alias '%s' stays on version %d, which no longer runs; `indexlab models alias` moves it.",
+                    added.model,
+                    alias,
+                    version,
+                )
 
 
 def retire_models(warehouse: Warehouse, settings: Settings, patterns: Iterable[str]) -> list[str]:

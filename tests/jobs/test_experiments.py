@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 
 from indexlab import InputError
-from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.results import trials
 from tests.support import DAYS, cli, model, new_workspace
 
 TICKERS = [f"SYN{number:03d}" for number in range(1, 9)]
@@ -98,29 +96,19 @@ def test_a_model_keeps_the_trials_of_the_experiment_that_it_left(lab):
     assert ranking(lab, "fund", "trial-a")["trials"].to_dict() == {"trial-a": 4, "fund": 3, "spare": 3}
 
 
-def delete(space, name):
-    warehouse = Warehouse(space.path)
-    with warehouse.lock(), warehouse.write() as session, session.transaction():
-        trials.keep_trials(session, [name])
-        session.execute(
-            "DELETE FROM store.returns WHERE run_id IN (SELECT run_id FROM store.runs WHERE model = ?)", name
-        )
-        for table in ("runs", "models", "labels"):
-            session.execute(f"DELETE FROM store.{table} WHERE model = ?", name)
-
-
 def test_deleting_a_bad_trial_improves_no_deflated_ratio(lab):
     lab.add_models(rule("bad", slice(6, 8), experiment="production", costs={"trade_bps": 300}))
     lab.run()
     lab.retire_models("bad")
     before = ranking(lab, "fund", "spare")
-    delete(lab, "bad")
+    lab.delete_models("bad", yes=True)
     pd.testing.assert_frame_equal(ranking(lab, "fund", "spare"), before, rtol=1e-9)
     assert set(before["trials"]) == {3}
 
 
 def test_a_deleted_name_comes_back_with_its_trials_and_its_next_number(lab):
-    delete(lab, "trial-a")
+    lab.retire_models("trial-a")
+    lab.delete_models("trial-a", yes=True)
     assert lab.add_models(rule("trial-a", experiment="fresh")).loc[0].to_list() == ["trial-a", 2, "added"]
     lab.run()
     assert ranking(lab, "trial-a", "fund")["trials"]["trial-a"] == 3

@@ -87,6 +87,13 @@ def test_only_the_latest_version_is_run_or_retired(lab, command):
 def test_a_retired_models_versions_are_found(lab):
     lab.retire_models("m")
     assert len(lab.leaderboard(["m@champion", "m@2"])) == 2
+    assert "the model is retired" in lab.orders("m@2", 1e6).warnings[0]
+
+
+def test_a_new_version_warns_of_the_alias_that_it_leaves_behind(lab, caplog):
+    lab.alias_model("m", "traded")
+    lab.add_models(model("m", "equal_weight"))
+    assert "'traded' stays on version 2" in caplog.text and "champion" not in caplog.text
 
 
 def test_a_version_that_has_not_run_is_not_given_anothers_results(lab):
@@ -135,6 +142,7 @@ def test_tags_are_set_and_removed_without_a_new_version(lab):
         ["tag", "m", "good=1", "indexlab.status=x"],
         ["tag", "m", "absent", "--remove"],
         ["tag", "nobody", "a=b"],
+        ["tag", "m", "a=\udcff"],
     ],
 )
 def test_a_bad_label_changes_nothing(built, arguments):

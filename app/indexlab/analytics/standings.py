@@ -124,7 +124,7 @@ def share_dates(tracks: Collection[Track]) -> bool:
     last = min(track.dates[-1] for track in tracks)
     shared_count = min(np.count_nonzero((first <= track.dates) & (track.dates <= last)) for track in tracks)
     longest = max(len(track.dates) for track in tracks)
-    return shared_count >= min(LEAST_SHARED_DATES, longest)
+    return bool(shared_count >= min(LEAST_SHARED_DATES, longest))
 
 
 def _bounding(edges: dict[str, np.datetime64], shared_edge: np.datetime64) -> list[str]:

@@ -14,6 +14,7 @@ CURRENT = "current"  # the alias that always names the active version
 _LONGEST_NAME = 200
 _LONGEST_TEXT = 4000
 _TAG_KEY = re.compile(r"\w([\w. -]*\w)?")
+_UNDECODED = re.compile(r"[\ud800-\udfff]")  # what Python makes of an argument's bytes in another encoding
 _RESERVED_PREFIXES = ("indexlab.", "mlflow.")
 _ALIAS = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _NUMBERED_ALIAS = re.compile(r"v\d+|latest", re.IGNORECASE)  # MLflow's own names for versions
@@ -81,6 +82,8 @@ def check_tag(key: str, value: str | None) -> None:
 def check_text(text: str) -> None:
     if len(text) > _LONGEST_TEXT:
         raise InputError(f"is longer than {_LONGEST_TEXT:,} characters.", "Shorten it.")
+    if _UNDECODED.search(text):
+        raise InputError("is not valid text.", "Give it in UTF-8.")
 
 
 def check_alias(alias: str) -> None:

@@ -20,6 +20,7 @@ from indexlab.simulation.allocation import Allocation
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import reading
 from indexlab.warehouse.imported.snapshot import Snapshot
+from indexlab.warehouse.results import registry
 from indexlab.warehouse.results.caveats import earlier_version_note, warnings_by_name
 from indexlab.warehouse.results.records import Records
 from indexlab.warehouse.results.runs import Run, night_of
@@ -183,6 +184,8 @@ def _warnings_on_inputs(session: Session, ticket: Ticket) -> Iterator[str]:
     run = ticket.state.run
     if run.is_earlier_version:
         yield f"these orders are to the proposal of {run.last_date}: {earlier_version_note(session, run)}."
+    elif not registry.latest(session)[run.model].active:
+        yield f"these orders are to the proposal of {run.last_date}: the model is retired, and no job updates it."
     elif run.horizon or outdated(session, [run]):
         yield f"the proposal of {run.last_date} may rest on older data or an older spec; run `indexlab run` first."
 
