@@ -179,7 +179,7 @@ def test_the_remedies_of_a_backtest_name_what_it_has():
 
 
 def test_optimize_warns_of_a_typo_in_exclude(caplog):
-    found = optimize(RETURNS, INDEX_RETURNS, PLAIN | TYPO)
+    found = optimize(RETURNS, INDEX_RETURNS, PLAIN | {"constraints": {"exclude": ["S0.3"]}})
     assert found.warnings["kind"].to_list() == ["unknown_exclusion"]
     assert caplog.messages == [
         "constraints.exclude names S0.3, which excludes nothing: no asset here has that ticker. Did you mean S03?"
