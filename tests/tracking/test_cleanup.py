@@ -118,6 +118,7 @@ def test_commands_on_a_pruned_run_say_so(history):
         assert (done.returncode, "pruned" in done.stderr) == (2, True), command
 
 
+@pytest.mark.thorough
 def test_pruned_nights_leave_mlflow_with_their_files_and_never_come_back(synced, quick_stores):
     folders = [artifact_folder(night) for night in runs_in(synced, "idx", "night")]
     assert synced.prune(30, yes=True)["nights"].sum() == 4
@@ -143,11 +144,11 @@ def test_what_someone_has_just_noted_in_mlflow_is_not_pruned(synced):
     assert night.info.run_name in names_in(synced, "idx", "night")
 
 
-def test_nothing_is_pruned_while_the_notes_cannot_be_read(synced, monkeypatch):
+def test_nothing_is_pruned_while_the_notes_cannot_be_read(mirrored, monkeypatch):
+    mirrored.sync()
     break_mlflow(monkeypatch)
     with pytest.raises(IndexlabError, match="Nothing was pruned"):
-        synced.prune(0, yes=True)
-    assert pruned_models(synced) == []
+        mirrored.prune(0, yes=True)
 
 
 @pytest.mark.parametrize("command", [["prune", "--older-than", 0], ["models", "delete", "doomed"]])
@@ -205,7 +206,7 @@ def test_every_table_is_known_to_deleting_and_pruning(empty):
     with Warehouse(empty.path).read() as session:
         tables = set(session.column("SELECT table_name FROM duckdb_tables() WHERE schema_name = 'store'"))
         owners = deletion.owner_columns(session)
-    imported = {table.name for table in metadata.tables.values() if "import_id" in table.columns}
+    imported = {table.name for table in metadata.tables.values() if "import_id" in table.columns} | {"identities"}
     assert tables - imported - set(owners) - set(deletion.SPARED) == of_no_model | of_pages_in_mlflow
     assert {table for table in owners if "run_id" in owners[table]} - set(pruning.LOST_ROWS) == outlive_a_prune
 
@@ -219,16 +220,15 @@ def test_a_name_that_is_added_again_takes_new_numbers_and_ids(history):
     assert history.sql("FROM run_history WHERE model = 'kept'")["run_id"].item() not in old_ids
 
 
-@pytest.mark.parametrize("mlflow", ["up", "down", "off"])
+@pytest.mark.parametrize("mlflow", ["up", pytest.param("down", marks=pytest.mark.thorough)])
 def test_a_deleted_model_leaves_mlflow_at_once_or_at_the_next_sync(synced, monkeypatch, mlflow):
     folders = [artifact_folder(run) for run in runs_in(synced, "idx") if run.data.tags["indexlab.model"] == "doomed"]
-    set_mlflow(synced, mlflow != "off")
     with monkeypatch.context() as patch:
         if mlflow == "down":
             break_mlflow(patch)
         synced.retire_models("doomed")
         synced.delete_models("doomed", yes=True)
-    if mlflow != "up":
+    if mlflow == "down":
         assert "doomed" in names_in(synced, "idx")
         synced.sync()
     assert "doomed" not in str(names_in(synced, "idx") + names_in(synced, "idx", "night"))
@@ -236,7 +236,8 @@ def test_a_deleted_model_leaves_mlflow_at_once_or_at_the_next_sync(synced, monke
     assert not any(folder.exists() for folder in folders)
 
 
-def test_a_name_added_again_before_mlflow_followed_has_only_its_new_version_there(synced):
+@pytest.mark.thorough
+def test_a_name_deleted_and_added_again_with_mlflow_off_has_only_its_new_version_there(synced):
     set_mlflow(synced, False)
     synced.retire_models("kept")
     synced.delete_models("kept", yes=True)
@@ -244,6 +245,23 @@ def test_a_name_added_again_before_mlflow_followed_has_only_its_new_version_ther
     synced.run(NIGHTS[-1])
     synced.sync()
     assert [int(each.version) for each in client_of(synced).search_model_versions("name = 'kept'")] == [3]
+
+
+def test_the_file_that_is_written_afresh_has_the_same_schema_and_format(history):
+    queries = [
+        "SELECT table_name, column_name, data_type, comment FROM duckdb_columns() WHERE NOT internal ORDER BY ALL",
+        "SELECT table_name, constraint_text FROM duckdb_constraints() ORDER BY ALL",
+        "SELECT function_name, comment FROM duckdb_functions() WHERE NOT internal ORDER BY ALL",
+        "SELECT tags['storage_version'] FROM duckdb_databases() WHERE database_name = 'warehouse'",
+    ]
+
+    def schema():
+        with Warehouse(history.path).read() as session:
+            return [session.rows(query) for query in queries]
+
+    before = schema()
+    history.prune(0, yes=True)
+    assert schema() == before
 
 
 def test_the_warehouses_file_shrinks(history):

@@ -6,6 +6,7 @@ from math import isnan
 import pytest
 
 from indexlab.warehouse.database import Warehouse
+from indexlab.warehouse.results import mirror_state
 from tests.support import DAYS, SMALL, cli, model
 from tests.tracking.artifacts import artifact_folder
 from tests.tracking.stores import client_of, correct_the_index, names_in, runs_in, saved_view
@@ -67,6 +68,14 @@ def test_a_retired_model_leaves_the_ranking_until_it_is_added_again(early):
 
     early.add_models(EARLY)
     assert as_the_view_lists(early) == ["early"]
+
+
+def test_a_run_that_is_found_again_loses_the_standing_that_it_no_longer_has(early):
+    warehouse = Warehouse(early.path)
+    with warehouse.lock(), warehouse.write() as session:
+        mirror_state.forget_everything(session)
+    early.retire_models("early")
+    assert isnan(by_name(early)["early"].data.metrics["shared/sharpe"])
 
 
 def test_a_change_of_standing_sends_no_file(early):

@@ -74,9 +74,9 @@ class RemoteRuns:
                 found[mlflow_id] = run
         return found
 
-    def find(self, experiment_id: str, entry: Entry) -> RemoteRun | None:
-        """The live run that was created for this entry, if there is one."""
-        condition = tags.has(tags.KEY, self._key_of(entry))
+    def find(self, experiment_id: str, key: str) -> RemoteRun | None:
+        """The live run that was created for the entry with this key, if there is one."""
+        condition = tags.has(tags.KEY, self._whole_key(key))
         found = self._client.search_runs([experiment_id], condition, max_results=1)
         if not found:
             return None
@@ -86,7 +86,7 @@ class RemoteRuns:
         """A run with the entry's tags, which saves setting them afterwards. The rest is still to be logged."""
         identity = {
             tags.NAME: entry.name,
-            tags.KEY: self._key_of(entry),
+            tags.KEY: self._whole_key(entry.key),
             tags.WORKSPACE: self._workspace_id,
         }
         run_tags = descriptions.sparing_peoples(_shortened(identity | self._sync_tags | entry.tags), present={})
@@ -155,8 +155,8 @@ class RemoteRuns:
             self._client.set_tag(mlflow_id, tags.KEY, _REPLACED)
             self._client.delete_run(mlflow_id)
 
-    def _key_of(self, entry: Entry) -> str:
-        return f"{self._workspace_id}/{entry.key}"
+    def _whole_key(self, key: str) -> str:
+        return f"{self._workspace_id}/{key}"
 
 
 def _shortened(run_tags: dict[str, str]) -> dict[str, str]:

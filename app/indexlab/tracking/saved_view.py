@@ -13,8 +13,7 @@ if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Experiment
 
-ORDER = f"metrics.`{SHARED}/tracking_error`"  # ascending, as on the leaderboard
-
+_ORDER = f"metrics.`{SHARED}/tracking_error`"  # ascending, as on the leaderboard
 _FIRST_KEY = "indexlab"
 _VIEW_TAG = "mlflow.sharedViewState.{key}"
 _RECEIPT_TAG = "indexlab.view.{key}"  # whose view it is, and a digest of it as it was saved
@@ -67,7 +66,7 @@ def _view(workspace_id: str, parameters: list[str]) -> str:
     parameter_columns = [f"params.`{name}`" for name in parameters]
     columns = [metric_columns[0], *parameter_columns[:2], *metric_columns[1:], *parameter_columns[2:]]
     widths = dict.fromkeys(metric_columns, _METRIC_WIDTH) | dict.fromkeys(parameter_columns, _PARAMETER_WIDTH)
-    view = _as_json(f"{_IS_CURRENT} and tags.`{tags.WORKSPACE}` = '{workspace_id}'", ORDER, columns, widths)
+    view = _as_json(f"{_IS_CURRENT} and tags.`{tags.WORKSPACE}` = '{workspace_id}'", _ORDER, columns, widths)
     if len(view) > _LONGEST_VIEW:
         return _view(workspace_id, parameters[:-1])
     return view

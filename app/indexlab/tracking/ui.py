@@ -43,8 +43,7 @@ def links(store: Store, base: str, runs: list[MirroredRun]) -> Iterator[tuple[st
             continue
         experiment = client.get_experiment(first_run.info.experiment_id)
         view_key = saved_view.view_key(experiment.tags, first_run.data.tags[tags.WORKSPACE])
-        order = f"orderByKey={quote(saved_view.ORDER)}&orderByAsc=true"
-        view = f"workflowType=machine_learning&{order}&viewStateShareKey={view_key}"
+        view = f"workflowType=machine_learning&viewStateShareKey={view_key}"
         closest = run_ids[:_MOST_COMPARED]
         chosen = f"runs={_url_list(closest)}&experiments={_url_list([experiment.experiment_id])}"
         curve = f"metric=%22relative_wealth%22&plot_metric_keys={_url_list(['relative_wealth'])}&x_axis=wall"

@@ -133,11 +133,13 @@ class Writer:
         mirror_state.mark_mirrored(self._session, run_receipts, night_receipts)
 
     def _write_run(self, source: RunEntries, run: StaleRun, remote: RemoteRun | None) -> Receipt:
+        experiment_id = self._experiments.of_run(run)
         if remote is None:
-            entry = source.of_run(replace(run, mlflow_date=None), logged={})
-        else:
-            entry = source.of_run(run, remote.metrics)
-        remote = self._write(entry, remote, self._experiments.of_run(run))
+            run = replace(run, mlflow_date=None)
+            remote = self._find_unnoted(experiment_id, run.run_id)  # first, since its old metrics may have to lapse
+        entry = source.of_run(run, logged=remote.metrics if remote else {})
+        remote = remote or self._runs.create(experiment_id, entry)
+        self._runs.log(remote, entry)
         return run.receipt(remote.mlflow_id, day=run.last_date)
 
     def _write_night(self, source: RunEntries, night: StaleNight, run: StaleRun, parent_id: str) -> Receipt:
@@ -149,12 +151,17 @@ class Writer:
 
     def _write(self, entry: Entry, remote: RemoteRun | None, experiment_id: str) -> RemoteRun:
         """Log the entry to its run, which is found or created if the warehouse knows of none."""
-        if remote is None and self._may_have_unnoted_runs:
-            remote = self._runs.find(experiment_id, entry)
+        if remote is None:
+            remote = self._find_unnoted(experiment_id, entry.key)
         if remote is None:
             remote = self._runs.create(experiment_id, entry)
         self._runs.log(remote, entry)
         return remote
+
+    def _find_unnoted(self, experiment_id: str, key: str) -> RemoteRun | None:
+        if not self._may_have_unnoted_runs:
+            return None
+        return self._runs.find(experiment_id, key)
 
 
 def _left_deleted(run: StaleRun, remote: RemoteRun) -> Receipt:
