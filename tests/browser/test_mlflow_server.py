@@ -51,10 +51,8 @@ def test_links_and_pruning_on_a_server(tmp_path, loaded, mlflow_store, start, pa
     winner = space.sql("FROM leaderboard WHERE experiment = 'windows'").iloc[0]
     page.set_viewport_size({"width": 1280, "height": 800})
     page.goto(table)
-    page.get_by_text("matching run").wait_for()
-    page.wait_for_timeout(4000)
+    page.get_by_text("2 matching runs").wait_for()
     page.keep("mlflow-experiment")
-    page.get_by_text("2 matching runs").wait_for(timeout=10000)
     expect(page.get_by_role("columnheader").get_by_text("window", exact=True)).to_be_in_viewport()
     expect(page.locator("[role=row][row-index='0']").get_by_text(str(winner["tracking_error"])[:7])).to_be_visible()
 

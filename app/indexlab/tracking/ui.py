@@ -43,6 +43,7 @@ def links(store: Store, base: str, runs: list[MirroredRun]) -> Iterator[tuple[st
             continue
         experiment = client.get_experiment(first_run.info.experiment_id)
         view_key = saved_view.view_key(experiment.tags, first_run.data.tags[tags.WORKSPACE])
+        # The order is the view's. With an order or a filter in the address, MLflow would ignore the view.
         view = f"workflowType=machine_learning&viewStateShareKey={view_key}"
         closest = run_ids[:_MOST_COMPARED]
         chosen = f"runs={_url_list(closest)}&experiments={_url_list([experiment.experiment_id])}"
