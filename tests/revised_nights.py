@@ -6,6 +6,7 @@ import pandas as pd
 from indexlab.synthetic.market import synthetic_market, synthetic_signals, synthetic_volumes
 
 _RECENT_DATES = 40  # that a correction reaches back
+_LONGEST_HALT = pd.Timedelta(days=45)  # which a download of prices must span
 
 
 class RevisingVendor:
@@ -85,11 +86,11 @@ class RevisingVendor:
             self.space.undo_import(import_id)
 
     def _send(self, since):
-        def new(table):
+        def new(table, since=since):
             known = self._known(table)
             return known[known["date"] >= since]
 
-        self.space.import_prices(new(self.prices))
+        self.space.import_prices(new(self.prices, since - _LONGEST_HALT))
         self.space.import_benchmark(new(self.market.benchmark), self.index)
         self.space.import_factors(new(self.market.factors), "decimal")
         self.space.import_volumes(new(self.volumes))

@@ -9,8 +9,6 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from datetime import date
 
-import numpy as np
-
 from indexlab.errors import InputError
 from indexlab.plugins.code import Code
 from indexlab.simulation.record import Record
@@ -132,9 +130,9 @@ class _Reviewer:
 
     def _start_version(self, model: ModelVersion, code: Code, reason: str) -> None:
         session = self._session
-        last_index_date = coverage.index_dates(Snapshot(session), model.spec.index).max(initial=np.datetime64(date.min))
+        last_index_date = max(coverage.index_dates(Snapshot(session), model.spec.index).tolist(), default=date.min)
         with session.transaction():
-            version = registry.add_version(session, model.name, model.stored_spec, last_index_date.item())
+            version = registry.add_version(session, model.name, model.stored_spec, last_index_date)
             codes.note_code(session, model.name, version, code)
             codes.note_start(session, model.name, version, reason)
         self._review.has_noted_code = True

@@ -59,12 +59,12 @@ def reproduce(warehouse: Warehouse, reference: str, day: date | None, progress: 
             remedy = f"Changed since then: {'; '.join(changes)}." if changes else ""
             raise IndexlabError(f"{run.model} could not be computed again: {error}", remedy) from None
 
-        having = provenance.runs_with_night(session, run.model, night.date)
+        having = provenance.runs_with_night(session, run.model, night.day)
         return Reproduction(
             model=run.model,
             version=run.version,
             run_id=run.run_id,
-            night=night.date,
+            night=night.day,
             last_import=snapshot.last_import,
             difference=difference,
             changes=changes,
@@ -77,9 +77,9 @@ def _snapshot_of(session: Session, night: StoredNight) -> Snapshot:
     try:
         return Snapshot.at_revision(session, night.source.data_revision)
     except InputError as error:
-        place = f"{night.run.model}, night of {night.date}"
+        place = f"{night.run.model}, night of {night.day}"
         raise InputError(
-            error.cause, "Name a night that was computed before that import or after.", place=place
+            error.cause, "Name a night that was computed before that import, or after its undo.", place=place
         ) from None
 
 
@@ -89,7 +89,10 @@ def _first_difference(
     """Where it is not known whether the job had an --as-of, the rows may follow from either."""
     session = comparison.session
     night = comparison.night
-    risk_free = track_records.read_risk_free(Snapshot.at_revision(session, night.rate_revision))
+    rates = snapshot
+    if night.rate_revision != snapshot.revision:
+        rates = Snapshot.at_revision(session, night.rate_revision)
+    risk_free = track_records.read_risk_free(rates)
 
     difference = None
     for horizon in night.source.possible_horizons:
@@ -97,8 +100,8 @@ def _first_difference(
         if work.setbacks:
             raise IndexlabError(work.setbacks[0].message)
         (plan,) = work.plans
-        if plan.last_date != night.date:
-            difference = difference or ends_elsewhere(night.date, plan.last_date)
+        if plan.last_date != night.day:
+            difference = difference or ends_elsewhere(night.day, plan.last_date)
             continue
 
         (solved,) = solver.solve(session, work.markets, work.plans)

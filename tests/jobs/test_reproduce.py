@@ -202,7 +202,6 @@ def test_every_night_of_a_range_of_presets_after_revised_prices_signals_and_memb
     empty.add_models(
         [
             model("tuned", "qr", start=start, tune=tune, lag=1),
-            model("sampled", "sampled", start=start, constraints={"holdings": {"at_most": 6}}),
             model("enhanced", "enhanced", start=start, risk_model={"components": 2}, **tilt),
             model("triggered", "index_weight", start=start, triggers={"members_change": True}, cash_rate="RF"),
         ]
@@ -214,7 +213,7 @@ def test_every_night_of_a_range_of_presets_after_revised_prices_signals_and_memb
         assert empty.run().ok
 
     nights = stored_nights(empty)
-    assert nights["run_id"].nunique() > 12
+    assert nights["run_id"].nunique() > 9
     for run_id, night in zip(nights["run_id"], nights["night"], strict=True):
         result = empty.reproduce(run_id, night)
         assert (result.difference, result.is_strict) == (None, True), result

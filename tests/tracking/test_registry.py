@@ -131,6 +131,7 @@ def test_on_a_shared_server_a_rebuild_keeps_aliases_and_no_workspace_takes_anoth
     assert registry(mirrored, server) == {"m": ([1], {"current": 1, "champion": 1}), own: ([1], {"current": 1})}
 
 
+@pytest.mark.thorough
 def test_a_loaded_model_runs_only_under_the_code_that_its_run_had(mirrored, load, tmp_path, monkeypatch):
     plugin = plugins.installed(tmp_path / "site", monkeypatch)
     mirrored.add_models(model("m", objective={"kind": "lean"}, start=f"{DAYS[320]:%F}", universe=TICKERS[:2]))

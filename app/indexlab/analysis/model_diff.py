@@ -32,7 +32,7 @@ def diff_models(session: Session, a: str, b: str) -> pd.DataFrame:
     left = provenance.find_named(session, a)
     right = provenance.find_named(session, b)
     rows = [
-        *_differing("spec", _spec(left), _spec(right)),
+        *sorted(_differing("spec", _spec(left), _spec(right)), key=lambda row: row.key),
         *_differing("code", _code(session, left), _code(session, right)),
         *_differing("data", _data(session, left), _data(session, right)),
         *_metric_rows(_track(session, left), _track(session, right)),

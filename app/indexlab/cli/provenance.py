@@ -62,12 +62,14 @@ def _say_verdict(result: "Reproduction") -> None:
     elif result.is_strict:
         say("No row differs.")
     else:
-        say("No row differs by more than a change of rules, code or libraries may round.")
+        say("No row differs, within the tolerances for rows that other rules, code or libraries made.")
 
+    if result.changes:
+        say("What else has changed since that night:")
+    else:
+        say("The rules, code and libraries are those of that night.")
     for change in result.changes:
-        say(f"Changed since, in the {change}.")
-    if not result.changes:
-        say("The rules, code and libraries are as they were.")
+        say(f"  {change}")
     if result.other_runs:
         say(f"Other runs of this model had that night too: {listing(result.other_runs)}.")
 

@@ -148,7 +148,7 @@ class Changes:
 
     def _read_by(self, needs: Needs) -> pa.Table:
         """The facts that these needs read, by number, with the series' name and the days by which it is shifted."""
-        rows = []
+        rows: list[dict[str, object]] = []
         for number, (_, fact) in enumerate(self._facts):
             if not fact.needs:
                 rows.append({"fact": number, "name": None, "delay": 0, "lead": 0})

@@ -59,12 +59,12 @@ class NightComparison:
     def _of_history(self, record: Record) -> Iterator[Difference | None]:
         night = self.night
         decided_to = self._decided_to(record)
-        kept_to = night.rewritten_after or night.date
+        kept_to = night.rewritten_after or night.day
         for table, rows, last in (
             (REBALANCES, record.rebalances, decided_to),
             (WEIGHTS, record.weights, decided_to),
-            (RETURNS, record.returns, night.date),
-            (EVENTS, record.events, night.date),
+            (RETURNS, record.returns, night.day),
+            (EVENTS, record.events, night.day),
         ):
             yield self._first_cell(table, rows, first=date.min, last=min(last, kept_to))
             # Rows that were recomputed in place have the same decisions and returns, but today's account of them.
@@ -74,14 +74,14 @@ class NightComparison:
 
     def _decided_to(self, record: Record) -> date:
         """A month's end is known only later, so the next night may have booked a rebalance on this one's date."""
-        day = self.night.date
+        day = self.night.day
         is_booked = (record.rebalances["date"] == np.datetime64(day)).any()
         if is_booked or self.night.is_last:
             return day
         return day - _DAY
 
     def _of_night(self, record: Record, metrics: pd.DataFrame) -> Iterator[Difference | None]:
-        day = self.night.date
+        day = self.night.day
         solve = record.proposal[["date", *(field.name for field in fields(Night))]]
         yield self._first_cell(_SOLVES, solve, first=day, last=day)
         yield self._first_cell(PROPOSALS, record.proposed_weights, first=day, last=day)
@@ -112,6 +112,6 @@ class NightComparison:
             else:
                 conditions[name] = unequal(name)
         if table is REBALANCES and not self.night.is_last:
-            is_settled = f"new.traded_on < DATE '{self.night.date}'"
+            is_settled = f"new.traded_on < DATE '{self.night.day}'"
             conditions |= {name: f"{is_settled} AND {conditions[name]}" for name in LATE_COLUMNS}
         return conditions

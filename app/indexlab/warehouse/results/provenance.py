@@ -37,14 +37,14 @@ class StoredNight:
     """A date that a job brought a run to."""
 
     run: Run
-    date: date
+    day: date
     source: Source  # of its rows and its proposal
     rate_revision: int  # of the risk-free rate in its metrics, which a later job may have renewed alone
     rewritten_after: date | None  # a later job recomputed the run in place after this date
 
     @property
     def is_last(self) -> bool:
-        return self.date == self.run.last_date
+        return self.day == self.run.last_date
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,10 @@ def find_night(session: Session, reference: str, day: date | None) -> StoredNigh
         if run.run_id in having:
             return read_night(session, run, day)
 
-    require_unpruned(session, runs[-1])
+    # A pruned run has lost its list of nights too.
+    reaching = [run for run in runs if run.first_rebalance <= day <= run.last_date]
+    if reaching:
+        require_unpruned(session, min(reaching, key=lambda run: run.last_date))
     cause = f"'{reference}' had no night on {day}."
     if having:
         raise InputError(cause, f"Another run of its model had: name {having[-1]}.", place="--night")
