@@ -16,9 +16,10 @@ from indexlab.tracking import mirror
 from indexlab.tracking.store import Store
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session, now
-from indexlab.warehouse.results import deletion, pruning, removals
+from indexlab.warehouse.mirror import removals
 from indexlab.warehouse.results.leaderboard import refresh_standings
-from indexlab.warehouse.results.pruning import Pruning
+from indexlab.warehouse.upkeep import deletion, pruning
+from indexlab.warehouse.upkeep.pruning import Pruning
 
 log = logging.getLogger("indexlab.cleanup")
 

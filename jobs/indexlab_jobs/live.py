@@ -13,11 +13,11 @@ from indexlab.simulation.live.checkpoint import Checkpoint, InputDigests
 from indexlab.simulation.live.replay import Decided, Replayed, last_row, replay
 from indexlab.simulation.readiness import require_needs
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import live_records
-from indexlab.warehouse.results.lateness import KnownDates
-from indexlab.warehouse.results.live_decisions import settle
-from indexlab.warehouse.results.live_metrics import store_live_metrics
-from indexlab.warehouse.results.live_records import LiveRecord
+from indexlab.warehouse.live import live_records
+from indexlab.warehouse.live.lateness import KnownDates
+from indexlab.warehouse.live.live_decisions import settle
+from indexlab.warehouse.live.live_metrics import store_live_metrics
+from indexlab.warehouse.live.live_records import LiveRecord
 from indexlab.warehouse.results.status import ModelStatus
 from indexlab_jobs.job_markets import JobMarkets
 

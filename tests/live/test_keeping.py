@@ -132,7 +132,7 @@ def test_runs_that_were_stored_with_no_live_step_give_the_same_record(empty, mon
     """As an earlier release stored them: the proposal is in one run, and its booking in the next."""
     prices = corrected(MARCH - 2)
     with monkeypatch.context() as patched:
-        patched.setattr("indexlab.warehouse.results.live_records.with_live_dates", lambda *_: [])
+        patched.setattr("indexlab.warehouse.live.live_records.with_live_dates", lambda *_: [])
         begin(empty, spec())
         night(empty, MARCH)
         targets = weights(empty) | {DAYS[MARCH]: weights(empty, "proposed_weights")[DAYS[MARCH]]}

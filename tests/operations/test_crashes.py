@@ -52,7 +52,7 @@ def test_an_import_killed_at_any_stage_is_all_or_nothing(empty, tmp_path, models
         ("indexlab.tracking.remote RemoteRuns.create 2", 3),  # a night's
         ("indexlab.tracking.remote RemoteRuns._log_input 1", 3),  # all is logged, but the run is not finished
         ("indexlab.tracking.remote RemoteRuns.log 6", 3),
-        ("indexlab.warehouse.results.mirror_state mark_mirrored 1", 3),
+        ("indexlab.warehouse.mirror.mirror_state mark_mirrored 1", 3),
         ("indexlab.tracking.model_registry ModelRegistry._add_version 2", 3),
     ],
 )

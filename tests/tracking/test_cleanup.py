@@ -9,8 +9,8 @@ import pytest
 from indexlab import IndexlabError, InputError
 from indexlab.tracking.store import Store
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.results import deletion, pruning
 from indexlab.warehouse.schema import metadata
+from indexlab.warehouse.upkeep import deletion, pruning
 from tests.support import DAYS, assert_same, cli, model, new_workspace, results
 from tests.tracking.artifacts import artifact_folder
 from tests.tracking.stores import client_of, correct_the_index, names_in, runs_in

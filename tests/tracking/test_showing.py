@@ -6,7 +6,7 @@ from math import isnan
 import pytest
 
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.results import mirror_state
+from indexlab.warehouse.mirror import mirror_state
 from tests.support import DAYS, SMALL, cli, model
 from tests.tracking.artifacts import artifact_folder
 from tests.tracking.stores import client_of, correct_the_index, names_in, runs_in, saved_view

@@ -209,7 +209,8 @@ def ui(
     from indexlab.tracking.checkup import check_mirror
     from indexlab.tracking.store import Store
     from indexlab.warehouse.database import Warehouse
-    from indexlab.warehouse.results import experiments, mirror_state
+    from indexlab.warehouse.mirror import mirror_state
+    from indexlab.warehouse.results import experiments
 
     space = workspace(context)
     store = Store.of(space.path, read_settings(space.path).mlflow)

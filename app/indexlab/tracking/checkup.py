@@ -10,9 +10,9 @@ from indexlab.tracking import copies
 from indexlab.tracking.store import Store, load_mlflow
 from indexlab.tracking.survey import Drift, Survey
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.mirror import mirror_identity, mirror_state, note_state, sync_log
+from indexlab.warehouse.mirror.sync_log import History
 from indexlab.warehouse.place import Place
-from indexlab.warehouse.results import mirror_identity, mirror_state, note_state, sync_log
-from indexlab.warehouse.results.sync_log import History
 
 _PATIENCE_SECONDS = 5
 _REMEDY = "run `indexlab sync`"

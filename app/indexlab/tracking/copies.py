@@ -7,9 +7,9 @@ from indexlab.errors import InputError
 from indexlab.tracking import notes
 from indexlab.tracking.survey import Drift, Survey
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.mirror import mirror_identity, mirror_state, sync_log
+from indexlab.warehouse.mirror.mirror_identity import Identity
 from indexlab.warehouse.place import Place
-from indexlab.warehouse.results import mirror_identity, mirror_state, sync_log
-from indexlab.warehouse.results.mirror_identity import Identity
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

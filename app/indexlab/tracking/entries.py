@@ -15,10 +15,10 @@ from indexlab.reports.tear_sheet import tear_sheet
 from indexlab.tracking import lineage, points, tags, texts
 from indexlab.tracking.points import NewMonths, Point
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.mirror.mirror_state import StaleNight, StaleRun, StaleStudy
+from indexlab.warehouse.mirror.showing import RETIRED
 from indexlab.warehouse.results import findings, studies, track_records
-from indexlab.warehouse.results.mirror_state import StaleNight, StaleRun, StaleStudy
 from indexlab.warehouse.results.records import Records
-from indexlab.warehouse.results.showing import RETIRED
 
 _SHARED_DATES = (tags.SHARED_FIRST_DATE, tags.SHARED_LAST_DATE)
 

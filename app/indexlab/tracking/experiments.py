@@ -17,8 +17,8 @@ from indexlab.tracking import saved_view, tags
 from indexlab.tracking.remote import RemoteRuns
 from indexlab.tracking.store import Store, or_none
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import mirror_experiments, mirror_state
-from indexlab.warehouse.results.mirror_state import MirroredRun, StaleRun, StaleStudy
+from indexlab.warehouse.mirror import mirror_experiments, mirror_state
+from indexlab.warehouse.mirror.mirror_state import MirroredRun, StaleRun, StaleStudy
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

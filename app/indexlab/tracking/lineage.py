@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from indexlab.tracking import tags, texts
-from indexlab.warehouse.results.mirror_state import StaleRun
-from indexlab.warehouse.results.showing import Relative
+from indexlab.warehouse.mirror.mirror_state import StaleRun
+from indexlab.warehouse.mirror.showing import Relative
 
 _LONGEST_CAUSE = 350
 

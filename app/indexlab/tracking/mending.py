@@ -10,7 +10,7 @@ from indexlab.tracking.model_registry import ModelRegistry
 from indexlab.tracking.remote import RemoteRuns
 from indexlab.tracking.survey import SeenRun, Survey
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import mirror_state, note_state, sync_log
+from indexlab.warehouse.mirror import mirror_state, note_state, sync_log
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

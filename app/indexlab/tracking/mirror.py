@@ -11,8 +11,8 @@ from indexlab.tracking.copies import Answer
 from indexlab.tracking.store import OtherSchema, Store
 from indexlab.warehouse.database import Warehouse
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.mirror import mirror_identity, mirror_state, note_state
 from indexlab.warehouse.place import Place
-from indexlab.warehouse.results import mirror_identity, mirror_state, note_state
 
 log = logging.getLogger("indexlab.mlflow")
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from indexlab.catalog.yaml_text import yaml_of
 from indexlab.plugins.code import CODE_FILE
 from indexlab.tracking.wheel import own_wheel
-from indexlab.warehouse.results.registry_state import MirroredVersion
+from indexlab.warehouse.mirror.registry_state import MirroredVersion
 
 if TYPE_CHECKING:
     from mlflow.models import ModelSignature

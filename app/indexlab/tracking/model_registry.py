@@ -9,8 +9,8 @@ from indexlab.catalog.labels import CURRENT
 from indexlab.tracking import model_versions, searches, tags
 from indexlab.tracking.store import or_none
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import mirror_identity, note_state, registry_state
-from indexlab.warehouse.results.registry_state import MirroredVersion
+from indexlab.warehouse.mirror import mirror_identity, note_state, registry_state
+from indexlab.warehouse.mirror.registry_state import MirroredVersion
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

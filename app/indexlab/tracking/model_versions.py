@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from indexlab.catalog.stored import StoredSpec
 from indexlab.tracking import descriptions, lineage, model_files, tags, texts
-from indexlab.warehouse.results.registry_state import MirroredVersion
+from indexlab.warehouse.mirror.registry_state import MirroredVersion
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

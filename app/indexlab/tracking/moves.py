@@ -4,7 +4,7 @@ from indexlab.tracking import entries
 from indexlab.tracking.experiments import Experiments, Rivals
 from indexlab.tracking.remote import RemoteRuns
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import mirror_experiments
+from indexlab.warehouse.mirror import mirror_experiments
 
 
 def leave_old_experiments(session: Session, runs: RemoteRuns, experiments: Experiments) -> None:

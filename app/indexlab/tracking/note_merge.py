@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 
 from indexlab.tracking.note_pages import Page, as_stamp
 from indexlab.warehouse.engine.session import now
-from indexlab.warehouse.results.note_state import Baseline
+from indexlab.warehouse.mirror.note_state import Baseline
 from indexlab.warehouse.results.notes import Key, Notebook, Notes, Subject
 
 log = logging.getLogger("indexlab.mlflow")

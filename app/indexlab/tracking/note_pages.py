@@ -10,7 +10,7 @@ from indexlab.catalog.labels import CURRENT
 from indexlab.catalog.stored import StoredSpec
 from indexlab.tracking import descriptions, tags, texts
 from indexlab.tracking.model_versions import version_description
-from indexlab.warehouse.results.note_state import Place
+from indexlab.warehouse.mirror.note_state import Place
 from indexlab.warehouse.results.notes import DESCRIPTION, Key, Notes, named
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from indexlab.catalog.stored import StoredSpec
 from indexlab.tracking import descriptions, model_versions, searches, tags
 from indexlab.tracking.note_pages import ModelPage, Page, RunPage, VersionPage, peoples_notes, stamp_in
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import note_state, registry_state
-from indexlab.warehouse.results.note_state import Place
+from indexlab.warehouse.mirror import note_state, registry_state
+from indexlab.warehouse.mirror.note_state import Place
 from indexlab.warehouse.results.notes import Key, Subject
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from indexlab.tracking.note_pages import ModelPage, Page
 from indexlab.tracking.note_search import PageSearch
 from indexlab.tracking.store import Store
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import note_state, registry_state
-from indexlab.warehouse.results.note_state import Baseline
+from indexlab.warehouse.mirror import note_state, registry_state
+from indexlab.warehouse.mirror.note_state import Baseline
 from indexlab.warehouse.results.notes import Notebook
 
 if TYPE_CHECKING:

@@ -160,7 +160,7 @@ def exposure_curves(exposures: pd.DataFrame, months: NewMonths) -> Iterator[Poin
 
 def _at_month_ends(curves: Mapping[str, Vector], dates: Dates, months: NewMonths) -> Iterator[Point]:
     for row in months.ends_among(dates):
-        timestamp = timestamp_of(dates[row].astype(date))
+        timestamp = timestamp_of(date.fromisoformat(str(dates[row])))
         # Months since 1970, so that runs line up on the step axis too.
         step = int(dates[row].astype("datetime64[M]").astype(int))
         for key, values in curves.items():

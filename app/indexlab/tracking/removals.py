@@ -11,8 +11,8 @@ from indexlab.tracking.model_registry import ModelRegistry
 from indexlab.tracking.remote import RemoteRuns
 from indexlab.tracking.store import Store
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import removals
-from indexlab.warehouse.results.removals import Removal
+from indexlab.warehouse.mirror import removals
+from indexlab.warehouse.mirror.removals import Removal
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

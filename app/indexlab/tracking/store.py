@@ -18,7 +18,7 @@ from indexlab.addresses import public_part, scrubbed, with_quoted_password
 from indexlab.errors import IndexlabError
 from indexlab.settings import MlflowSettings
 from indexlab.warehouse.database import Warehouse
-from indexlab.warehouse.results.mirror_identity import OWN_STORE
+from indexlab.warehouse.mirror.mirror_identity import OWN_STORE
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

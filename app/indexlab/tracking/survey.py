@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 from indexlab.tracking import searches, tags
 from indexlab.tracking.stamps import Stamp, Stamps, all_experiments
-from indexlab.warehouse.results.sync_log import History
+from indexlab.warehouse.mirror.sync_log import History
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

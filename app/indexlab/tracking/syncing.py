@@ -11,8 +11,8 @@ from indexlab.tracking.store import Store
 from indexlab.tracking.survey import Drift, SeenRun, Survey
 from indexlab.tracking.writer import Writer
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.mirror import mirror_state, sync_log
 from indexlab.warehouse.place import Place
-from indexlab.warehouse.results import mirror_state, sync_log
 
 log = logging.getLogger("indexlab.mlflow")
 

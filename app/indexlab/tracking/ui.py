@@ -19,7 +19,7 @@ from indexlab.errors import IndexlabError, InputError
 from indexlab.tracking import saved_view, tags
 from indexlab.tracking.experiments import Rivals
 from indexlab.tracking.store import ENVIRONMENT, Store, or_none
-from indexlab.warehouse.results.mirror_state import MirroredRun
+from indexlab.warehouse.mirror.mirror_state import MirroredRun
 
 HOST = "127.0.0.1"
 _MOST_COMPARED = 10

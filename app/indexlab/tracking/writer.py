@@ -14,8 +14,8 @@ from indexlab.tracking.removals import Remover
 from indexlab.tracking.store import Store
 from indexlab.tracking.survey import SeenRun
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import mirror_state, sync_log
-from indexlab.warehouse.results.mirror_state import MirroredRun, Receipt, StaleNight, StaleRun
+from indexlab.warehouse.mirror import mirror_state, sync_log
+from indexlab.warehouse.mirror.mirror_state import MirroredRun, Receipt, StaleNight, StaleRun
 
 log = logging.getLogger("indexlab.mlflow")
 Item = TypeVar("Item")

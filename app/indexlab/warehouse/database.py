@@ -14,8 +14,8 @@ from indexlab.errors import IndexlabError, InputError
 from indexlab.warehouse.engine.files import FILE_OPTIONS, Files, first_line
 from indexlab.warehouse.engine.locking import Busy, write_lock
 from indexlab.warehouse.engine.session import Session, interruptible
+from indexlab.warehouse.mirror import mirror_identity
 from indexlab.warehouse.place import Place, find_place, mark_place
-from indexlab.warehouse.results import mirror_identity
 from indexlab_migrations import REVISIONS
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from indexlab.datasets.view import View
 from indexlab.warehouse.engine.tables import metadata
 from indexlab.warehouse.imported import tables as imported_tables
 from indexlab.warehouse.imported import views as imported_views
-from indexlab.warehouse.results import live_tables
+from indexlab.warehouse.live import live_tables
 from indexlab.warehouse.results import tables as result_tables
 from indexlab.warehouse.results import views as result_views
 from indexlab.warehouse.results.macros import macros

@@ -46,6 +46,8 @@ def upgrade() -> None:
     op.add_column("rankings", sa.Column("experiment", sa.String), schema="store")
 
     op.execute("UPDATE store.standings SET own_dates = false")
+    # So that the first job works out the leaderboard and the warnings afresh.
+    op.execute("UPDATE store.workspace SET checked_revision = -1")
     op.execute("INSERT INTO store.labels (model, tags) SELECT DISTINCT model, '{}' FROM store.models")
     op.execute("INSERT INTO store.memberships (model) SELECT model FROM store.labels")
     op.execute(

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 from indexlab.warehouse.engine.session import Session, now
-from indexlab.warehouse.results import live_upkeep, notes, removals, trials
+from indexlab.warehouse.live import live_upkeep
+from indexlab.warehouse.mirror import removals
+from indexlab.warehouse.results import notes, trials
 
 # What a pruned run loses. It keeps its row in `runs`, and its last night with that night's metrics and proposal.
 _DROPPED_TABLES = ("returns", "rebalances", "weights", "events", "contributions", "exposures", "warnings")

@@ -9,8 +9,8 @@ import pandas as pd
 
 from indexlab.catalog.stored import StoredSpec
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import note_state
-from indexlab.warehouse.results.showing import RUNS_TO_SHOW, Relative, Standing
+from indexlab.warehouse.mirror import note_state
+from indexlab.warehouse.mirror.showing import RUNS_TO_SHOW, Relative, Standing
 
 Row = TypeVar("Row")
 

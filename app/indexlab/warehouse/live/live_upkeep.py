@@ -1,9 +1,9 @@
 """What pruning must do about live records. The caller holds a transaction."""
 
 from indexlab.warehouse.engine.session import Session
+from indexlab.warehouse.live.lateness import KnownDates
+from indexlab.warehouse.live.live_decisions import settle
 from indexlab.warehouse.results import registry
-from indexlab.warehouse.results.lateness import KnownDates
-from indexlab.warehouse.results.live_decisions import settle
 
 
 def keep_live_decisions(session: Session) -> None:

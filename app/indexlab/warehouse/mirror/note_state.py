@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import registry_state
+from indexlab.warehouse.mirror import registry_state
 from indexlab.warehouse.results.notes import Key, Notebook, Notes, Subject
 
 _REGISTRY = "registry/"

@@ -19,7 +19,7 @@ from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported.lasting_names import with_lasting_names, with_present_names
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results.live_copies import SAME_VERSION
+from indexlab.warehouse.live.live_copies import SAME_VERSION
 
 
 @dataclass(frozen=True, eq=False)

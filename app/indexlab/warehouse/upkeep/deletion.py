@@ -9,7 +9,8 @@ import pandas as pd
 
 from indexlab.errors import InputError, listing
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import note_state, notes, references, registry, removals, trials
+from indexlab.warehouse.mirror import note_state, removals
+from indexlab.warehouse.results import notes, references, registry, trials
 
 # These name models or runs too, and are not cleared by the rule.
 SPARED = {

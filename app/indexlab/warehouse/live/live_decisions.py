@@ -18,8 +18,8 @@ from indexlab.simulation.record import REAL
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.imported import reading
 from indexlab.warehouse.imported.snapshot import Snapshot
-from indexlab.warehouse.results import live_copies
-from indexlab.warehouse.results.live_copies import Booking, Copy
+from indexlab.warehouse.live import live_copies
+from indexlab.warehouse.live.live_copies import Booking, Copy
 from indexlab.warehouse.results.records import among
 
 # How many dates of an index came after a date, when a job ran.

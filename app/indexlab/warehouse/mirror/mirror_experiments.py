@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from indexlab.catalog.stored import StoredSpec
 from indexlab.warehouse.engine.session import Session
-from indexlab.warehouse.results import mirror_state
-from indexlab.warehouse.results.showing import RUNS_TO_SHOW
+from indexlab.warehouse.mirror import mirror_state
+from indexlab.warehouse.mirror.showing import RUNS_TO_SHOW
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What MLflow has been told, and what it still lacks."""

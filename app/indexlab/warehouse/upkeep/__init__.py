@@ -1,0 +1,1 @@
+"""Removing results for good: deleting models, and pruning."""
