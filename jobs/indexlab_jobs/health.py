@@ -119,7 +119,8 @@ def _model_lines(models: Sequence[ModelStatus]) -> Iterator[Line]:
     for model in models:
         match model.state:
             case State.FAILED | State.NEWER_RULES:
-                yield Line("model failing", False, f"{model.model}: {model.detail}")
+                named = f"{model.model}: "  # as an error in its spec begins already
+                yield Line("model failing", False, named + model.detail.removeprefix(named))
             case State.PROPOSAL_FAILED:
                 yield Line("model failing", False, f"{model.model}, {model.detail}")
             case State.WAITING:

@@ -76,6 +76,18 @@ def test_a_leaver_is_named_with_the_date_that_it_left(done):
     assert reason(done).startswith(f"import {import_id} changed the members of 'idx' for {ONE} on {DAYS[280]:%F}, ")
 
 
+def test_a_leaver_is_named_before_the_members_whose_weights_it_moved(empty):
+    first, middle, last = sorted(MEMBERS["ticker"][:3])
+    snapshot = pd.DataFrame({"date": DAYS[235], "ticker": [first, middle, last], "weight": [0.3, 0.3, 0.4]})
+    empty.import_prices(SMALL.prices)
+    empty.import_benchmark(SMALL.benchmark, "idx")
+    empty.import_constituents(pd.concat([snapshot.assign(date=DAYS[0]), snapshot]), "idx")
+    empty.add_models(model("m", "equal_weight", start=f"{DAYS[240]:%F}"))
+    empty.run(DAYS[250])
+    empty.import_constituents(snapshot.head(2).assign(weight=0.5), "idx")
+    assert f" for {last} on {DAYS[235]:%F}, " in reason(empty)
+
+
 def test_the_index_is_named(done):
     levels = SMALL.benchmark.copy()
     levels.loc[300, "level"] *= 1.01

@@ -141,3 +141,12 @@ def test_runs_that_were_stored_with_no_live_step_give_the_same_record(empty, mon
     assert empty.run().models["outcome"].item() == "unchanged"
     assert_replays(live(empty), targets, prices[: MARCH + 11])
     assert "late_decisions" not in warning_kinds(empty)
+
+
+def test_a_pruned_version_is_still_on_the_live_leaderboard(at_month_end, caplog):
+    at_month_end.add_models(spec(window=12))
+    night(at_month_end, MARCH + 1)
+    assert len(at_month_end.prune(0, yes=True)) == 1
+    board = at_month_end.leaderboard("m@1", live=True, metrics="cumulative_return")
+    assert board["cumulative_return"].item() == pytest.approx(live(at_month_end)["wealth"].iloc[-1] - 1)
+    assert "no job updates it" not in caplog.text

@@ -82,7 +82,9 @@ def leaderboard(
         print_leaderboard(board, metrics, live=live, yearly=yearly, are_named=bool(models))
     else:
         emit(board, as_format)
-    if board.empty:
+    if board.empty and experiment:
+        tell(f"No model in the experiment '{experiment}' has results. See `indexlab models list`.")
+    elif board.empty:
         tell("No model has results yet. Add some with `indexlab models add`, then `indexlab run`.")
     warn_about(space, list(board["model"]))
 

@@ -69,7 +69,7 @@ class ResultVerbs(Folder):
         board = Board(first, last, metrics=shown, live=live, yearly=yearly, with_index=with_index)
         named = as_names(models)
         with self._reader.read() as session:
-            runs = self._runs(session, named, index, experiment, least=0)
+            runs = self._runs(session, named, index, experiment, least=0, live=live)
             table = rank(runs, tracks_of(session, runs), board, are_named=bool(named))
         if (first or last) and not live:
             return _without_blank_rows(table)
@@ -208,9 +208,19 @@ class ResultVerbs(Folder):
             return model_input(session, self._run(session, model), as_day(date, "date"))
 
     def _runs(
-        self, session: "Session", models: Names, index: str | None = None, experiment: str | None = None, least: int = 1
+        self,
+        session: "Session",
+        models: Names,
+        index: str | None = None,
+        experiment: str | None = None,
+        *,
+        least: int = 1,
+        live: bool = False,
     ) -> list["Run"]:
-        """The runs of the models named, or of all. Those that are out of date draw a warning."""
+        """The runs of the models named, or of all. Those that are out of date draw a warning.
+
+        With `live` only their live records will be read. Those outlast a prune, and an earlier version's is corrected.
+        """
         from indexlab.warehouse.imported import reading
         from indexlab.warehouse.results.caveats import earlier_version_note
         from indexlab.warehouse.results.runs import chosen_runs
@@ -218,14 +228,16 @@ class ResultVerbs(Folder):
 
         if index is not None:
             reading.require_index(Snapshot(session), index, "--index")
-        runs = chosen_runs(session, as_names(models), index, experiment)
+        runs = chosen_runs(session, as_names(models), index, experiment, may_be_pruned=live)
         if len(runs) < least:
+            within = f" in the experiment '{experiment}'" if experiment else ""
+            hint = "; two names for one version count once" if runs else ""
             raise InputError(
-                f"This needs {least} or more models with results, and has {len(runs)}.",
-                "See `indexlab models list`; two names for one version count once.",
+                f"This needs {least} or more models with results, and has {len(runs)}{within}.",
+                f"See `indexlab models list`{hint}.",
             )
         for run in runs:
-            if run.is_earlier_version:
+            if run.is_earlier_version and not live:
                 log.warning("%s: %s.", run.name, earlier_version_note(session, run))
         stale = outdated(session, [run for run in runs if not run.is_earlier_version])
         if stale:

@@ -89,7 +89,8 @@ class Changes:
                 ticker VARCHAR,
                 date DATE,
                 known_on DATE,
-                revision INTEGER
+                revision INTEGER,
+                came_or_went BOOLEAN
             )
             """
         )
@@ -102,6 +103,7 @@ class Changes:
         """Each revision's likeliest cause of what the reader found, if it has any. The likeliest of them comes first.
 
         That is a fact that counts from that very date, else one with no date, else the latest before it.
+        One that came or went is before one that changed, since a member that leaves moves every other's weight.
         """
         with self._session.given(self._read_by(reader.needs)):
             rows = self._session.rows(
@@ -120,7 +122,7 @@ class Changes:
                         coalesce(counts_from > $1, false) AS is_timely,
                         row_number() OVER (
                             ORDER BY is_timely DESC, if(is_timely, counts_from, NULL), counts_from DESC NULLS FIRST,
-                                revision DESC, fact, ticker, name
+                                revision DESC, fact, came_or_went DESC, ticker, name
                         ) AS place
                     FROM read
                 )
@@ -203,7 +205,9 @@ def _changes_of(table: str, fact: Fact) -> str:
             GROUP BY ALL
             HAVING steps <> 0
         )
-        SELECT DISTINCT fact_name, fact_index, fact_ticker, fact_date, fact_known_on, max(revision)
+        SELECT DISTINCT
+            fact_name, fact_index, fact_ticker, fact_date, fact_known_on, max(revision),
+            sum(sum(steps)) OVER (PARTITION BY fact_name, fact_index, fact_ticker, fact_date) <> 0 AS came_or_went
         FROM by_revision
         GROUP BY fact_name, fact_index, fact_ticker, fact_date, fact_known_on, fact_value
         HAVING sum(steps) <> 0

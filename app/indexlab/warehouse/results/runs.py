@@ -81,7 +81,12 @@ def current_runs(session: Session) -> dict[str, Run]:
 
 
 def chosen_runs(
-    session: Session, patterns: Iterable[str] = (), index: str | None = None, experiment: str | None = None
+    session: Session,
+    patterns: Iterable[str] = (),
+    index: str | None = None,
+    experiment: str | None = None,
+    *,
+    may_be_pruned: bool = False,
 ) -> list[Run]:
     """The runs that the patterns give, each once, or with no pattern those of all the active models.
 
@@ -97,7 +102,10 @@ def chosen_runs(
         found = [current[name] for name in active if name in current]
     for pattern in patterns:
         if references.is_reference(pattern, models):
-            found.append(_run_of_version(session, pattern, models))
+            run = _run_of_version(session, pattern, models)
+            if not may_be_pruned:
+                require_unpruned(session, run)
+            found.append(run)
         elif pattern in current:  # a retired model is found by its name, but not by a glob
             found.append(current[pattern])
         elif pattern in models:
@@ -118,7 +126,6 @@ def _run_of_version(session: Session, reference: str, latest: Mapping[str, regis
     is_earlier = named.version < latest[named.model].version
     runs = read_runs(session, "model = ? AND version = ?", named.model, named.version)
     if runs:
-        require_unpruned(session, runs[-1])
         return replace(runs[-1], reference=reference, is_earlier_version=is_earlier)
     if named.active:
         raise InputError(f"'{reference}' has no results yet.", "Run `indexlab run`.")
