@@ -130,12 +130,14 @@ def test_taking_over_late_removes_what_was_mirrored_as_a_copy(production, client
 
 
 @pytest.mark.thorough
-def test_a_restored_original_that_takes_over_bins_what_it_never_had(production, client, server):
+def test_a_restored_original_that_takes_over_bins_what_it_never_had(production, client, server, caplog):
     backup = back_up(production)
-    production.add_models(model("later", "equal_weight", window=70))
+    production.add_models([model("later", "equal_weight", window=70), FUND | {"window": 70}])
     production.run(DAYS[101])
+    production.alias_model("fund", "challenger")
     restore_in_place(production, backup)
     production.sync(take_over=True)
+    assert "no version 2 of fund, so models:/fund@challenger no longer leads to it" in caplog.text
     assert_mirrored(production, server)
     assert registered(client) == ["fund"]
     assert verdict(production)["ok"]

@@ -158,6 +158,20 @@ def test_new_runs_go_to_an_experiment_that_someone_renamed(early, is_from_a_rele
     assert client.get_experiment_by_name("idx") is None
 
 
+@pytest.mark.parametrize("name", ["Lean research", "Default"])
+def test_a_rebuild_keeps_an_experiments_name_and_notes(early, name):
+    client = client_of(early)
+    experiment_id = by_name(early)["early"].info.experiment_id
+    client.rename_experiment("0", "unused")
+    client.rename_experiment(experiment_id, name)
+    written = {"mlflow.note.content": "Our question", "desk": "europe"}
+    for key, text in written.items():
+        client.set_experiment_tag(experiment_id, key, text)
+    early.sync(rebuild=True)
+    assert names_in(early, name) == ["early"]
+    assert written.items() <= client_of(early).get_experiment_by_name(name).tags.items()
+
+
 def test_experiments_whose_names_collide_stay_apart(mirrored):
     for index in ("idx/a", "Default"):
         mirrored.import_benchmark(SMALL.benchmark, index)

@@ -15,6 +15,7 @@ from urllib.parse import unquote
 from indexlab.errors import IndexlabError
 from indexlab.tracking import saved_view, tags
 from indexlab.tracking.remote import RemoteRuns
+from indexlab.tracking.stamps import all_experiments
 from indexlab.tracking.store import Store, or_none
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.mirror import mirror_experiments, mirror_state
@@ -28,7 +29,8 @@ log = logging.getLogger("indexlab.mlflow")
 
 _LONGEST_NAME = 240  # which leaves room for a suffix
 _KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
-_DEFAULT_ID = "0"  # of the experiment `Default`, which every store has
+_DEFAULT_NAME = "Default"  # of the experiment that every store has
+_DEFAULT_ID = "0"
 
 
 @dataclass(frozen=True)
@@ -134,8 +136,7 @@ class Experiments:
             if experiment is None:
                 return self._create(name, subject)
             if experiment.experiment_id == _DEFAULT_ID and not self._store.server:
-                # It keeps its artifacts wherever the store was made, so it makes way.
-                self._client.rename_experiment(_DEFAULT_ID, f"{name} (MLflow's own)")
+                _move_default_aside(self._client)
             elif _is_free_for(experiment, subject):
                 return experiment
             else:
@@ -179,6 +180,27 @@ class Experiments:
         # That also brought back the runs that a rebuild had replaced.
         restored = self._runs.live_ids([experiment.experiment_id])
         self._runs.move_to_bin(restored - mirror_state.mlflow_ids(self._session))
+
+
+def held_experiments(client: "MlflowClient") -> list["Experiment"]:
+    """Those that hold indexlab's runs, with the names, descriptions and tags that people have given them."""
+    live = [each for each in all_experiments(client) if each.lifecycle_stage == "active"]
+    return [each for each in live if tags.EXPERIMENT_KEY in each.tags]
+
+
+def recreate(store: Store, experiments: list["Experiment"]) -> None:
+    """Make them again, empty, in a workspace's new store."""
+    client = store.client()
+    for experiment in experiments:
+        if experiment.name == _DEFAULT_NAME:
+            _move_default_aside(client)
+        unstamped = {key: text for key, text in experiment.tags.items() if not key.startswith(tags.SYNC)}
+        client.create_experiment(experiment.name, store.artifacts.as_uri(), unstamped)
+
+
+def _move_default_aside(client: "MlflowClient") -> None:
+    """MLflow's own keeps its artifacts wherever the store was made, so it cannot be used."""
+    client.rename_experiment(_DEFAULT_ID, f"{_DEFAULT_NAME} (MLflow's own)")
 
 
 def _is_free_for(experiment: "Experiment", subject: Subject) -> bool:

@@ -108,6 +108,7 @@ class ModelRegistry:
         ours = [each for each in present if model_versions.is_ours(each)]
         may_replace = len(ours) == len(present)  # or people's own versions would go with it
 
+        _warn_of_orphaned_aliases(registered, ours, versions)
         kept = {}
         for each in ours:
             if self._may_stay(each, versions, even_from_bin=not may_replace):
@@ -179,6 +180,22 @@ def _last_number(registered: "RegisteredModel", present: list["ModelVersion"]) -
     if noted.isdecimal():
         numbers.append(int(noted))
     return max(numbers, default=0)
+
+
+def _warn_of_orphaned_aliases(
+    registered: "RegisteredModel", ours: list["ModelVersion"], versions: list[MirroredVersion]
+) -> None:
+    """A restored warehouse may lack a version that programs load by an alias."""
+    going = {int(each.version) for each in ours} - {version.version for version in versions}
+    for alias, number in sorted(registered.aliases.items()):
+        if alias != CURRENT and int(number) in going:
+            log.warning(
+                "This warehouse has no version %s of %s, so models:/%s@%s no longer leads to it.",
+                number,
+                registered.name,
+                registered.name,
+                alias,
+            )
 
 
 def _warn_of_missing(name: str, version: MirroredVersion) -> None:

@@ -7,6 +7,7 @@ import logging
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
+from indexlab.tracking import experiments
 from indexlab.tracking.note_merge import Merge
 from indexlab.tracking.note_pages import ModelPage, Page
 from indexlab.tracking.note_search import PageSearch
@@ -18,6 +19,7 @@ from indexlab.warehouse.results.notes import Notebook
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Experiment
 
 log = logging.getLogger("indexlab.mlflow")
 
@@ -35,10 +37,15 @@ def read_back(session: Session, client: "MlflowClient", workspace_id: str, every
     _check_current(session, registry)
 
 
-def rescue(session: Session, store: Store, workspace_id: str) -> None:
-    """Read everything back before a rebuild. If the workspace's own store is too damaged for that, only warn."""
+def rescue(session: Session, store: Store, workspace_id: str) -> list["Experiment"]:
+    """Read everything back before a rebuild, and return the experiments, whose notes only MLflow holds.
+
+    If the workspace's own store is too damaged for that, only warn.
+    """
     try:
-        read_back(session, store.client(), workspace_id, everything=True)
+        client = store.client()
+        read_back(session, client, workspace_id, everything=True)
+        return experiments.held_experiments(client)
     except Exception:  # a damaged file fails in many ways, and a fault of the warehouse's will recur in the rebuild
         if store.server:
             raise
@@ -46,6 +53,7 @@ def rescue(session: Session, store: Store, workspace_id: str) -> None:
             "MLflow's store cannot be read, so what people wrote in it since the last sync is only in the store "
             "that is set aside."
         )
+        return []
 
 
 def write_out(session: Session, client: "MlflowClient", workspace_id: str) -> None:

@@ -4,7 +4,7 @@ import logging
 from dataclasses import replace
 
 from indexlab.errors import IndexlabError
-from indexlab.tracking import mending, notes
+from indexlab.tracking import experiments, mending, notes
 from indexlab.tracking.copies import Answer, Claim
 from indexlab.tracking.stamps import Stamp, Stamps
 from indexlab.tracking.store import Store
@@ -82,9 +82,10 @@ class SyncSteps:
         return Survey(self._store.client(), self._before.workspace_id, sync_log.read_history(self._session))
 
     def _start_afresh(self, message: str) -> None:
-        notes.rescue(self._session, self._store, self._before.workspace_id)
+        held = notes.rescue(self._session, self._store, self._before.workspace_id)
         self._forget_everything()
         log.warning(message, self._store.set_aside())
+        experiments.recreate(self._store, held)
 
     def _forget_everything(self) -> None:
         with self._session.transaction():
