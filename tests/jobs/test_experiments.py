@@ -71,6 +71,7 @@ def test_the_terminal_has_a_table_for_each_experiment(built):
     assert "idx, each model over its own dates" in text
 
 
+@pytest.mark.thorough
 def test_models_that_are_named_share_dates_across_experiments(built):
     assert set(spans(built.leaderboard(["fund", "late"])).values()) == {(DAYS[201], LAST)}
     assert built.compare(["fund", "trial-a"], draws=100).last_date == DAYS[150].date()
@@ -96,6 +97,7 @@ def test_a_model_keeps_the_trials_of_the_experiment_that_it_left(lab):
     assert ranking(lab, "fund", "trial-a")["trials"].to_dict() == {"trial-a": 4, "fund": 3, "spare": 3}
 
 
+@pytest.mark.thorough
 def test_deleting_a_bad_trial_improves_no_deflated_ratio(lab):
     lab.add_models(rule("bad", slice(6, 8), experiment="production", costs={"trade_bps": 300}))
     lab.run()
@@ -106,6 +108,7 @@ def test_deleting_a_bad_trial_improves_no_deflated_ratio(lab):
     assert set(before["trials"]) == {3}
 
 
+@pytest.mark.thorough
 def test_a_deleted_name_comes_back_with_its_trials_and_its_next_number(lab):
     lab.retire_models("trial-a")
     lab.delete_models("trial-a", yes=True)
@@ -135,6 +138,7 @@ def test_an_unknown_experiment_is_refused_with_the_nearest(built, command):
     assert done.returncode == 2 and "Did you mean 'production'?" in done.stderr
 
 
+@pytest.mark.thorough
 def test_the_report_shows_each_experiment_on_its_own_dates(built, tmp_path):
     page = built.report(output=tmp_path / "all.html").read_text()
     assert f"production: The models share {DAYS[61]:%F} to {LAST:%F}" in page
@@ -144,6 +148,7 @@ def test_the_report_shows_each_experiment_on_its_own_dates(built, tmp_path):
     assert f'<td class="number">{tracking_error:.2%}</td>' in page
 
 
+@pytest.mark.thorough
 def test_a_report_on_one_experiment_tells_only_of_its_night(built, tmp_path):
     page = built.report(output=tmp_path / "one.html", experiment="production").read_text()
     assert "2 models on idx" in page and "trial-a" not in page

@@ -51,6 +51,7 @@ def test_two_names_for_one_version_count_once(built):
     assert list(built.leaderboard(["m", "m@2", "m@current"])["model"]) == ["m"]
 
 
+@pytest.mark.thorough
 def test_a_report_on_two_versions_says_which_is_replaced(built, tmp_path):
     page = built.report(["m@1", "m@2"], tmp_path / "report.html").read_text()
     assert '"name":"m@1"' in page and '"name":"m@2"' in page
@@ -102,6 +103,7 @@ def test_a_version_that_has_not_run_is_not_given_anothers_results(lab):
         lab.leaderboard("m@3")
 
 
+@pytest.mark.thorough
 def test_a_model_whose_own_name_fits_comes_first(lab):
     lab.add_models(model("m@1", "equal_weight"))
     lab.run(models="m@1")

@@ -32,6 +32,7 @@ def test_a_decision_first_stored_after_over_five_later_dates_is_late(empty, late
     assert ("late_decisions" in warning_kinds(empty)) == is_late
 
 
+@pytest.mark.thorough
 def test_as_of_hides_no_lateness(empty):
     begin(empty, spec())
     arrive(empty, MARCH + 6)
@@ -108,6 +109,7 @@ def test_mlflow_follows_the_corrected_record_of_a_retired_model(at_month_end, ml
     assert logged["live/annual_return"] == pytest.approx(live(space)["net_return"].mean() * 252)
 
 
+@pytest.mark.thorough
 def test_pruning_before_the_live_period_keeps_what_it_will_open_with(empty):
     arrive(empty, nights.ADDED)
     nights.add(empty, spec(), row=50)
@@ -143,6 +145,7 @@ def test_runs_that_were_stored_with_no_live_step_give_the_same_record(empty, mon
     assert "late_decisions" not in warning_kinds(empty)
 
 
+@pytest.mark.thorough
 def test_a_pruned_version_is_still_on_the_live_leaderboard(at_month_end, caplog):
     at_month_end.add_models(spec(window=12))
     night(at_month_end, MARCH + 1)

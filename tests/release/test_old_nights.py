@@ -8,6 +8,7 @@ from tests.release.conftest import FIRST_FORMAT, SECOND_FORMAT
 from tests.revised_nights import stored_nights
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("release", [SECOND_FORMAT], indirect=True, ids=["format-2"])
 def test_each_night_is_reproduced_from_the_data_of_its_jobs_time(old):
     nights = stored_nights(old).query("model in ('lagged', 'few')")

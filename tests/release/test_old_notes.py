@@ -2,10 +2,13 @@
 
 import json
 
+import pytest
+
 from indexlab.tracking.store import Store
 from tests.tracking.artifacts import artifact_folder
 
 
+@pytest.mark.thorough
 def test_the_first_sync_takes_in_peoples_notes_and_no_generated_text(old):
     client = Store(old.path / "mlflow", None).client()
     experiments = [each.experiment_id for each in client.search_experiments()]

@@ -49,6 +49,7 @@ def test_every_view_keeps_its_rows_and_the_same_specs_make_no_new_version(old, r
     assert old.report(["few", "tuned"], old.path / "report.html").exists()
 
 
+@pytest.mark.thorough
 def test_a_sync_may_be_the_first_command_and_registers_the_models(old):
     (old.path / "indexlab.toml").write_text("[run]\nlock_timeout = 1\n")
     old.sync()

@@ -70,12 +70,13 @@ def test_a_key_added_later_changes_no_identity_and_no_digest(space, monkeypatch)
     study = {"name": "s", "index": "idx", "assets": 3, "draws": 1, "models": [{"preset": "min_te", "window": 60}]}
     space.add_models(spec)
     space.run()
-    before = space.sql("FROM run_history"), space.study(study).study_id
+    runs = "SELECT * EXCLUDE (last_import) FROM run_history"  # which follows every import
+    before = space.sql(runs), space.study(study).study_id
 
     monkeypatch.setattr(resolve, "Spec", LaterSpec)
     assert space.add_models(spec)["action"].item() == "unchanged"
     space.import_assets(pd.DataFrame({"ticker": ["OTHER"], "name": "Makes the next job compare its digests"}))
     assert space.run().models["outcome"].item() == "unchanged"
-    assert space.sql("FROM run_history").equals(before[0])
+    assert space.sql(runs).equals(before[0])
     assert space.study(study).study_id == before[1]
     assert space.add_models(spec | {"number": 0.6})["action"].item() == "new version"

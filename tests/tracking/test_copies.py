@@ -143,6 +143,7 @@ def test_a_restored_original_that_takes_over_bins_what_it_never_had(production, 
     assert verdict(production)["ok"]
 
 
+@pytest.mark.thorough
 def test_a_snapshot_of_the_whole_folder_is_found_out_though_its_jobs_have_the_same_numbers(production, client):
     snapshot = copy_of(production, "snapshot")
     production.run(DAYS[101])
@@ -156,6 +157,7 @@ def test_a_snapshot_of_the_whole_folder_is_found_out_though_its_jobs_have_the_sa
     assert not verdict(production)["ok"]
 
 
+@pytest.mark.thorough
 def test_the_holder_that_was_taken_over_steps_aside_and_says_so(production, client, monkeypatch):
     successor = copy_of(production)
     successor.sync(take_over=True)

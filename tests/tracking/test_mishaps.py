@@ -68,6 +68,7 @@ def test_a_run_in_an_experiment_that_someone_renamed_goes_on(one_night):
     assert client.get_run(runs["m"].info.run_id).data.tags["indexlab.as_of"] == f"{DAYS[101]:%F}"
 
 
+@pytest.mark.thorough
 def test_deleting_in_mlflow_breaks_no_job_and_a_rebuild_brings_it_back(mirrored, quick_stores, caplog):
     mirrored.add_models([model("kept", "equal_weight"), model("deleted", "equal_weight", window=70)])
     mirrored.run(DAYS[100])

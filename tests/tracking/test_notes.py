@@ -80,6 +80,7 @@ def test_labels_reach_mlflow_with_no_job(space, store):
     assert len(store.client.search_runs([store.experiment_id()], "tags.desk = 'a'")) == 1
 
 
+@pytest.mark.thorough
 def test_labels_that_are_removed_leave_mlflow(space, store):
     annotate(store)
     space.sync()
@@ -110,6 +111,7 @@ def test_of_words_added_to_a_generated_description_only_those_are_kept(space, st
     assert described.endswith("Good.")
 
 
+@pytest.mark.thorough
 def test_notes_follow_a_restated_run_to_its_successor(space, store):
     first = store.run_id()
     annotate(store)
@@ -151,6 +153,7 @@ def test_a_versions_notes_are_not_its_successors(space, store):
     assert stored(space, version=2)[0] == {"owner": "research"}
 
 
+@pytest.mark.thorough
 def test_what_people_remove_in_mlflow_leaves_the_warehouse(space, store):
     annotate(store)
     space.sync()
@@ -190,6 +193,7 @@ def test_where_both_sides_changed_the_warehouse_prevails_and_says_so(space, stor
     assert caplog.text.count("The warehouse prevails with 'risk'; the run 'fund' had 'sales'") == 1
 
 
+@pytest.mark.thorough
 def test_a_store_that_was_restored_removes_and_reverts_nothing(space, store, first_night):
     space.tag_model("fund", {"owner": "risk"})
     annotate(store)

@@ -81,6 +81,7 @@ def test_a_store_that_is_ahead_loses_what_the_warehouse_never_had(space):
     assert verdict(space)["ok"]
 
 
+@pytest.mark.thorough
 def test_a_job_mends_a_store_that_is_behind(space):
     yesterday = shutil.copytree(space.path / "mlflow", space.path.with_name("yesterday"))
     space.run(DAYS[140])
@@ -91,6 +92,7 @@ def test_a_job_mends_a_store_that_is_behind(space):
     assert_mirrored(space)
 
 
+@pytest.mark.thorough
 def test_a_store_of_another_schema_revision_is_named_and_a_rebuild_replaces_it(space):
     with closing(sqlite3.connect(space.path / "mlflow" / "mlflow.db", isolation_level=None)) as store:
         store.execute("UPDATE alembic_version SET version_num = 'f00dfeed0000'")
@@ -102,6 +104,7 @@ def test_a_store_of_another_schema_revision_is_named_and_a_rebuild_replaces_it(s
     assert verdict(space)["ok"]
 
 
+@pytest.mark.thorough
 def test_a_rebuild_keeps_what_people_have_just_written(space):
     client = client_of(space)
     client.set_tag(mlflow_id(space), "reviewed", "yes")
@@ -111,6 +114,7 @@ def test_a_rebuild_keeps_what_people_have_just_written(space):
     assert client.get_model_version_by_alias("fund", "champion").run_id == mlflow_id(space)
 
 
+@pytest.mark.thorough
 def test_no_rebuild_destroys_a_store_that_was_set_aside(space):
     for text in ("first", "second"):
         (space.path / "mlflow" / "mine.txt").write_text(text)

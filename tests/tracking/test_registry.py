@@ -112,6 +112,7 @@ def test_each_version_is_there_once_and_the_alias_follows_the_active_one(mirrore
     assert registry(mirrored)["other"] == ([1], {"current": 1})
 
 
+@pytest.mark.thorough
 def test_on_a_shared_server_a_rebuild_keeps_aliases_and_no_workspace_takes_anothers_name(
     mirrored, server, tmp_path, caplog
 ):

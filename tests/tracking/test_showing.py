@@ -158,6 +158,7 @@ def test_new_runs_go_to_an_experiment_that_someone_renamed(early, is_from_a_rele
     assert client.get_experiment_by_name("idx") is None
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["Lean research", "Default"])
 def test_a_rebuild_keeps_an_experiments_name_and_notes(early, name):
     client = client_of(early)
