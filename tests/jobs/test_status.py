@@ -279,3 +279,15 @@ def test_the_view_knows_of_new_rules_as_soon_as_a_released_workspace_is_opened(t
     (stored_rules,) = set(space.sql("FROM run_history WHERE status = 'current'")["rules_version"])
     expected = ("up_to_date", None) if stored_rules == RULES_VERSION else ("behind", "rules")
     assert set(states_in_any_client(space)) == {expected}
+
+
+def test_no_job_is_suggested_for_a_retired_models_outdated_results(empty, caplog):
+    empty.import_prices(PRICES)
+    empty.import_benchmark(LEVELS, "idx")
+    empty.add_models(spec())
+    empty.run()
+    empty.retire_models("m")
+    empty.import_prices(PRICES.assign(B=PRICES["A"]))
+    empty.leaderboard("m")
+    assert "no job updates a retired model" in caplog.text
+    assert "`indexlab run`" not in caplog.text

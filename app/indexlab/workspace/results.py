@@ -222,9 +222,8 @@ class ResultVerbs(Folder):
         With `live` only their live records will be read. Those outlast a prune, and an earlier version's is corrected.
         """
         from indexlab.warehouse.imported import reading
-        from indexlab.warehouse.results.caveats import earlier_version_note
+        from indexlab.warehouse.results.caveats import earlier_version_note, outdated_notes
         from indexlab.warehouse.results.runs import chosen_runs
-        from indexlab.warehouse.results.status import outdated
 
         if index is not None:
             reading.require_index(Snapshot(session), index, "--index")
@@ -239,13 +238,8 @@ class ResultVerbs(Folder):
         for run in runs:
             if run.is_earlier_version and not live:
                 log.warning("%s: %s.", run.name, earlier_version_note(session, run))
-        stale = outdated(session, [run for run in runs if not run.is_earlier_version])
-        if stale:
-            log.warning(
-                "%s: the data or spec has changed since these results, or the rules have, or a plug-in's code; "
-                "`indexlab run` updates them.",
-                listing(stale, 3),
-            )
+        for note in outdated_notes(session, [run for run in runs if not run.is_earlier_version]):
+            log.warning("%s.", note)
         return runs
 
     def _run(self, session: "Session", model: str) -> "Run":

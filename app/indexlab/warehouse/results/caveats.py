@@ -1,14 +1,15 @@
 """What to say beside the results of runs that someone has named, which may be of earlier versions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from indexlab.errors import InputError
+from indexlab.errors import InputError, listing
 from indexlab.simulation.rules import RULES_VERSION
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.results import findings, references, registry
 from indexlab.warehouse.results.runs import Run, current_runs
+from indexlab.warehouse.results.status import outdated
 
 
 def earlier_version_note(session: Session, run: Run) -> str:
@@ -19,6 +20,19 @@ def earlier_version_note(session: Session, run: Run) -> str:
     if run.data_revision != session.value("SELECT data_revision FROM store.workspace"):
         return f"{note}; it lacks any correction in the data imported since"
     return note
+
+
+def outdated_notes(session: Session, runs: Iterable[Run]) -> Iterator[str]:
+    """Which of these current runs may be wrong by now, and what would update them."""
+    stale = outdated(session, runs)
+    if not stale:
+        return
+    models = registry.latest(session)
+    changed = "the data or spec has changed since these results, or the rules have, or a plug-in's code"
+    if active := [model for model in stale if models[model].active]:
+        yield f"{listing(active, 3)}: {changed}; `indexlab run` updates them"
+    if retired := [model for model in stale if not models[model].active]:
+        yield f"{listing(retired, 3)}: {changed}; no job updates a retired model"
 
 
 def data_changed(run: Run) -> InputError:
