@@ -53,7 +53,8 @@ def test_an_import_killed_at_any_stage_is_all_or_nothing(empty, tmp_path, models
         ("indexlab.tracking.remote RemoteRuns._log_input 1", 3),  # all is logged, but the run is not finished
         ("indexlab.tracking.remote RemoteRuns.log 6", 3),
         ("indexlab.warehouse.mirror.mirror_state mark_mirrored 1", 3),
-        ("indexlab.tracking.model_registry ModelRegistry._add_version 2", 3),
+        ("indexlab.tracking.model_registry ModelRegistry._add 2", 3),
+        ("indexlab.tracking.model_registry ModelRegistry._show 2", 3),  # a version with no files yet
     ],
 )
 def test_a_job_killed_at_any_stage_is_finished_by_the_next(mirrored, models, undisturbed, stage, finished):
