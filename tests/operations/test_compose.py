@@ -127,7 +127,7 @@ def test_a_dask_cluster_gives_the_local_rows_also_when_a_worker_dies(
         assert space.run(DAYS[120], cluster=address).ok
         pids = client.run(os.getpid)
         job = start(*INDEXLAB, "--home", space.path, "run", "--cluster", address)
-        busy = wait_until(lambda: [at for at, tasks in client.processing().items() if "_on_worker" in str(tasks)])
+        busy = wait_until(lambda: [at for at, tasks in client.processing().items() if "_work" in str(tasks)])
         psutil.Process(pids[busy[0]]).kill()
         assert job.wait(200) == 0
     assert_same(results(space), slow_undisturbed)
