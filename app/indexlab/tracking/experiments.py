@@ -15,7 +15,6 @@ from urllib.parse import unquote
 from indexlab.errors import IndexlabError
 from indexlab.tracking import saved_view, tags
 from indexlab.tracking.remote import RemoteRuns
-from indexlab.tracking.stamps import all_experiments
 from indexlab.tracking.store import Store, or_none
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.mirror import mirror_experiments, mirror_state
@@ -182,16 +181,12 @@ class Experiments:
         self._runs.move_to_bin(restored - mirror_state.mlflow_ids(self._session))
 
 
-def held_experiments(client: "MlflowClient") -> list["Experiment"]:
-    """Those that hold indexlab's runs, with the names, descriptions and tags that people have given them."""
-    live = [each for each in all_experiments(client) if each.lifecycle_stage == "active"]
-    return [each for each in live if tags.EXPERIMENT_KEY in each.tags]
-
-
 def recreate(store: Store, experiments: list["Experiment"]) -> None:
-    """Make them again, empty, in a workspace's new store."""
+    """Make those that held indexlab's runs again in a workspace's new store, with people's names and notes."""
     client = store.client()
     for experiment in experiments:
+        if experiment.lifecycle_stage == "deleted" or tags.EXPERIMENT_KEY not in experiment.tags:
+            continue
         if experiment.name == _DEFAULT_NAME:
             _move_default_aside(client)
         unstamped = {key: text for key, text in experiment.tags.items() if not key.startswith(tags.SYNC)}

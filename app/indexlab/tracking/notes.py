@@ -7,10 +7,10 @@ import logging
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
-from indexlab.tracking import experiments
 from indexlab.tracking.note_merge import Merge
 from indexlab.tracking.note_pages import ModelPage, Page
 from indexlab.tracking.note_search import PageSearch
+from indexlab.tracking.stamps import all_experiments
 from indexlab.tracking.store import Store
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.mirror import note_state, registry_state
@@ -45,7 +45,7 @@ def rescue(session: Session, store: Store, workspace_id: str) -> list["Experimen
     try:
         client = store.client()
         read_back(session, client, workspace_id, everything=True)
-        return experiments.held_experiments(client)
+        return all_experiments(client)
     except Exception:  # a damaged file fails in many ways, and a fault of the warehouse's will recur in the rebuild
         if store.server:
             raise

@@ -82,10 +82,10 @@ class SyncSteps:
         return Survey(self._store.client(), self._before.workspace_id, sync_log.read_history(self._session))
 
     def _start_afresh(self, message: str) -> None:
-        held = notes.rescue(self._session, self._store, self._before.workspace_id)
+        old_experiments = notes.rescue(self._session, self._store, self._before.workspace_id)
         self._forget_everything()
         log.warning(message, self._store.set_aside())
-        experiments.recreate(self._store, held)
+        experiments.recreate(self._store, old_experiments)
 
     def _forget_everything(self) -> None:
         with self._session.transaction():
