@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from indexlab.tracking.note_merge import Merge
 from indexlab.tracking.note_pages import ModelPage, Page
 from indexlab.tracking.note_search import PageSearch
-from indexlab.tracking.stamps import all_experiments
+from indexlab.tracking.searches import all_experiments
 from indexlab.tracking.store import Store
 from indexlab.warehouse.engine.session import Session
 from indexlab.warehouse.mirror import note_state, registry_state

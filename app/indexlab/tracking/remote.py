@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Self
 
-from indexlab.tracking import descriptions, tags
+from indexlab.tracking import descriptions, searches, tags
 from indexlab.tracking.entries import Entry, MarketInput
 from indexlab.tracking.store import or_none
 
@@ -140,14 +140,7 @@ class RemoteRuns:
         if only_replaced:
             condition += f" and {tags.has(tags.KEY, _REPLACED)}"
 
-        ids: set[str] = set()
-        token = None
-        while True:
-            page = self._client.search_runs(experiment_ids, condition, page_token=token)
-            ids.update(run.info.run_id for run in page)
-            token = page.token
-            if not token:
-                return ids
+        return {run.info.run_id for run in searches.every(self._client.search_runs, experiment_ids, condition)}
 
     def move_to_bin(self, mlflow_ids: Collection[str]) -> None:
         """They lose their keys, so that one that someone restores is not taken for its successor."""

@@ -33,7 +33,6 @@ class Remover:
 
     def catch_up(self, session: Session) -> None:
         """Call this before models are registered, since a deleted one's name may be in use again."""
-        from mlflow.entities import ViewType
 
         for model in removals.pending_models(session):
             self._registry.remove(model)
@@ -42,7 +41,7 @@ class Remover:
         pending = removals.pending_runs(session)
         if not pending:
             return
-        experiments = searches.every(self._client.search_experiments, ViewType.ALL)
+        experiments = searches.all_experiments(self._client)
         experiment_ids = [experiment.experiment_id for experiment in experiments]
         for removal in pending:
             for run in self._runs_of(removal, experiment_ids):

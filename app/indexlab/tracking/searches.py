@@ -7,6 +7,7 @@ from indexlab.tracking import tags
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import Experiment
     from mlflow.entities.model_registry import RegisteredModel
 
 _PAGE_SIZE = 1000  # the most that every kind of search allows
@@ -21,6 +22,13 @@ def every(search: Callable[..., Any], *arguments: object, **keywords: object) ->
         token = found.token
         if not token:
             return
+
+
+def all_experiments(client: "MlflowClient", condition: str | None = None) -> list["Experiment"]:
+    """Those in the bin too."""
+    from mlflow.entities import ViewType
+
+    return list(every(client.search_experiments, ViewType.ALL, filter_string=condition))
 
 
 def registered_models(client: "MlflowClient", workspace_id: str) -> dict[str, "RegisteredModel"]:

@@ -5,12 +5,11 @@ from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Self
 
 from indexlab.tracking import tags
+from indexlab.tracking.searches import all_experiments
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Experiment
-
-_MOST_EXPERIMENTS = 50_000  # the largest page that MLflow gives
 
 
 @dataclass(frozen=True)
@@ -28,13 +27,6 @@ class Stamp:
             return cls(int(given["number"]), str(given["token"]), bool(given["is_finished"]), str(given["folder"]))
         except (ValueError, TypeError, KeyError):
             return None
-
-
-def all_experiments(client: "MlflowClient", condition: str | None = None) -> list["Experiment"]:
-    """Those in the bin too."""
-    from mlflow.entities import ViewType
-
-    return client.search_experiments(ViewType.ALL, max_results=_MOST_EXPERIMENTS, filter_string=condition)
 
 
 class Stamps:

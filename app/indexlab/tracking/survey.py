@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Self
 from urllib.parse import unquote
 
 from indexlab.tracking import searches, tags
-from indexlab.tracking.stamps import Stamp, Stamps, all_experiments
+from indexlab.tracking.searches import all_experiments
+from indexlab.tracking.stamps import Stamp, Stamps
 from indexlab.warehouse.mirror.sync_log import History
 
 if TYPE_CHECKING:
